@@ -1,0 +1,138 @@
+"""Time limits, Ctrl-C and progress for long work."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from femtoopt.network.errors import InputError
+
+DEFAULT_TIME_LIMIT = 60.0
+_POLL_SECONDS = 0.05
+
+_T = TypeVar("_T")
+
+
+class Progress(NamedTuple):
+    """A report on long work. What does not apply, or is not known yet, is None."""
+
+    stage: str
+    value: float | None = None
+    bound: float | None = None
+    done: int | None = None
+    total: int | None = None
+
+
+ProgressCallback = Callable[[Progress], None]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C. `partial` holds what the function would have returned at a time limit."""
+
+    def __init__(self, partial: Any) -> None:
+        super().__init__()
+        self.partial = partial
+
+
+@dataclass(frozen=True)
+class Control:
+    """When to stop, how many threads to use, and whom to tell."""
+
+    deadline: float = math.inf
+    """On the clock of `time.monotonic`."""
+    gap: float = 0.0
+    """Stop at this relative gap. 0 asks for the engine's own precision."""
+    threads: int = 1
+    progress: ProgressCallback | None = None
+    interrupt: threading.Event = field(default_factory=threading.Event)
+
+    @classmethod
+    def start(
+        cls,
+        time_limit: float | None = None,
+        gap: float = 0.0,
+        threads: int = 1,
+        progress: ProgressCallback | None = None,
+    ) -> "Control":
+        """Check a user's limits and start the clock."""
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"the time limit is {time_limit!r}; allowed: seconds above 0, or inf")
+        if not 0 <= gap < 1:
+            raise InputError(f"gap is {gap!r}; allowed: a fraction from 0 to below 1")
+        if not isinstance(threads, int) or not 1 <= threads <= 256:
+            raise InputError(f"threads is {threads!r}; allowed: a whole number from 1 to 256")
+        return cls(time.monotonic() + (time_limit or math.inf), gap, threads, progress)
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def stopped(self) -> bool:
+        return self.seconds_left == 0
+
+    def within(self, seconds: float) -> "Control":
+        """The control for a stage that may take at most `seconds` from now."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def report(self, stage: str, sign: float, merit: float, bound: float) -> None:
+        """Pass on a merit and its bound, in the objective's own sense."""
+        if self.progress:
+            value, limit = (sign * x if math.isfinite(x) else None for x in (merit, bound))
+            self.progress(Progress(stage, value, limit))
+
+    def run(self, *jobs: Callable[[Any], _T], tick: Callable[[], None] | None = None) -> list[_T]:
+        """Run each job in a thread, so that this one can watch the clock and Ctrl-C.
+
+        A job gets `halt`, an int64 array of one, which a kernel can poll. It returns soon after
+        `halt[0]` is set, by the clock or by another job. `tick` is called while the jobs run.
+        """
+        halt = np.array([self.stopped], dtype=np.int64)
+        with ThreadPoolExecutor(len(jobs)) as pool:
+            futures = [pool.submit(job, halt) for job in jobs]
+            try:
+                while True:
+                    timeout = min(_POLL_SECONDS, self.seconds_left) or _POLL_SECONDS
+                    done, running = wait(futures, timeout, FIRST_EXCEPTION)
+                    if not running or any(future.exception() for future in done):
+                        break
+                    if self.stopped:
+                        halt[0] = 1
+                    if tick:
+                        tick()
+            finally:
+                halt[0] = 1
+        return [future.result() for future in futures]
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Inside, a first Ctrl-C ends the time at once, and a second raises as usual."""
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
+            return
+
+        def handle(*_: object) -> None:
+            self.interrupt.set()
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, handle)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def deliver(self, result: _T) -> _T:
+        """Return `result`, or raise `Interrupted` with it after Ctrl-C."""
+        if self.interrupt.is_set():
+            raise Interrupted(result)
+        return result

@@ -1,0 +1,160 @@
+"""What an allocation achieves, recomputed from the instance."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
+from femtoopt.network.form import Form, cell_score, cell_violation, merit_of
+from femtoopt.network.grid import grid_allocation, grid_levels
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem
+from femtoopt.network.rates import user_rates_kbps
+
+
+class Assessment(NamedTuple):
+    """An allocation in the terms of a `Form`."""
+
+    merit: float
+    feasible: bool
+    """It meets every constraint, whether or not it is on the grid."""
+    score: Floats
+    """[cell]"""
+    rate_kbps: Floats
+    """[cell, user]"""
+    power_mw: Floats
+    """[cell]"""
+
+
+@dataclass(frozen=True)
+class UserReport:
+    name: str
+    rate_kbps: float
+    demand_kbps: float
+    met: bool
+
+
+@dataclass(frozen=True)
+class CellReport:
+    name: str
+    alpha: float
+    power_mw: float
+    users: tuple[UserReport, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "users": [asdict(user) for user in self.users]}
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The value and the rates of an allocation, and the constraints that it breaks."""
+
+    objective: str
+    value: float
+    feasible: bool
+    on_grid: bool
+    cells: tuple[CellReport, ...]
+    violations: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        cells = [cell.to_dict() for cell in self.cells]
+        return {**vars(self), "cells": cells, "violations": list(self.violations)}
+
+
+def assess(instance: Instance, form: Form, allocation: Allocation) -> Assessment:
+    """Score an allocation.
+
+    In a grid problem, an allocation on the grid is scored at its exact levels. Otherwise the
+    tolerance around level 0 would carry a rate that no bound on the grid accounts for.
+    """
+    level = grid_levels(instance, form.levels, allocation.power_mw) if form.levels else None
+    if level is not None:
+        allocation = grid_allocation(instance, form.levels, allocation.user, level)
+    rate_kbps = user_rates_kbps(instance, allocation)
+    share, power_mw = rate_kbps / form.unit_kbps, allocation.power_mw.sum(axis=0)
+    cells = range(instance.cells)
+    score = np.array([cell_score(form, k, share[k], power_mw[k]) for k in cells])
+    feasible = not _over_cap(instance, allocation).any() and not any(
+        cell_violation(form, k, share[k], power_mw[k], score[k]) for k in cells
+    )
+    return Assessment(merit_of(form, score), feasible, score, rate_kbps, power_mw)
+
+
+def feasible_merit(instance: Instance, form: Form, allocation: Allocation | None) -> float:
+    """The merit of an allocation that the form admits, grid included; else minus infinity."""
+    if allocation is None:
+        return -np.inf
+    if form.levels and grid_levels(instance, form.levels, allocation.power_mw) is None:
+        return -np.inf
+    assessment = assess(instance, form, allocation)
+    return assessment.merit if assessment.feasible else -np.inf
+
+
+def evaluate_allocation(instance: Instance, problem: Problem, allocation: Allocation) -> Evaluation:
+    """The report on an allocation, for any powers."""
+    allocation.check(instance)
+    form = build_form(instance, problem)
+    assessment = assess(instance, form, allocation)
+    levels = problem.levels or instance.power_levels
+    return Evaluation(
+        objective=problem.objective,
+        value=form.sign * assessment.merit + 0.0,
+        feasible=assessment.feasible,
+        on_grid=grid_levels(instance, levels, allocation.power_mw) is not None,
+        cells=tuple(_cell_report(instance, assessment, cell) for cell in range(instance.cells)),
+        violations=tuple(_violations(instance, form, allocation, assessment)),
+    )
+
+
+def _over_cap(instance: Instance, allocation: Allocation) -> Any:
+    return allocation.power_mw > instance.max_power_mw * (1 + CAP_TOLERANCE)
+
+
+def _cell_report(instance: Instance, assessment: Assessment, cell: int) -> CellReport:
+    rates, demands = assessment.rate_kbps[cell].tolist(), instance.rate_kbps[cell].tolist()
+    users = tuple(
+        UserReport(name, rate, demand, demand == 0 or rate / demand >= DEMAND_MET)
+        for name, rate, demand in zip(instance.user_names[cell], rates, demands, strict=False)
+    )
+    shares = [
+        user.rate_kbps / user.demand_kbps
+        for user, voice in zip(users, instance.voice[cell], strict=False)
+        if user.demand_kbps > 0 and not voice
+    ]
+    power_mw = float(assessment.power_mw[cell])
+    return CellReport(instance.cell_names[cell], min(shares, default=1.0), power_mw, users)
+
+
+def _violations(
+    instance: Instance, form: Form, allocation: Allocation, assessment: Assessment
+) -> list[str]:
+    if assessment.feasible:
+        return []
+    names = instance.cell_names
+    over_cap = [
+        f"cell {names[k]!r}, subchannel {n + 1}: {allocation.power_mw[n, k]:.12g} mW "
+        f"is above the cap of {instance.max_power_mw[n, k]:.12g} mW"
+        for n, k in np.argwhere(_over_cap(instance, allocation))
+    ]
+    over_budget = [
+        f"cell {names[k]!r}: {assessment.power_mw[k]:.10g} mW "
+        f"is above the budget of {instance.total_power_mw[k]:.10g} mW"
+        for k in np.flatnonzero(assessment.power_mw > form.budget_mw)
+    ]
+    short = [
+        f"cell {names[k]!r}, user {instance.user_names[k][j]!r}: {assessment.rate_kbps[k, j]:.10g} "
+        f"kbps is below the demand of {instance.rate_kbps[k, j]:.10g} kbps"
+        for k, j in np.argwhere(
+            form.required & (assessment.rate_kbps / form.unit_kbps < DEMAND_MET)
+        )
+    ]
+    below_floor = [
+        f"cell {names[k]!r}: utility {assessment.score[k]:.10g} "
+        f"is below the disagreement value {form.disagreement[k]:.10g}"
+        for k in np.flatnonzero(assessment.score < form.score_floor)
+    ]
+    return over_cap + over_budget + short + below_floor

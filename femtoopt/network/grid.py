@@ -1,0 +1,33 @@
+"""The grid of power levels, and the numbering of patterns."""
+
+import numpy as np
+
+from femtoopt.network.allocation import NO_USER, Allocation
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import CAP_TOLERANCE
+
+
+def level_powers_mw(instance: Instance, levels: int) -> Floats:
+    """[subchannel, cell, level]: the power of each level."""
+    return instance.max_power_mw[:, :, None] * (np.arange(levels) / (levels - 1))
+
+
+def pattern_levels(cells: int, levels: int) -> Ints:
+    """[pattern, cell]: every vector of levels, counting up with the last cell fastest."""
+    return np.ascontiguousarray(np.indices((levels,) * cells).reshape(cells, -1).T)
+
+
+def grid_allocation(instance: Instance, levels: int, user: Ints, level: Ints) -> Allocation:
+    """The allocation with `user` and `level` [subchannel, cell]. No power means no user."""
+    power_mw = instance.max_power_mw * (level / (levels - 1))
+    return Allocation(np.where(power_mw > 0, user, NO_USER), power_mw)
+
+
+def grid_levels(instance: Instance, levels: int, power_mw: Floats) -> Ints | None:
+    """[subchannel, cell]: the level of each power, or None if one is off the grid."""
+    cap_mw = instance.max_power_mw
+    relative = np.divide(power_mw, cap_mw, out=np.zeros_like(cap_mw), where=cap_mw > 0)
+    level: Ints = np.rint(np.minimum(relative, 1) * (levels - 1)).astype(np.int64)
+    miss_mw = np.abs(power_mw - cap_mw * (level / (levels - 1)))
+    return level if (miss_mw <= CAP_TOLERANCE * cap_mw).all() else None

@@ -1,0 +1,93 @@
+"""How hot loops are compiled and cached."""
+
+import functools
+import hashlib
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile an entry point: cached on disk, run without the GIL, free to allocate arrays."""
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if not numba.config.DISABLE_JIT:
+        try:
+            compiled._cache = _Cache(function)
+        except RuntimeError:  # no folder to write to
+            logging.getLogger("femtoopt").debug("not caching %s", function.__name__)
+    return cast(_Function, compiled)
+
+
+def lean(function: _Function) -> _Function:
+    """Compile a function that only kernels call, and that neither allocates nor returns arrays.
+
+    It counts no references, which makes passing tuples of arrays cheap and compiling quick.
+    """
+    return cast(_Function, numba.njit(**_LEAN)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """As `lean`, for a small function that is worth inlining into every caller."""
+    return cast(_Function, numba.njit(forceinline=True, **_LEAN)(function))
+
+
+def vectorised(function: _Function) -> _Function:
+    """As `lean`, and free to reorder sums. It must never meet a NaN or an infinity."""
+    return cast(_Function, numba.njit(**{**_LEAN, "fastmath": True})(function))
+
+
+_LEAN = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
+    "fastmath": False,
+}
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """numba's cache notices edits to a kernel's own file only; this one also to what it calls."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        modules = sorted(_modules_reached(self._py_func.__module__, set()))
+        return super()._index_key(signature, codegen), tuple(map(_source_digest, modules))
+
+
+def _modules_reached(name: str, seen: set[str]) -> set[str]:
+    if name.startswith("femtoopt.") and name not in seen:
+        seen.add(name)
+        for value in list(vars(sys.modules[name]).values()):
+            if numba.extending.is_jitted(value) or hasattr(value, "_fields"):
+                _modules_reached(value.__module__, seen)
+    return seen
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once, on the `femtoopt` logger, why a first run is slow."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("femtoopt."):
+            self.said = True
+            logging.getLogger("femtoopt").warning(
+                "Compiling for this machine. This is done once and can take a minute."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said at the end."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,18 @@
+"""`max-min`: the least alpha, not capped, among the cells that have a data demand."""
+
+import numpy as np
+
+from femtoopt.network.errors import InputError
+from femtoopt.network.form import MIN, Form
+from femtoopt.network.instance import Instance
+from femtoopt.network.objectives.utility import with_utilities
+from femtoopt.network.problem import Problem
+
+
+def define(instance: Instance, problem: Problem, form: Form) -> Form:
+    form = with_utilities(instance, problem.voice, form, cap=np.inf)
+    if not form.data.any():
+        raise InputError(
+            f"max-min needs a data user with rate_kbps above 0, and {instance.name!r} has none"
+        )
+    return form._replace(combine=MIN, weight=np.where(form.data.any(axis=1), 1.0, 0.0))

@@ -1,0 +1,16 @@
+"""`min-power`: the least total power that meets every demand, equations (1)-(6)."""
+
+import numpy as np
+
+from femtoopt.network.form import Form
+from femtoopt.network.instance import Instance
+from femtoopt.network.problem import Problem
+
+
+def define(instance: Instance, problem: Problem, form: Form) -> Form:
+    return form._replace(
+        sign=-1.0,
+        scale=float(instance.max_power_mw.sum()) or 1.0,
+        required=instance.rate_kbps > 0,
+        power_cost=np.ones(instance.cells),
+    )

@@ -1,0 +1,17 @@
+"""`penalty`: power plus rho times the shortfall in kbps, equations (12) and (23)."""
+
+import numpy as np
+
+from femtoopt.network.form import Form
+from femtoopt.network.instance import Instance
+from femtoopt.network.problem import Problem
+
+
+def define(instance: Instance, problem: Problem, form: Form) -> Form:
+    return form._replace(
+        sign=-1.0,
+        scale=float(instance.max_power_mw.sum()) or 1.0,
+        shortfall_cost=problem.rho * instance.rate_kbps,
+        power_cost=np.ones(instance.cells),
+        weight=instance.cell_weight.copy(),
+    )

@@ -1,0 +1,23 @@
+"""A cell's utility under each voice mode, equations (18)-(22)."""
+
+import numpy as np
+
+from femtoopt.network.form import Form
+from femtoopt.network.instance import Instance
+
+
+def with_utilities(instance: Instance, voice_mode: str, form: Form, cap: float = 1.0) -> Form:
+    """Make each cell's score its utility. `soft` lifts the `cap` on alpha."""
+    voice = (instance.rate_kbps > 0) & instance.voice
+    data = (instance.rate_kbps > 0) & ~instance.voice
+    form = form._replace(data=data, alpha_cap=np.full(instance.cells, cap))
+    if voice_mode == "required":
+        return form._replace(required=voice)
+    if voice_mode == "zero":
+        return form._replace(gate=voice)
+    # The mean of min(1, share) is 1 less the mean shortfall.
+    return form._replace(
+        alpha_cap=np.full(instance.cells, np.inf),
+        base=np.ones(instance.cells),
+        shortfall_cost=voice / np.maximum(voice.sum(axis=1, keepdims=True), 1),
+    )

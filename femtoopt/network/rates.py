@@ -1,0 +1,64 @@
+"""Shannon rates under interference."""
+
+import math
+
+import numpy as np
+
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
+from femtoopt.network.grid import pattern_levels
+from femtoopt.network.instance import Instance
+
+
+def kbps_per_nat(instance: Instance) -> float:
+    """A subchannel's rate is this times log(1 + SINR)."""
+    return instance.bandwidth_hz / 1000 / math.log(2)
+
+
+def link_gains(instance: Instance) -> tuple[Floats, Floats]:
+    """Gains over the noise floor, such that SINR = own * p[cell] / (1 + cross @ p), p in mW.
+
+    `own` is [subchannel, cell, user] and includes the SNR gap. `cross` is
+    [subchannel, cell, user, transmitter], and 0 for a user's own cell.
+    """
+    cross = instance.gain / (instance.noise_mw + instance.interference_mw)[..., None]
+    own = np.einsum("nkjk->nkj", cross) / instance.snr_gap
+    np.einsum("nkjk->nkj", cross)[...] = 0
+    return np.ascontiguousarray(own), cross
+
+
+def link_rates_kbps(instance: Instance, power_mw: Floats) -> Floats:
+    """The rate that each user would get if it held the subchannel.
+
+    `power_mw` [subchannel, cell] gives [subchannel, cell, user], and
+    [subchannel, pattern, cell] gives [subchannel, pattern, cell, user].
+    """
+    own, cross = link_gains(instance)
+    heard = 1 + np.einsum("nkjt,n...t->n...kj", cross, power_mw)
+    signal = np.einsum("nkj,n...k->n...kj", own, power_mw)
+    rates_kbps: Floats = kbps_per_nat(instance) * np.log1p(signal / heard)
+    return rates_kbps
+
+
+def user_rates_kbps(instance: Instance, allocation: Allocation) -> Floats:
+    """[cell, user]: each user's rate, summed over its subchannels."""
+    holds = allocation.user[:, :, None] == np.arange(instance.max_users)
+    rates_kbps: Floats = (link_rates_kbps(instance, allocation.power_mw) * holds).sum(axis=0)
+    return rates_kbps
+
+
+def table_entries(instance: Instance, levels: int) -> int:
+    """The size of `pattern_rates_kbps`, for callers to check before they ask for it."""
+    patterns: int = levels**instance.cells
+    return instance.subchannels * patterns * instance.cells * instance.max_users
+
+
+def pattern_powers_mw(instance: Instance, levels: int) -> Floats:
+    """[subchannel, pattern, cell]"""
+    relative = pattern_levels(instance.cells, levels) / (levels - 1)
+    return instance.max_power_mw[:, None, :] * relative
+
+
+def pattern_rates_kbps(instance: Instance, levels: int) -> Floats:
+    """[subchannel, pattern, cell, user]: the rate of every link under every pattern."""
+    return link_rates_kbps(instance, pattern_powers_mw(instance, levels))

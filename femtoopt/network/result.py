@@ -1,0 +1,94 @@
+"""What an engine returns, and the result that users see."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.evaluation import CellReport, evaluate_allocation, feasible_merit
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP, ZERO_SCALE
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem
+
+RESULT_FORMAT = "femtoopt-result/1"
+
+
+class Outcome(NamedTuple):
+    """An engine's answer for a `Form`."""
+
+    allocation: Allocation | None
+    """The best feasible allocation found."""
+    bound: float
+    """No feasible allocation has a higher merit. Minus infinity: there is none."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """An allocation with its value, and a bound that nothing feasible beats."""
+
+    status: str
+    """`optimal`, `feasible`, `infeasible` or `unknown`."""
+    value: float | None
+    bound: float | None
+    gap: float | None
+    allocation: Allocation | None = field(repr=False)
+    cells: tuple[CellReport, ...] = field(repr=False)
+    method: str
+    seconds: float
+    problem: Problem = field(repr=False)
+    instance: Instance = field(repr=False)
+    diagnosis: dict[str, Any] | None = field(default=None, repr=False)
+    """For an infeasible problem: who is short, and how much of the demands can be had."""
+
+    @property
+    def objective(self) -> str:
+        return self.problem.objective
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as a JSON document."""
+        return {
+            "format": RESULT_FORMAT,
+            "instance": self.instance.name,
+            "status": self.status,
+            "objective": self.objective,
+            "problem": self.problem.to_dict(),
+            "value": self.value,
+            "bound": self.bound,
+            "gap": self.gap,
+            "allocation": self.allocation and self.allocation.to_dict(self.instance),
+            "cells": [cell.to_dict() for cell in self.cells],
+            "method": self.method,
+            "seconds": self.seconds,
+            "diagnosis": self.diagnosis,
+        }
+
+
+def relative_gap(value: float, bound: float, scale: float) -> float:
+    """|bound - value| over the larger of the two; 0 where both are as good as zero."""
+    size = max(abs(value), abs(bound))
+    if not math.isfinite(size):
+        return math.inf
+    return 0.0 if size < ZERO_SCALE * scale else abs(bound - value) / size
+
+
+def make_result(
+    instance: Instance, problem: Problem, outcome: Outcome, method: str, seconds: float
+) -> Result:
+    """Check an engine's outcome against the instance, and name its status."""
+    form = build_form(instance, problem)
+    bound = form.sign * outcome.bound + 0.0 if math.isfinite(outcome.bound) else None
+    if outcome.allocation is None:
+        status = "infeasible" if outcome.bound == -math.inf else "unknown"
+        return Result(status, None, bound, None, None, (), method, seconds, problem, instance)
+    merit = feasible_merit(instance, form, outcome.allocation)
+    if not -math.inf < merit <= outcome.bound:
+        raise RuntimeError(
+            f"{method} returned an allocation of merit {merit!r} under a bound of "
+            f"{outcome.bound!r}; this is a fault in femtoopt"
+        )
+    evaluation = evaluate_allocation(instance, problem, outcome.allocation)
+    gap = None if bound is None else relative_gap(evaluation.value, bound, form.scale)
+    status = "optimal" if gap is not None and gap <= OPTIMAL_GAP else "feasible"
+    found = evaluation.value, bound, gap, outcome.allocation, evaluation.cells
+    return Result(status, *found, method, seconds, problem, instance)
