@@ -5,3 +5,7 @@ from .network.evaluation import Evaluation as Evaluation
 from .network.instance import Instance as Instance
 from .network.problem import Problem as Problem
 from .network.result import Result as Result
+from .files.allocations import load_allocation as load_allocation
+from .files.allocations import save_allocation as save_allocation
+from .files.instances import load_instance as load_instance
+from .files.instances import save_instance as save_instance
