@@ -9,3 +9,4 @@ from .files.allocations import load_allocation as load_allocation
 from .files.allocations import save_allocation as save_allocation
 from .files.instances import load_instance as load_instance
 from .files.instances import save_instance as save_instance
+from .workflows.evaluate import evaluate as evaluate

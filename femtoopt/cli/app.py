@@ -1,0 +1,79 @@
+"""The list of commands, and the way from their outcomes to exit codes.
+
+A command is a module of this package with a function `command`, whose docstring is its help. All
+of them load for `--help`, so each imports its workflow inside that function.
+"""
+
+import importlib
+import traceback
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from femtoopt.cli.options import with_problem_options
+from femtoopt.cli.output import BAD_INPUT, FAULT, note, say, user_streams
+from femtoopt.network.errors import InputError
+
+COMMANDS = [
+    # One module a line, in the order of --help. A trailing underscore is dropped from the name.
+    "evaluate",
+]
+
+
+def execute(arguments: Sequence[str] | None) -> int:
+    """Run one command line and return its exit code."""
+    with user_streams():
+        try:
+            _build_app()(args=arguments, prog_name="femtoopt")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except InputError as error:
+            note(*f"error: {error}".split("\n"))
+            return BAD_INPUT
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            note(f"error: {place}{error.strerror or error}")
+            return BAD_INPUT
+        except MemoryError:
+            note("error: the input needs more memory than this machine has")
+            return BAD_INPUT
+        except Exception:
+            note(*traceback.format_exc().splitlines(), "This is a fault in femtoopt.")
+            return FAULT
+    return 0
+
+
+def _build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_femtoopt)
+    for name in COMMANDS:
+        module = importlib.import_module(f"femtoopt.cli.{name}")
+        app.command(name.rstrip("_"))(with_problem_options(module.command))
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"femtoopt {version('femtoopt')}")
+        raise typer.Exit
+
+
+def _femtoopt(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """How far is a resource-allocation heuristic from the optimum? Measured, with a proof.
+
+    Start with: femtoopt audit paper-1
+    """

@@ -1,0 +1,65 @@
+"""How allocations and rates are printed, in every command that shows them."""
+
+from collections.abc import Sequence
+
+from femtoopt.cli.output import say, table
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.evaluation import CellReport
+from femtoopt.network.instance import Instance
+from femtoopt.report.text import MISSING, number
+
+MOST_USERS = 40
+MOST_SUBCHANNELS = 32
+MOST_CELL_COLUMNS = 5
+MOST_LISTED = 10
+
+
+def show_cells(cells: Sequence[CellReport]) -> None:
+    """A row a user, or a row a cell where the users are many."""
+    say()
+    if sum(len(cell.users) for cell in cells) > MOST_USERS:
+        met = [f"{sum(user.met for user in cell.users)} of {len(cell.users)}" for cell in cells]
+        rows = [[*_cell_columns(cell), count] for cell, count in zip(cells, met, strict=True)]
+        table(["cell", "alpha", "power mW", "demands met"], rows)
+        return
+    rows = [
+        [
+            *(_cell_columns(cell) if user is cell.users[0] else ["", "", ""]),
+            user.name,
+            number(user.rate_kbps),
+            number(user.demand_kbps or None),
+            "" if user.met else "short",
+        ]
+        for cell in cells
+        for user in cell.users
+    ]
+    table(["cell", "alpha", "power mW", "user", "rate kbps", "demand kbps", ""], rows)
+
+
+def show_allocation(instance: Instance, allocation: Allocation) -> None:
+    """A row a subchannel and a column a cell, where that fits a screen."""
+    say()
+    if instance.subchannels > MOST_SUBCHANNELS or instance.cells > MOST_CELL_COLUMNS:
+        say("The allocation is too large to list here: --json prints it.")
+        return
+    columns = [
+        [
+            f"{user or 'nobody'}, {number(power_mw, 4)} mW" if power_mw else MISSING
+            for user, power_mw in zip(cell["user"], cell["power_mw"], strict=True)
+        ]
+        for cell in allocation.to_dict(instance).values()
+    ]
+    rows = [[str(n), *row] for n, row in enumerate(zip(*columns, strict=True), start=1)]
+    table(["subchannel", *instance.cell_names], rows, left=1 + instance.cells)
+
+
+def show_list(items: Sequence[str]) -> None:
+    """The first few of `items`, indented."""
+    for item in items[:MOST_LISTED]:
+        say(f"  {item}")
+    if len(items) > MOST_LISTED:
+        say(f"  and {len(items) - MOST_LISTED} more: --json lists all")
+
+
+def _cell_columns(cell: CellReport) -> list[str]:
+    return [cell.name, number(cell.alpha), number(cell.power_mw)]

@@ -1,0 +1,39 @@
+"""Numbers and names as people read them, in terminals, pages and figures alike."""
+
+import unicodedata
+
+from femtoopt.network.limits import OPTIMAL_GAP
+
+MISSING = "-"
+
+# Control codes, surrogates and line breaks; and the marks that reorder the text around them.
+_UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+_REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
+
+
+def printable(text: str) -> str:
+    """`text` with each character that would act on the display written as its escape."""
+    if text.isprintable():
+        return text
+    return "".join(ascii(character)[1:-1] if _acts(character) else character for character in text)
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    """A value to `digits` significant digits."""
+    return MISSING if value is None else f"{value:.{digits}g}"
+
+
+def percent(fraction: float | None) -> str:
+    """A gap or a share. Only what counts as optimal is shown as 0%."""
+    if fraction is None:
+        return MISSING
+    if abs(fraction) <= OPTIMAL_GAP:
+        return "0%"
+    return f"{100 * fraction:.2f}%" if abs(fraction) >= 1e-4 else f"{100 * fraction:.4f}%"
+
+
+def _acts(character: str) -> bool:
+    return (
+        unicodedata.category(character) in _UNSAFE_CATEGORIES
+        or unicodedata.bidirectional(character) in _REORDERING
+    )
