@@ -1,0 +1,65 @@
+"""The heuristics by name. Each is one module with a function `run`, and one line here.
+
+`run(instance, problem, rng, control, *, option=default, ...) -> Run` gets a problem on the grid.
+It returns what it has once `control.stopped`, and raises `TooLargeError` where it cannot start.
+"""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from femtoopt.heuristics.run import Run
+from femtoopt.network.control import Control
+from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network.instance import Instance
+from femtoopt.network.problem import Problem
+
+# Modules are named, not imported: some load numba.
+HEURISTICS = {
+    "alg1": "alg1",
+    "alg2a": "alg2a",
+    "alg3": "alg3",
+    "alg3m": "alg3m",
+    "regret-matching": "regret_matching",
+    "best-response": "best_response",
+    "better-response": "better_response",
+    "full-power": "full_power",
+    "water-filling": "water_filling",
+    "wmmse": "wmmse",
+}
+PAPER = ("alg1", "alg2a", "alg3", "alg3m")
+
+
+def heuristic_options(name: str) -> dict[str, Any]:
+    """The options of a heuristic, with their defaults."""
+    parameters = inspect.signature(_load(name)).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def run_heuristic(
+    name: str, instance: Instance, problem: Problem, seed: int, control: Control, /, **options: Any
+) -> Run:
+    """Run a heuristic. Unless `control` stops it, the same seed gives the same run."""
+    allowed = heuristic_options(name)
+    for option in options:
+        if not allowed:
+            raise InputError(f"{name} was given the option {option!r}; allowed: no options")
+        if option not in allowed:
+            raise unknown_name(f"option of {name}", option, allowed)
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; allowed: a whole number from 0")
+    on_grid = replace(problem, continuous=False)
+    return _load(name)(instance, on_grid, np.random.default_rng(seed), control, **options)
+
+
+def _load(name: str) -> Callable[..., Run]:
+    if name not in HEURISTICS:
+        raise unknown_name("heuristic", name, HEURISTICS)
+    module = importlib.import_module(f"femtoopt.heuristics.{HEURISTICS[name]}")
+    run: Callable[..., Run] = module.run
+    return run
