@@ -1,0 +1,93 @@
+"""What is known of an optimum before any search: a plain allocation, and ceilings.
+
+The ceilings let every cell send at full power, hear nobody, and pay for no power.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
+from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.form import Form, cell_score, cell_violation, merit_of
+from femtoopt.network.grid import grid_allocation
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import CAP_TOLERANCE
+from femtoopt.network.rates import kbps_per_nat, link_gains, link_rates_kbps
+from femtoopt.network.result import Outcome
+
+
+class Ceilings(NamedTuple):
+    """Nothing feasible passes these."""
+
+    share: Floats
+    """[cell, user]"""
+    alpha: Floats
+    """[cell]: after its cap."""
+    score: Floats
+    """[cell]"""
+    merit: float
+    """Minus infinity if some cell cannot meet its constraints even alone."""
+
+
+def rounding_margin(instance: Instance) -> float:
+    """Two ways to add up a share or a power differ by less than this part of it."""
+    return (instance.subchannels + instance.cells + 8) * float(np.finfo(np.float64).eps)
+
+
+def ceilings(instance: Instance, form: Form) -> Ceilings:
+    """The ceilings of `form`, on any grid or off it."""
+    snr = link_gains(instance)[0] * instance.max_power_mw[:, :, None]
+    slack = 1 + rounding_margin(instance) + (0 if form.levels else CAP_TOLERANCE)
+    link = kbps_per_nat(instance) * np.log1p(snr) / form.unit_kbps * slack
+    share = link.sum(axis=0)
+    cells = range(instance.cells)
+    alpha = np.minimum([_alpha(link[:, k, form.data[k]]) for k in cells], form.alpha_cap)
+    # A subchannel earns its worth once, from one user.
+    worth = (link * form.share_worth).max(axis=2).sum(axis=0)
+    capped = form._replace(alpha_cap=alpha, base=form.base + worth, share_worth=0 * share)
+    score = np.array([cell_score(capped, k, share[k], 0.0) for k in cells])
+    hopeless = any(cell_violation(form, k, share[k], 0.0, score[k]) for k in cells)
+    return Ceilings(share, alpha, score, -np.inf if hopeless else merit_of(form, score))
+
+
+def _alpha(link: Floats) -> float:
+    """A ceiling on the least total share, from the shares `link` [subchannel, user]."""
+    subchannels, users = link.shape
+    if users == 0:
+        return 1.0
+    total = link.sum(axis=0)
+    least = float(total.min())
+    if users > subchannels or least == 0:
+        return 0.0
+    # The least share is at most any weighted mean of the shares.
+    weight = least / total
+    return min(least, float((link * weight).max(axis=1).sum() / weight.sum()))
+
+
+def best_of(instance: Instance, form: Form, *allocations: Allocation | None) -> Allocation | None:
+    """The feasible allocation of the highest merit, if there is one."""
+    merits = [feasible_merit(instance, form, allocation) for allocation in allocations]
+    return allocations[int(np.argmax(merits))] if max(merits) > -np.inf else None
+
+
+def plain_start(instance: Instance, form: Form, start: Allocation | None) -> Allocation | None:
+    """The best of `start`, silence, and full power with each subchannel to the neediest user."""
+    link = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
+    counts = form.data | form.required | form.gate | (form.shortfall_cost + form.share_worth > 0)
+    held = np.where(counts, 0.0, np.inf)
+    user = np.zeros(link.shape[:2], dtype=np.int64)
+    cells = np.arange(instance.cells)
+    for subchannel, offered in enumerate(link):
+        user[subchannel] = held.argmin(axis=1)
+        held[cells, user[subchannel]] += offered[cells, user[subchannel]]
+    silent, full = (grid_allocation(instance, 2, user, np.full_like(user, on)) for on in (0, 1))
+    return best_of(instance, form, start, silent, full)
+
+
+def outcome_of(
+    instance: Instance, form: Form, allocation: Allocation | None, bound: float
+) -> Outcome:
+    """An outcome whose bound no rounding has left under its allocation's merit."""
+    return Outcome(allocation, max(bound, feasible_merit(instance, form, allocation)))

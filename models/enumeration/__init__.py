@@ -1,0 +1,148 @@
+"""The engine that tries every power profile, and every assignment of each cell under it."""
+
+import math
+
+import numpy as np
+
+from femtoopt.models.bracket import best_of, ceilings, outcome_of, plain_start, rounding_margin
+from femtoopt.models.enumeration.walk import Cursor, Points, Table, walk_for_best, walk_for_front
+from femtoopt.network.allocation import NO_USER, Allocation
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.control import Control, Progress
+from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.form import Form, merit_of
+from femtoopt.network.grid import pattern_levels
+from femtoopt.network.instance import Instance
+from femtoopt.network.rates import link_rates_kbps, pattern_powers_mw, table_entries
+from femtoopt.network.result import Outcome
+
+MAX_STEPS = 1e15
+MAX_TABLE_ENTRIES = 5_000_000
+
+
+def enumeration_steps(instance: Instance, form: Form) -> float:
+    """How many assignments a whole walk scores at most. Infinite past the engine's limits."""
+    if not form.levels or table_entries(instance, form.levels) > MAX_TABLE_ENTRIES:
+        return math.inf
+    usable = (instance.max_power_mw > 0).sum(axis=0).tolist()
+    # On each subchannel a cell is silent, or has a level and a user.
+    steps = sum(
+        form.levels ** (sum(usable) - own) * (1 + (form.levels - 1) * users) ** own
+        for own, users in zip(usable, instance.user_counts.tolist(), strict=True)
+    )
+    return float(steps) if steps <= MAX_STEPS else math.inf
+
+
+def enumerate_optimum(
+    instance: Instance, form: Form, control: Control, start: Allocation | None = None
+) -> Outcome:
+    """The optimum of `form`; if cut short, the best so far under the ceiling."""
+    table, ceiling = _table(instance, form), ceilings(instance, form)
+    if ceiling.merit == -math.inf:
+        return Outcome(None, -math.inf)
+    best = plain_start(instance, form, start)
+    # Rounding decides in the allocations' favour first, so that the bound covers whatever
+    # `evaluate` accepts. Only if it then rejects the winner is the other side needed.
+    margin = rounding_margin(instance)
+    found, merit, whole = _best(instance, form, table, 1 + margin, ceiling.score, best, control)
+    best = best_of(instance, form, found, best)
+    if found and not math.isclose(feasible_merit(instance, form, found), merit, rel_tol=1e-9):
+        found = _best(instance, form, table, 1 - margin, ceiling.score, best, control)[0]
+        best = best_of(instance, form, best, found)
+    return outcome_of(instance, form, best, min(merit, ceiling.merit) if whole else ceiling.merit)
+
+
+def enumerate_front(
+    instance: Instance, form: Form, tie: float, control: Control
+) -> tuple[list[Allocation], Floats, bool]:
+    """The undominated allocations, their scores [point, cell], and whether all were seen."""
+    table = _table(instance, form)
+    at, front = _cursor(instance), _points(instance, 64)
+
+    def tick() -> None:
+        if control.progress:
+            place = np.cumprod(table.patterns)
+            done = int(at.pattern @ (place // table.patterns))
+            control.progress(Progress("front", done=done, total=int(place[-1])))
+
+    def job(halt: Ints) -> bool:
+        nonlocal front
+        while not walk_for_front(form, table, at, tie, front, halt):
+            if halt[0]:
+                return False
+            front = Points(*(np.concatenate([rows, rows]) for rows in front[:3]), front.size)
+        return True
+
+    (whole,) = control.run(job, tick=tick)
+    rows = range(front.size[0])
+    return [_allocation(table, front, row) for row in rows], front.score[: len(rows)], whole
+
+
+def _best(
+    instance: Instance,
+    form: Form,
+    table: Table,
+    favour: float,
+    ceiling: Floats,
+    known: Allocation | None,
+    control: Control,
+) -> tuple[Allocation | None, float, bool]:
+    """A better allocation than `known`, the highest merit seen, and whether the walk ended."""
+    tilted = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
+    at, best = _cursor(instance), _points(instance, 1)
+    merit, bound = np.array([feasible_merit(instance, form, known)]), merit_of(form, ceiling)
+    (whole,) = control.run(
+        lambda halt: walk_for_best(form, tilted, at, ceiling, best, merit, halt),
+        tick=lambda: control.report("enumerate", form.sign, merit[0], bound),
+    )
+    return _allocation(table, best, 0) if best.size[0] else None, float(merit[0]), whole
+
+
+def _table(instance: Instance, form: Form) -> Table:
+    _check_limits(instance, form)
+    # Full power first: a walk that is cut short has then seen allocations that serve somebody.
+    level = pattern_levels(instance.cells, form.levels)[::-1]
+    repeats = (instance.max_power_mw == 0) @ (level > 0).T
+    order = np.argsort(repeats, axis=1, kind="stable")[:, :, None]
+    power_mw = np.take_along_axis(pattern_powers_mw(instance, form.levels)[:, ::-1], order, axis=1)
+    share = link_rates_kbps(instance, power_mw) / form.unit_kbps
+    arrays = np.ascontiguousarray(share), np.ascontiguousarray(power_mw)
+    return Table(*arrays, (~repeats).sum(axis=1), instance.user_counts)
+
+
+def _check_limits(instance: Instance, form: Form) -> None:
+    if not form.levels:
+        raise InputError("method 'enumerate' needs a grid; allowed with continuous power: search")
+    if enumeration_steps(instance, form) == math.inf:
+        raise TooLargeError(
+            f"enumerating {instance.name!r} means {form.levels}^"
+            f"{np.count_nonzero(instance.max_power_mw)} power profiles, each with up to "
+            f"{instance.max_users}^{instance.subchannels} assignments a cell; allowed: "
+            f"{MAX_STEPS:.0e} steps and a table of {MAX_TABLE_ENTRIES:,} rates. Use method 'search'"
+        )
+
+
+def _cursor(instance: Instance) -> Cursor:
+    subchannels, cells = instance.subchannels, instance.cells
+    return Cursor(
+        pattern=np.zeros(subchannels, dtype=np.int64),
+        user=np.zeros((subchannels, cells), dtype=np.int64),
+        score=np.zeros(cells),
+        trial=np.zeros(subchannels, dtype=np.int64),
+        partial=np.zeros((subchannels + 1, instance.max_users)),
+    )
+
+
+def _points(instance: Instance, room: int) -> Points:
+    return Points(
+        pattern=np.zeros((room, instance.subchannels), dtype=np.int64),
+        user=np.zeros((room, instance.subchannels, instance.cells), dtype=np.int64),
+        score=np.zeros((room, instance.cells)),
+        size=np.zeros(1, dtype=np.int64),
+    )
+
+
+def _allocation(table: Table, points: Points, row: int) -> Allocation:
+    power_mw = table.power_mw[np.arange(len(table.patterns)), points.pattern[row]]
+    return Allocation(np.where(power_mw > 0, points.user[row], NO_USER), power_mw)
