@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from femtoopt.network.allocation import Allocation
+from femtoopt.network.control import Control
 from femtoopt.network.evaluation import assess
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
@@ -70,3 +71,22 @@ def trace_point(
     feasible = assessment.feasible and math.isfinite(assessment.merit)
     value = form.sign * assessment.merit + 0.0 if feasible else None
     return TracePoint(iteration, value, tuple(assessment.score.tolist()))
+
+
+def stop_notes(converged: bool, control: Control, iterations: int) -> tuple[str, ...]:
+    """Why a run ended, if its own rule did not end it."""
+    if converged:
+        return ()
+    cause = "the time limit" if control.stopped else "max_iterations"
+    cause = "Ctrl-C" if control.interrupt.is_set() else cause
+    return (f"Stopped by {cause} after {iterations:,} iterations.",)
+
+
+def is_traced(iteration: int) -> bool:
+    """Every iteration up to 16, and then 8 evenly spaced ones to each doubling."""
+    return iteration % (1 << max(0, iteration.bit_length() - 4)) == 0
+
+
+def broadcasts(instance: Instance, count: int) -> int:
+    """The messages of `count` occasions on which a cell tells all the others its strategy."""
+    return count * (instance.cells - 1)

@@ -1,0 +1,82 @@
+"""The cells' payoffs in the paper's three games. Each lies in [0, 1], and more is better.
+
+`alpha`    min(1, alpha)
+`squared`  1 - min(1, (1 - alpha)^2), one less Algorithm 1's cost
+`penalty`  one less the cost of equation (13)
+
+alpha is 0 in a cell that misses a voice demand. Equation (13) counts voice users as any others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.errors import unknown_name
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import DEMAND_MET
+from femtoopt.network.rates import user_rates_kbps
+from femtoopt.network.strategies import Strategies
+
+GAMES = ("alpha", "squared", "penalty")
+TIE = 1e-9
+"""Payoffs this close are equal."""
+
+
+@dataclass(frozen=True)
+class Game:
+    """A game on an instance. `share` is [user, bundle, column], and `bundle` [user, strategy]."""
+
+    instance: Instance
+    name: str
+    rho: float
+
+    def __post_init__(self) -> None:
+        if self.name not in GAMES:
+            raise unknown_name("game", self.name, GAMES)
+
+    def alphas(self, cell: int, share: Floats, bundle: Ints) -> Floats:
+        """[strategy, column]: alpha, cut off at 2, past which no payoff changes."""
+        demands, voice = self.instance.rate_kbps[cell] > 0, self.instance.voice[cell]
+        top = 2.0 if (demands & ~voice).any() else 1.0
+        alpha = np.full((bundle.shape[1], share.shape[2]), top)
+        for user in np.flatnonzero(demands):
+            allows = top * (share[user] >= DEMAND_MET) if voice[user] else share[user]
+            np.minimum(alpha, allows.take(bundle[user], axis=0), out=alpha)
+        return alpha
+
+    def payoffs(self, strategies: Strategies, share: Floats) -> Floats:
+        """[strategy, column]"""
+        return self._payoffs(strategies.cell, share, strategies.bundle, strategies.load)
+
+    def penalty_payoffs(self, cell: int, shortfall: Floats, bundle: Ints, load: Floats) -> Floats:
+        """[strategy, column], from `shortfall` = max(0, 1 - share) or from a mean of it."""
+        users = np.flatnonzero(self.instance.rate_kbps[cell])
+        payoff = np.repeat(1 - load[:, None] / (1 + self.rho), shortfall.shape[2], axis=1)
+        for user in users:
+            cost = shortfall[user] * (self.rho / (1 + self.rho) / len(users))
+            payoff -= cost.take(bundle[user], axis=0)
+        return payoff
+
+    def outcome(self, allocation: Allocation) -> tuple[Floats, Floats]:
+        """[cell]: the payoff and the utility min(1, alpha) of an allocation, for any powers."""
+        instance, cap_mw = self.instance, self.instance.max_power_mw
+        demand_kbps = np.where(instance.rate_kbps > 0, instance.rate_kbps, np.inf)
+        share = (user_rates_kbps(instance, allocation) / demand_kbps)[:, :, None, None]
+        relative = allocation.power_mw / np.where(cap_mw > 0, cap_mw, np.inf)
+        load = relative.sum(axis=0) / np.maximum((cap_mw > 0).sum(axis=0), 1)
+        only = np.zeros((instance.max_users, 1), dtype=np.int64)
+        cells = range(instance.cells)
+        payoff = [self._payoffs(k, share[k], only, load[k : k + 1]).item() for k in cells]
+        alpha = [self.alphas(k, share[k], only).item() for k in cells]
+        return np.array(payoff), np.minimum(alpha, 1.0)
+
+    def _payoffs(self, cell: int, share: Floats, bundle: Ints, load: Floats) -> Floats:
+        if self.name == "penalty":
+            return self.penalty_payoffs(cell, np.maximum(1 - share, 0), bundle, load)
+        alpha = self.alphas(cell, share, bundle)
+        if self.name == "alpha":
+            return np.minimum(alpha, 1, out=alpha)
+        alpha *= 2 - alpha
+        return alpha

@@ -1,0 +1,178 @@
+"""Every strategy of one cell on the grid, as a list.
+
+A strategy names a user and a level for each subchannel. Those that differ only in who holds a
+silent subchannel give everybody the same rates, so the list holds one of them and counts its
+copies. Strategies over the cell's budget are left out.
+
+A *vector* is a level for each subchannel with a cap above 0, coded as the digits of one number. A
+user's *bundle* is the vector of the subchannels that it holds, with level 0 on the rest.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femtoopt.network.allocation import NO_USER, Allocation
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.errors import TooLargeError
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import BUDGET_TOLERANCE
+from femtoopt.network.rates import kbps_per_nat
+
+MAX_LISTED = 8_000_000
+"""Of strategies x users, summed over the cells."""
+
+
+@dataclass(frozen=True)
+class Strategies:
+    """One cell's strategies, in the order of their vectors."""
+
+    instance: Instance
+    cell: int
+    levels: int
+    live: Ints
+    """[digit]: the subchannels with a cap above 0."""
+    code: Ints
+    """[vector]"""
+    first: Ints
+    """[vector]: its first strategy."""
+    vector: Ints
+    """[strategy]"""
+    bundle: Ints
+    """[user, strategy]: a code."""
+    copies: Ints
+    """[strategy]: the ways to name users for its silent subchannels among the live ones."""
+    power_mw: Floats
+    """[strategy]: its total."""
+    load: Floats
+    """[strategy]: the mean of power over cap."""
+
+    def __len__(self) -> int:
+        return len(self.vector)
+
+    def digits(self, code: Ints) -> Ints:
+        """[..., digit]: the levels in each `code` [...]."""
+        place = self.levels ** np.arange(len(self.live) - 1, -1, -1)
+        return np.asarray(code)[..., None] // place % self.levels
+
+    def powers_mw(self, subchannel: int) -> Floats:
+        """[vector]: the power on one subchannel."""
+        later = int((self.live > subchannel).sum())
+        level = self.code // self.levels**later % self.levels
+        powers: Floats = self.instance.max_power_mw[subchannel, self.cell] * (
+            level / (self.levels - 1)
+        )
+        return powers
+
+    def choice(self, strategy: int) -> tuple[Ints, Floats]:
+        """A strategy's user and power [subchannel]."""
+        held = self.digits(self.bundle[:, strategy])
+        user, level = (
+            np.full(self.instance.subchannels, NO_USER),
+            np.zeros(self.instance.subchannels),
+        )
+        user[self.live] = np.where(held.any(axis=0), held.argmax(axis=0), NO_USER)
+        level[self.live] = held.sum(axis=0)
+        return user, self.instance.max_power_mw[:, self.cell] * (level / (self.levels - 1))
+
+    def shares_against(self, power_mw: Floats) -> Floats:
+        """[user, bundle, column]: shares with the others at `power_mw` [column, subchannel, cell]."""
+        gain = self.instance.gain[self.live, self.cell]
+        gain[:, :, self.cell] = 0
+        heard_mw = np.einsum("njt,cnt->njc", gain, power_mw[:, self.live])
+        return self._shares(iter(heard_mw), len(power_mw))
+
+    def shares_against_all(self, lists: Sequence["Strategies"]) -> Floats:
+        """[user, bundle, column]: a column for each choice of the others' vectors, last fastest."""
+        others = [other for other in lists if other.cell != self.cell]
+
+        def heard_mw(subchannel: int) -> Floats:
+            total = np.zeros((self.instance.max_users, 1))
+            for other in others:
+                gain = self.instance.gain[subchannel, self.cell, :, other.cell]
+                more = np.outer(gain, other.powers_mw(subchannel))
+                total = (total[:, :, None] + more[:, None, :]).reshape(len(total), -1)
+            return total
+
+        return self._shares(map(heard_mw, self.live), math.prod(len(o.code) for o in others))
+
+    def _shares(self, heard_mw: Iterator[Floats], columns: int) -> Floats:
+        """`heard_mw` gives [user, column] for each live subchannel. No demand means share 0."""
+        instance, cell, users = self.instance, self.cell, len(self.bundle)
+        demand = instance.rate_kbps[cell, :users]
+        per_nat = kbps_per_nat(instance) / np.where(demand > 0, demand, np.inf)
+        floor_mw = instance.noise_mw[:, cell, :users] + instance.interference_mw[:, cell, :users]
+        relative = np.arange(self.levels) / (self.levels - 1)
+        share = np.zeros((users, 1, columns))
+        for n, heard in zip(self.live, heard_mw, strict=True):
+            gain = instance.gain[n, cell, :users, cell] / instance.snr_gap
+            sinr = gain[:, None] / (floor_mw[n, :, None] + heard[:users])
+            power_mw = instance.max_power_mw[n, cell] * relative
+            link = per_nat[:, None, None] * np.log1p(sinr[:, None, :] * power_mw[:, None])
+            share = (share[:, :, None] + link[:, None]).reshape(users, -1, columns)
+        return share
+
+
+def count_strategies(instance: Instance, cell: int, levels: int) -> int:
+    """The length of a cell's list, were there no budget."""
+    options = 1 + len(instance.user_names[cell]) * (levels - 1)
+    count: int = options ** int((instance.max_power_mw[:, cell] > 0).sum())
+    return count
+
+
+def count_entries(instance: Instance, levels: int) -> int:
+    """Over the cells, the sum of own strategies x the others' vectors, were there no budgets."""
+    live = (instance.max_power_mw > 0).sum(axis=0).tolist()
+    vectors: int = levels ** sum(live)
+    return sum(
+        count_strategies(instance, cell, levels) * (vectors // levels ** live[cell])
+        for cell in range(instance.cells)
+    )
+
+
+def show_count(count: int) -> str:
+    """A count for a message. It may be past the range of a float."""
+    return f"{count:,}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
+
+
+def list_strategies(instance: Instance, cell: int, levels: int) -> Strategies:
+    """One cell's list. The caller has checked `count_strategies`."""
+    users = len(instance.user_names[cell])
+    live = np.flatnonzero(instance.max_power_mw[:, cell] > 0)
+    option = np.hstack([np.zeros((users, 1)), np.kron(np.eye(users), np.arange(1, levels))])
+    option = option.astype(np.int64)
+    relative = option.sum(axis=0) / (levels - 1)
+    bundle, copies = np.zeros((users, 1), dtype=np.int64), np.ones(1, dtype=np.int64)
+    power_mw, load = np.zeros(1), np.zeros(1)
+    for cap_mw in instance.max_power_mw[live, cell]:
+        bundle = (bundle[:, :, None] * levels + option[:, None, :]).reshape(users, -1)
+        copies = np.outer(copies, np.where(relative > 0, 1, users)).ravel()
+        power_mw = np.add.outer(power_mw, cap_mw * relative).ravel()
+        load = np.add.outer(load, relative / len(live)).ravel()
+    codes = bundle.sum(axis=0)
+    kept = np.flatnonzero(power_mw <= instance.total_power_mw[cell] * (1 + BUDGET_TOLERANCE))
+    kept = kept[np.argsort(codes[kept], kind="stable")]
+    code, first, vector = np.unique(codes[kept], return_index=True, return_inverse=True)
+    listed = np.ascontiguousarray(bundle[:, kept]), copies[kept], power_mw[kept], load[kept]
+    return Strategies(instance, cell, levels, live, code, first, vector, *listed)
+
+
+def list_all(instance: Instance, levels: int, most: int = MAX_LISTED) -> list[Strategies]:
+    """Every cell's list, unless strategies x users come to more than `most`."""
+    counts = [count_strategies(instance, cell, levels) for cell in range(instance.cells)]
+    size = sum(count * len(names) for count, names in zip(counts, instance.user_names, strict=True))
+    if size > most:
+        raise TooLargeError(
+            f"a cell has {show_count(max(counts))} strategies, too many to list: strategies x users "
+            f"over all cells is {show_count(size)}; allowed: at most {most:,}"
+        )
+    return [list_strategies(instance, cell, levels) for cell in range(instance.cells)]
+
+
+def profile_allocation(lists: Sequence[Strategies], profile: Sequence[int]) -> Allocation:
+    """The allocation in which each cell plays its strategy of `profile`."""
+    choices = [each.choice(strategy) for each, strategy in zip(lists, profile, strict=True)]
+    user, power_mw = zip(*choices, strict=True)
+    return Allocation(np.column_stack(user), np.column_stack(power_mw))

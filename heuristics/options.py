@@ -1,0 +1,42 @@
+"""Checks on the options of heuristics."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from femtoopt.network.errors import InputError, unknown_name
+
+MAX_ITERATIONS = 10**15
+
+
+def check_count(option: str, value: object) -> int:
+    """A number of iterations. 1e6 is as good as 1000000."""
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    count = int(value) if whole and not isinstance(value, bool) else 0  # type: ignore[call-overload]
+    if not 1 <= count <= MAX_ITERATIONS:
+        raise InputError(f"{option} is {value!r}; allowed: a whole number from 1 to 1e15")
+    return count
+
+
+def check_between(option: str, value: object, low: float, high: float) -> float:
+    """A number strictly between two others."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not (value < high and not value <= low)
+    ):
+        raise InputError(f"{option} is {value!r}; allowed: a number above {low:g}, below {high:g}")
+    return float(value)
+
+
+def check_choice(option: str, value: object, allowed: Sequence[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise unknown_name(option, value, allowed)
+    return value
+
+
+def iteration_limit(given: object, usual: int, affordable: float) -> int:
+    """`max_iterations`. By default it shrinks with the work of an iteration, not with the clock."""
+    if given is None:
+        return max(1, int(min(usual, affordable)))
+    return check_count("max_iterations", given)
