@@ -1,0 +1,54 @@
+"""One cell's best choice against fixed neighbours: for alpha, equations (10) and (11)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from femtoopt.models.milp import solve_milp
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
+from femtoopt.network.control import Control
+from femtoopt.network.form import SUM, Form
+from femtoopt.network.instance import Instance
+from femtoopt.network.result import Outcome
+
+Engine = Callable[[Instance, Form, Control, Allocation | None], Outcome]
+
+
+def isolate(instance: Instance, form: Form, cell: int, power_mw: Floats) -> tuple[Instance, Form]:
+    """A network of `cell` alone, which hears the others at `power_mw` [subchannel, cell].
+
+    The merit is the cell's score. Its demands and its budget still bind, and its floor does not.
+    """
+    alone = instance.subset([cell])
+    others_mw = np.where(np.arange(instance.cells) == cell, 0.0, power_mw)
+    heard_mw = np.einsum("njt,nt->nj", instance.gain[:, cell, : alone.max_users], others_mw)
+    alone = replace(alone, interference_mw=alone.interference_mw + heard_mw[:, None, :])
+    own = form.subset([cell], alone.max_users)._replace(
+        combine=SUM, weight=np.ones(1), score_floor=np.full(1, -np.inf)
+    )
+    # Where power is free, full power is never worse, and the levels between can be left out.
+    free = own.power_cost[0] == 0 and own.budget_mw[0] >= alone.max_power_mw.sum()
+    return alone, own._replace(levels=2) if free else own
+
+
+def best_response(
+    instance: Instance,
+    form: Form,
+    cell: int,
+    allocation: Allocation,
+    control: Control,
+    engine: Engine = solve_milp,
+) -> Outcome:
+    """`allocation` with the best strategy for `cell` in its place, and a bound on its score."""
+    alone, own = isolate(instance, form, cell, allocation.power_mw)
+    user, power_mw = allocation.user.copy(), allocation.power_mw.copy()
+    start = Allocation(user[:, [cell]], power_mw[:, [cell]])
+    if own.levels == 2 != form.levels:
+        start = Allocation(start.user, alone.max_power_mw)
+    best, bound = engine(alone, own, control, start)
+    if best is None:
+        return Outcome(None, bound)
+    user[:, [cell]], power_mw[:, [cell]] = best.user, best.power_mw
+    return Outcome(Allocation(user, power_mw), bound)

@@ -1,0 +1,89 @@
+"""Solves a linear Pyomo model with HiGHS, which runs in a child process.
+
+There it cannot swallow Ctrl-C, overrun a time limit, keep an option or a thread count from an
+earlier solve, or clash with another library's copy of its symbols.
+"""
+
+import contextlib
+import logging
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from femtoopt.models.highs.matrix import OutOfTime, to_matrix
+from femtoopt.models.highs.process import replies
+from femtoopt.network.arrays import Floats
+from femtoopt.network.control import Control
+
+BOUND_ERROR = 2e-8
+"""What callers add to a bound for HiGHS's tolerances, as a part of the objective's `unit`."""
+
+# HiGHS's tolerances on the objective are absolute, so it is given one that is not small.
+_OBJECTIVE_SIZE = 100.0
+
+
+class Answer(NamedTuple):
+    """HiGHS's opinion, good to its tolerances."""
+
+    bound: float
+    """In the objective's own sense. Infinite on the good side if nothing is known, and on the bad
+    side if the model is infeasible. Never worse than the cutoff."""
+    found: bool
+    """The model's variables hold the best solution that HiGHS found."""
+    finished: bool
+    """HiGHS reached the gap, or showed that there is no solution."""
+
+
+def run_highs(
+    model: Any,
+    control: Control,
+    *,
+    unit: float = 1.0,
+    relative_gap: float = 1e-8,
+    absolute_gap: float = 0.0,
+    cutoff: float | None = None,
+    watch: Callable[[float, bool], None] | None = None,
+) -> Answer:
+    """Solve `model`, whose objective has about the size `unit`, until `control` stops.
+
+    Solutions worse than `cutoff` may be passed over. `watch(bound, found)` is called as the solve
+    goes on, with `found` true when the variables have just been given a better solution.
+    """
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    factor = int(objective.sense) * _OBJECTIVE_SIZE / unit
+    try:
+        variables, arrays = to_matrix(model, objective, factor, control)
+    except OutOfTime:
+        return Answer(-math.inf / factor, False, False)
+    limit = math.inf if cutoff is None else cutoff * factor
+    options = {
+        "time_limit": control.seconds_left,
+        "threads": control.threads,
+        "parallel": "on" if control.threads > 1 else "off",
+        "mip_rel_gap": relative_gap,
+        "mip_abs_gap": absolute_gap * abs(factor),
+        "objective_bound": limit,
+    }
+    job = arrays | {f"option_{name}": value for name, value in options.items()}
+    values, bound, finished = None, -math.inf, False
+    with contextlib.closing(replies(job, control)) as stream:
+        for reply in stream:
+            if "values" in reply:
+                values = _load(variables, reply["values"], values)
+            elif not math.isnan(reply["bound"]):
+                bound, finished = min(reply["bound"], limit), reply.get("finished", False)
+            if reply.get("trouble"):
+                logging.getLogger("femtoopt").warning("HiGHS gave up: %s.", reply["trouble"])
+            if watch:
+                watch(bound / factor, "values" in reply)
+    return Answer(bound / factor, values is not None, finished)
+
+
+def _load(variables: list[Any], values: Floats, loaded: Floats | None) -> Floats:
+    changed = np.arange(len(values)) if loaded is None else np.flatnonzero(values != loaded)
+    for column, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
+        variables[column].set_value(value, skip_validation=True)
+    return values

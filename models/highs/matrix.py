@@ -1,0 +1,124 @@
+"""A linear Pyomo model as arrays, checked and scaled so that HiGHS reads what was meant."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn.standard_repn import generate_standard_repn
+
+from femtoopt.network.arrays import Floats
+from femtoopt.network.control import Control
+from femtoopt.network.errors import InputError
+
+_LARGEST_COEFFICIENT = 1e6
+_DROPPED_COEFFICIENT = 1e-9
+"""HiGHS reads this and anything smaller as 0."""
+
+
+class OutOfTime(Exception):
+    """The time ended while a model was being built."""
+
+
+class Matrix(NamedTuple):
+    variables: list[Any]
+    """[column]"""
+    arrays: dict[str, Any]
+    """The columns and the rows, under the names that the worker reads."""
+
+
+def check_clock(control: Control | None) -> None:
+    """Raise `OutOfTime` once `control` has stopped."""
+    if control and control.stopped:
+        raise OutOfTime
+
+
+def to_matrix(model: Any, objective: Any, factor: float, control: Control) -> Matrix:
+    """The active constraints of `model`, and the cost `factor * objective`."""
+    columns = _Columns()
+    cost_columns, costs, offset = columns.linear(objective.expr, objective)
+    start, row_lower, row_upper = [0], [], []
+    column: list[int] = []
+    coefficient: list[float] = []
+    if any(model.component_data_objects(pyo.SOSConstraint, active=True)):
+        raise InputError("the model has an SOS constraint; allowed with HiGHS: linear ones")
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        check_clock(control)
+        row_columns, row_coefficients, lower, upper = _row(constraint, columns)
+        column += row_columns
+        coefficient += row_coefficients
+        start.append(len(column))
+        row_lower.append(lower)
+        row_upper.append(upper)
+    cost = np.zeros(len(columns.variables))
+    cost[cost_columns] = np.multiply(costs, factor)
+    arrays = {
+        "cost": cost,
+        "offset": offset * factor,
+        "row_lower": np.array(row_lower, dtype=np.float64),
+        "row_upper": np.array(row_upper, dtype=np.float64),
+        "start": np.array(start, dtype=np.int32),
+        "column": np.array(column, dtype=np.int32),
+        "coefficient": np.array(coefficient, dtype=np.float64),
+        "integer": np.array(columns.integer, dtype=np.int32),
+    }
+    bounds: Floats = np.array(columns.bounds, dtype=np.float64).reshape(-1, 2)
+    return Matrix(columns.variables, arrays | {"lower": bounds[:, 0], "upper": bounds[:, 1]})
+
+
+class _Columns:
+    """The variables met so far, numbered in that order."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.bounds: list[tuple[float, float]] = []
+        self.integer: list[bool] = []
+        self._number: dict[int, int] = {}
+
+    def linear(self, expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
+        """The columns, coefficients and constant of `expression`."""
+        terms = generate_standard_repn(expression, quadratic=False)
+        if terms.nonlinear_expr is not None:
+            raise InputError(f"{owner.name} is not linear; allowed with HiGHS: linear expressions")
+        if not math.isfinite(sum(terms.linear_coefs, terms.constant)):
+            raise InputError(f"{owner.name} holds NaN or an infinity; allowed: finite numbers")
+        return list(map(self._column, terms.linear_vars)), list(terms.linear_coefs), terms.constant
+
+    def _column(self, variable: Any) -> int:
+        number = self._number.setdefault(id(variable), len(self.variables))
+        if number == len(self.variables):
+            self.variables.append(variable)
+            self.bounds.append(_interval(*variable.bounds))
+            self.integer.append(variable.is_integer())
+        return number
+
+
+def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _row(constraint: Any, columns: _Columns) -> tuple[list[int], list[float], float, float]:
+    """A row whose largest coefficient is from 1 to a million, and which HiGHS drops nothing of."""
+    try:
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    except ValueError as error:
+        raise InputError(f"{constraint.name} has a bound that is not allowed: {error}") from None
+    numbers, coefficients, constant = columns.linear(body, constraint)
+    largest = max(map(abs, coefficients), default=1.0)
+    scale = largest if largest < 1 else max(1.0, largest / _LARGEST_COEFFICIENT)
+    lower, upper = ((limit - constant) / scale for limit in _interval(lower, upper))
+    kept_numbers, kept = [], []
+    for number, coefficient in zip(numbers, coefficients, strict=True):
+        if abs(coefficient) > _DROPPED_COEFFICIENT * scale:
+            kept_numbers.append(number)
+            kept.append(coefficient / scale)
+            continue
+        # The row is widened by all that the term could add, so no solution is lost.
+        least, most = sorted(coefficient / scale * end for end in columns.bounds[number])
+        if not math.isfinite(most - least):
+            raise InputError(
+                f"{constraint.name} has the coefficients {largest:g} and {abs(coefficient):g}; "
+                "allowed on a variable without bounds: a ratio under 1e9"
+            )
+        lower, upper = lower - most, upper - least
+    return kept_numbers, kept, lower, upper

@@ -1,0 +1,170 @@
+"""The objective side of a MILP: shares and powers in, merit out.
+
+`add_merit` completes any `Totals` model for a `Form`. The result is a relaxation, so its bounds
+hold; its solutions have to be scored again by whoever solves it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from femtoopt.models.bracket import Ceilings
+from femtoopt.models.highs import BOUND_ERROR, Answer, run_highs
+from femtoopt.models.scores import Reach, Scores, Totals, lowest_scores
+from femtoopt.network.arrays import Floats
+from femtoopt.network.control import Control
+from femtoopt.network.form import MIN, PRODUCT, Form, merit_of
+from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
+
+MARGIN = 1e-6
+"""By this part, the engines' models ease each threshold: 100 times HiGHS's tolerance."""
+
+_LEAST_GAP = 1e-8
+_LOG_ERROR = 1e-7
+# The first tangents, as parts of a factor's ceiling: close where optima tend to lie.
+_FIRST_TANGENTS = np.concatenate([1.1 ** -np.arange(36.0), 0.03 * 2.0 ** -np.arange(12.0)])
+_STEEPEST_TANGENT = 1e5
+
+
+class Merit:
+    """The objective `model.objective`, in the user's sense and units, for a sum or a minimum."""
+
+    def __init__(self, scores: Scores, unit: float) -> None:
+        self.scores, self.form, self.model = scores, scores.form, scores.model
+        self.unit = unit
+        """The size of the merits that the model tells apart."""
+        sense = pyo.maximize if self.form.sign > 0 else pyo.minimize
+        self.model.objective = pyo.Objective(expr=self.form.sign * self._expression(), sense=sense)
+
+    def solve(
+        self,
+        control: Control,
+        gap: float,
+        known: float = -math.inf,
+        watch: Callable[[float, bool], None] | None = None,
+    ) -> Answer:
+        """Run HiGHS to the relative `gap`, for a merit above `known`. Bounds are in merit."""
+        answer = run_highs(
+            self.model,
+            control,
+            unit=self.unit,
+            watch=watch and (lambda bound, found: watch(self._merit_bound(bound), found)),
+            **self._limits(max(gap, _LEAST_GAP), known),
+        )
+        return answer._replace(bound=self._merit_bound(answer.bound))
+
+    def tighten(self, score: Floats) -> bool:
+        """Make the objective exact at `score` [cell]. False if there was nothing to add."""
+        return False
+
+    def _expression(self) -> Any:
+        model, form = self.model, self.form
+        counted = [
+            (float(weight), cell)
+            for weight, cell in zip(form.weight, self.scores.instance.cell_names, strict=True)
+            if weight > 0
+        ]
+        if form.combine != MIN:
+            return pyo.quicksum(weight * model.score[cell] for weight, cell in counted)
+        model.least_part = pyo.Var(bounds=(-1, 1))
+        model.least = pyo.Constraint(pyo.Any)
+        for _, cell in counted:
+            model.least[cell] = model.least_part <= model.score[cell] / self.unit
+        return self.unit * model.least_part
+
+    def _limits(self, gap: float, known: float) -> dict[str, Any]:
+        return {"relative_gap": gap, "cutoff": self.form.sign * known}
+
+    def _merit_bound(self, bound: float) -> float:
+        return self.form.sign * bound + BOUND_ERROR * self.unit
+
+
+class LogProduct(Merit):
+    """The logarithm of a product, held from above by tangents: log f <= log t + f / t - 1."""
+
+    def __init__(self, scores: Scores) -> None:
+        form = scores.form
+        self.top = form.offset + np.maximum(scores.ceiling.score - form.disagreement, 0)
+        """[cell]: the ceiling of each factor."""
+        self._factor_unit = form.offset + scores.unit
+        self._touched: set[tuple[int, float]] = set()
+        super().__init__(scores, 1.0)
+        for part in _FIRST_TANGENTS:
+            self._add_tangents(part * self.top)
+
+    def tighten(self, score: Floats) -> bool:
+        return self._add_tangents(self.form.offset + np.maximum(score - self.form.disagreement, 0))
+
+    def _expression(self) -> Any:
+        """factor <= offset + score - disagreement"""
+        model, form = self.model, self.form
+        model.factor_part = pyo.Var(pyo.Any, dense=False)
+        model.log_factor_part = pyo.Var(pyo.Any, dense=False, bounds=(-1e3, 1e3))
+        model.factor = pyo.Constraint(pyo.Any)
+        model.tangents = pyo.ConstraintList()
+        # Just under its disagreement value, a cell still has the factor `offset`.
+        shift = form.offset + min(form.offset, DISAGREEMENT_TOLERANCE) - form.disagreement
+        for k, cell in enumerate(self.scores.instance.cell_names):
+            unit = float(self._factor_unit[k])
+            model.factor_part[cell].bounds = -1e-3, float(self.top[k]) / unit
+            gain = model.score[cell] + float(shift[k])
+            model.factor[cell] = model.factor_part[cell] <= gain / unit
+        units = float(np.log(self._factor_unit).sum())
+        cells = self.scores.instance.cell_names
+        return pyo.quicksum(model.log_factor_part[cell] for cell in cells) + units
+
+    def _add_tangents(self, factor: Floats) -> bool:
+        model, before = self.model, len(self._touched)
+        at = np.maximum(factor / self._factor_unit, 1 / _STEEPEST_TANGENT).tolist()
+        for k, (cell, t) in enumerate(zip(self.scores.instance.cell_names, at, strict=True)):
+            if (k, t) not in self._touched:
+                self._touched.add((k, t))
+                tangent = math.log(t) - 1 + model.factor_part[cell] / t
+                model.tangents.add(model.log_factor_part[cell] <= tangent)
+        return len(self._touched) > before
+
+    def _limits(self, gap: float, known: float) -> dict[str, Any]:
+        cutoff = math.log(known) if known > 0 else None
+        return {"relative_gap": 0.0, "absolute_gap": gap, "cutoff": cutoff}
+
+    def _merit_bound(self, bound: float) -> float:
+        if bound == -math.inf:
+            return bound
+        with np.errstate(over="ignore"):
+            return float(np.exp(bound + _LOG_ERROR))
+
+
+def merit_unit(totals: Totals, form: Form, low: float, high: float) -> float:
+    """The size of the merits from `low` to `high`, for a sum or a minimum."""
+    low = max(low, merit_of(form, lowest_scores(totals.instance, form)))
+    return max(abs(low), abs(high)) or form.scale
+
+
+def add_merit(
+    totals: Totals,
+    form: Form,
+    ceiling: Ceilings,
+    known: tuple[float, float] | None = None,
+    margin: float = MARGIN,
+) -> Merit:
+    """Add the scores, constraints and objective of `form` to `totals.model`.
+
+    `known` is a merit that has been reached (or minus infinity) and a bound. The model then tells
+    apart only the merits between them, and its errors are small beside those.
+    """
+    low, high = known or (-math.inf, merit_of(form, ceiling.score))
+    unit = merit_unit(totals, form, low, high)
+    unlimited = np.full(totals.instance.cells, np.inf)
+    reach = Reach(unlimited, unlimited)
+    if form.combine == PRODUCT:
+        return LogProduct(Scores(totals, form, ceiling, reach, margin))
+    if known:
+        lowest = lowest_scores(totals.instance, form)
+        counted = form.weight > 0
+        weight = np.where(counted & (form.combine != MIN), form.weight, 1.0)
+        gain = high - lowest if form.combine == MIN else (high - merit_of(form, lowest)) / weight
+        reach = Reach(np.maximum(gain * counted, form.score_floor - lowest), unit / weight)
+    return Merit(Scores(totals, form, ceiling, reach, margin), unit)

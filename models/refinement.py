@@ -1,0 +1,140 @@
+"""Solves the pattern MILP without believing it: answers are scored again, and false ones cut off.
+
+An answer is false when HiGHS's tolerances, an eased threshold or a tangent made it look better than
+it is. Every cut says that some rate must rise or some power fall, on some subchannel. Its
+coefficients are all 1, so no tolerance blurs it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from femtoopt.models.bracket import outcome_of
+from femtoopt.models.merit import LogProduct, Merit, merit_unit
+from femtoopt.models.patterns import PatternModel, total
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.control import Control
+from femtoopt.network.evaluation import Assessment, assess, feasible_merit
+from femtoopt.network.form import MIN, PRODUCT
+from femtoopt.network.limits import DEMAND_MET, ZERO_SCALE
+from femtoopt.network.result import Outcome, relative_gap
+
+_OWN_GAP = 5e-7
+_RESCALE_RATIO = 4
+
+
+def is_closed(merit: float, bound: float, scale: float, control: Control) -> bool:
+    """Whether a MILP has nothing more to tell."""
+    return bound <= merit or relative_gap(merit, bound, scale) <= max(control.gap, _OWN_GAP)
+
+
+class Refinement:
+    """Rounds of solving and cutting on one model, from what is `known`."""
+
+    def __init__(self, choices: PatternModel, merit: Merit, known: Outcome) -> None:
+        self.choices, self.merit, self.model = choices, merit, choices.model
+        self.instance, self.form = choices.instance, merit.form
+        self.best, self.bound = known
+        self.value = feasible_merit(self.instance, self.form, self.best)
+        self.outgrown = False
+        """The optimum has turned out too small for this model's unit."""
+        self._floor = self.form.score_floor
+        self._waived = -math.inf
+        """The highest merit that raised floors may have cut off."""
+
+    def run(self, control: Control, may_outgrow: bool = False) -> Outcome:
+        """Go on until the gap closes or `control` stops. Only tangents stay in the model."""
+        self.model.refinement_cuts = pyo.ConstraintList()
+        try:
+            while not control.stopped and not self._closed(control):
+                self._demand_positive_product()
+                gap = control.gap - 0.8 * _OWN_GAP
+                answer = self.merit.solve(
+                    control, gap, self.value, lambda *news: self._watch(control, *news)
+                )
+                self.bound = self._bound_from(answer.bound)
+                if not answer.finished or self._closed(control):
+                    break
+                self.outgrown = may_outgrow and self._is_outgrown()
+                if self.outgrown or not answer.found:
+                    break
+                self._cut_off(self.choices.allocation())
+        finally:
+            self.model.del_component("refinement_cuts")
+        return outcome_of(self.instance, self.form, self.best, self.bound)
+
+    def _closed(self, control: Control) -> bool:
+        return is_closed(self.value, self.bound, self.form.scale, control)
+
+    def _bound_from(self, bound: float) -> float:
+        return min(self.bound, max(bound, self.value, self._waived))
+
+    def _watch(self, control: Control, bound: float, found: bool) -> None:
+        if found:
+            allocation = self.choices.allocation()
+            assessment = assess(self.instance, self.form, allocation)
+            if assessment.feasible and assessment.merit > self.value:
+                self.best, self.value = allocation, assessment.merit
+                self.on_best()
+        control.report("milp", self.form.sign, self.value, self._bound_from(bound))
+
+    def on_best(self) -> None:
+        """Called while the variables hold a new best solution."""
+
+    def _is_outgrown(self) -> bool:
+        unit = merit_unit(self.choices, self.form, self.value, self.bound)
+        return self.form.combine != PRODUCT and unit * _RESCALE_RATIO < self.merit.unit
+
+    def _demand_positive_product(self) -> None:
+        """Once a product of 0 is known, ask for one that counts. No tangent can do that."""
+        least = ZERO_SCALE * self.form.scale / 2
+        if not isinstance(self.merit, LogProduct) or not self._waived < self.value < least:
+            return
+        self._waived, top = 1.5 * least, self.merit.top
+        gain = least * top / np.prod(top) - self.form.offset
+        self._floor = np.where(gain > 0, self.form.disagreement + gain, self._floor)
+        for k in np.flatnonzero(gain > 0).tolist():
+            self.merit.scores.add_floor(self.model.refinement_cuts, k, float(self._floor[k]))
+
+    def _cut_off(self, allocation: Allocation) -> None:
+        """Cut off `allocation`, and all that are infeasible or no better for the same reason."""
+        form, cuts, choices = self.form, self.model.refinement_cuts, self.choices
+        seen = assess(self.instance, form, allocation)
+        short = seen.rate_kbps / form.unit_kbps < DEMAND_MET
+        self.merit.tighten(seen.score)
+        for k, j in np.argwhere(short & (form.required | form.gate)).tolist():
+            needed = 1 if form.required[k, j] else self.model.served[self.instance.cell_names[k]]
+            cuts.add(total(choices.more_rate(allocation, k, j)) >= needed)
+        for k in np.flatnonzero(seen.power_mw > form.budget_mw).tolist():
+            cuts.add(total(choices.less_power(allocation, k)) >= 1)
+        for k in np.flatnonzero(seen.score < self._floor).tolist():
+            cuts.add(total(self._ways_up(allocation, seen, k)) >= 1)
+        if seen.feasible:
+            ways = (self._ways_up(allocation, seen, k) for k in self._limiting_cells(seen))
+            cuts.add(total(way for of_cell in ways for way in of_cell) >= 1)
+
+    def _limiting_cells(self, seen: Assessment) -> list[int]:
+        """The cells of which one must score more for a higher merit."""
+        form = self.form
+        if form.combine == MIN:
+            return [int(np.where(form.weight > 0, seen.score, np.inf).argmin())]
+        if form.combine != PRODUCT:
+            return np.flatnonzero(form.weight).tolist()
+        zero = np.flatnonzero((seen.score <= form.disagreement) & (form.offset == 0)).tolist()
+        return zero[:1] or list(range(self.instance.cells))
+
+    def _ways_up(self, allocation: Allocation, seen: Assessment, k: int) -> list[Any]:
+        """Variables of which one is 1 wherever cell `k` scores more than in `allocation`."""
+        form, share = self.form, seen.rate_kbps[k] / self.form.unit_kbps[k]
+        gated = np.flatnonzero(form.gate[k] & (share < DEMAND_MET))
+        if len(gated):
+            return self.choices.more_rate(allocation, k, int(gated[0]))
+        counts = (form.share_worth[k] > 0) | ((form.shortfall_cost[k] > 0) & (share < 1))
+        data_share = np.where(form.data[k], share, np.inf)
+        counts[data_share.argmin()] |= data_share.min() < form.alpha_cap[k]
+        ways = self.choices.less_power(allocation, k) if form.power_cost[k] else []
+        for j in np.flatnonzero(counts).tolist():
+            ways += self.choices.more_rate(allocation, k, j)
+        return ways
