@@ -10,3 +10,10 @@ from .files.allocations import save_allocation as save_allocation
 from .files.instances import load_instance as load_instance
 from .files.instances import save_instance as save_instance
 from .workflows.evaluate import evaluate as evaluate
+from .report.save import write_report as write_report
+from .workflows.attempts import Attempt as Attempt
+from .workflows.audit import audit as audit
+from .workflows.findings import Audit as Audit
+from .workflows.run import run as run
+from .files.importing.importer import import_gains as import_gains
+from .workflows.generate import generate as generate

@@ -17,7 +17,12 @@ from femtoopt.network.errors import InputError
 
 COMMANDS = [
     # One module a line, in the order of --help. A trailing underscore is dropped from the name.
+    "audit",
+    "solve",
+    "run",
     "evaluate",
+    "import_",
+    "generate",
 ]
 
 

@@ -97,7 +97,7 @@ def _listed(values: object, subchannels: int) -> object:
 
 
 def _user_indices(names: list[str | None], user_names: tuple[str, ...]) -> list[int]:
-    index = {None: NO_USER, **{name: j for j, name in enumerate(user_names)}}
+    index = {name: j for j, name in [(NO_USER, None), *enumerate(user_names)]}
     for subchannel, name in enumerate(names, start=1):
         if name not in index:
             unknown = unknown_name("user", str(name)[:100], user_names)

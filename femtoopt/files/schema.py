@@ -1,9 +1,11 @@
 """What instance and allocation files may hold. A field's description says what is allowed."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, RootModel, Tag
 
+from femtoopt.files.atomic import write_json
 from femtoopt.network.limits import (
     LARGEST,
     MAX_CELLS,
@@ -114,3 +116,8 @@ def json_schemas() -> dict[str, dict[str, Any]]:
         "instance.schema.json": dialect | instance | {"title": "femtoopt instance"},
         "allocation.schema.json": dialect | allocation | {"title": "femtoopt allocation"},
     }
+
+
+if __name__ == "__main__":
+    for name, schema in json_schemas().items():
+        write_json(Path(__file__).parent / "schemas" / name, schema)

@@ -1,0 +1,79 @@
+"""One drop's gains as a file gives them, before units and cells are settled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network.errors import TooLargeError
+
+MAX_VALUES = 50_000_000
+"""Of the numbers that one import holds in memory."""
+MAX_DROPS = 100_000
+
+Notes = dict[str, str]
+"""What the user should know, by kind, so that a thousand drops say each thing once."""
+
+
+@dataclass(frozen=True)
+class Links:
+    drop: str | None
+    values: NDArray[Any]
+    """[subchannel, user, transmitter] in the file's unit, NaN where there is no value."""
+    subchannels: Sequence[str] | None
+    """None where the file has no such axis."""
+    users: Sequence[str]
+    """All cells' users in one list."""
+    transmitters: Sequence[str]
+    serving: Sequence[int] | None = None
+    """[user]: its transmitter, where the file tells."""
+    rate_kbps: Floats | None = None
+    """[user]"""
+    voice: Bools | None = None
+    """[user]"""
+    unheard: Bools | None = None
+    """[user, transmitter]: links that a long table leaves out, which have no gain."""
+
+    def place(self, subchannel: int, user: int, transmitter: int) -> str:
+        """One value's place, for a message."""
+        parts = [] if self.drop is None else [f"drop {self.drop}"]
+        if self.subchannels is not None:
+            parts.append(f"subchannel {self.subchannels[subchannel]}")
+        if self.serving is not None:
+            parts.append(f"cell {self.transmitters[self.serving[user]]!r}")
+        parts += [f"user {self.users[user]!r}", f"transmitter {self.transmitters[transmitter]!r}"]
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that was read from a file."""
+
+    drops: Sequence[Links]
+    reading: str
+    """How the file was understood, in words."""
+    unit: str | None = None
+    """The unit that the file itself declares."""
+
+
+def check_values(what: str, count: int, remedy: str) -> None:
+    """Refuse to hold more than `MAX_VALUES` numbers."""
+    if count > MAX_VALUES:
+        raise TooLargeError(
+            f"{what} has {count:,} values; allowed: at most {MAX_VALUES:,}, so {remedy}"
+        )
+
+
+def check_drops(count: int) -> None:
+    if count > MAX_DROPS:
+        raise TooLargeError(
+            f"there are {count:,} drops; allowed: at most {MAX_DROPS:,}, so pick with --select"
+        )
+
+
+def listing(names: Sequence[object], most: int = 12) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
