@@ -4,16 +4,22 @@ import functools
 import inspect
 import logging
 import os
-import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from femtoopt.files.atomic import check_writable
+from femtoopt.heuristics.registry import HEURISTICS
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import VOICE_MODES, Problem
+from femtoopt.report.save import report_kind
+
+FULL_POWER = "full-power"
+HEURISTIC_HELP = f"FILE.py:FUNC, or one of {', '.join(HEURISTICS)}."
 
 
 def _option(flag: str, metavar: str, help: str) -> Any:
@@ -33,6 +39,11 @@ Seed = Annotated[
 ]
 Threads = Annotated[int | None, _option("--threads", "N", "Threads for the search.")]
 
+GapTarget = Annotated[
+    float | None,
+    _option("--gap", "FRACTION", "Stop at this gap.  [default: the optimum; 0.001 if continuous]"),
+]
+
 Objective = Annotated[str, _option("--objective", "NAME", f"One of {', '.join(OBJECTIVES)}.")]
 Voice = Annotated[
     str, _option("--voice", "MODE", f"How voice demands count: {', '.join(VOICE_MODES)}.")
@@ -40,7 +51,9 @@ Voice = Annotated[
 Rho = Annotated[float, _option("--rho", "MW", "penalty: the cost of each kbps of shortfall.")]
 Disagreement = Annotated[
     list[str] | None,
-    _option("--disagreement", "D[,D...]", "nash: one utility, or one a cell.  [default: 0]"),
+    _option(
+        "--disagreement", "D[,D...]", "nash: one utility, one a cell, or full-power.  [default: 0]"
+    ),
 ]
 Offset = Annotated[float, _option("--offset", "C", "nash: added to each factor.")]
 Levels = Annotated[
@@ -59,16 +72,44 @@ def output_folder(*flags: str, help: str) -> Any:
     return typer.Option(*flags, metavar="FOLDER", help=help, callback=_writable_folder)
 
 
+def _report_files(paths: list[Path] | None) -> list[Path] | None:
+    for path in paths or []:
+        report_kind(path)
+        check_writable(path)
+    return paths
+
+
+Report = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--report",
+        metavar="FILE",
+        help="Write a page (.html), the figures (.pdf) or the tables (.tex). Repeatable.",
+        callback=_report_files,
+    ),
+]
+
+
 def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's parameter `problem` into the problem options."""
+    """Turn a command's parameter `problem` into the problem options.
+
+    A default for that parameter sets the default objective.
+    """
     own = inspect.signature(command).parameters
     if "problem" not in own:
         return command
-    shared = inspect.signature(_problem).parameters
+    shared = dict(inspect.signature(_problem).parameters)
+    if isinstance(default := own["problem"].default, Problem):
+        shared["objective"] = shared["objective"].replace(default=default.objective)
 
     @functools.wraps(command)
     def expanded(**given: Any) -> None:
-        problem = _problem(**{name: given.pop(name) for name in shared})
+        chosen = {name: given.pop(name) for name in shared}
+        if chosen["disagreement"] == [FULL_POWER]:
+            del chosen["disagreement"]
+            problem = _from_full_power(given, _problem(**chosen))
+        else:
+            problem = _problem(**chosen)
         command(problem=problem, **given)
 
     parameters = [
@@ -92,7 +133,7 @@ def _problem(
 ) -> Problem:
     if objective not in OBJECTIVES:
         raise unknown_name("objective", objective, OBJECTIVES)
-    point = _numbers("--disagreement", disagreement or ["0"])
+    point = _utilities(disagreement or ["0"])
     problem = Problem(objective, voice, rho, point, offset, levels, continuous)
     for field, owner in (("rho", "penalty"), ("disagreement", "nash"), ("offset", "nash")):
         if objective != owner and getattr(problem, field) != getattr(Problem, field):
@@ -101,32 +142,35 @@ def _problem(
     return problem
 
 
-def _numbers(flag: str, texts: list[str]) -> list[float]:
+def _from_full_power(given: dict[str, Any], problem: Problem) -> Problem:
+    from femtoopt.workflows.bargaining import full_power_utilities
+
+    if not isinstance(given.get("instance"), str):
+        raise InputError(f"--disagreement is {FULL_POWER!r}; allowed with many instances: numbers")
+    return replace(problem, disagreement=full_power_utilities(given["instance"], problem))
+
+
+def _utilities(texts: list[str]) -> list[float]:
     listed = ",".join(texts)
     try:
         return [float(text) for text in listed.split(",")]
     except ValueError:
-        raise InputError(f"{flag} is {listed!r}; allowed: numbers with commas between") from None
+        raise InputError(
+            f"--disagreement is {listed!r}; allowed: numbers with commas between, or {FULL_POWER}"
+        ) from None
 
 
 def _writable_file(path: Path | None) -> Path | None:
     if path is not None:
-        if path.is_dir():
-            raise InputError(f"cannot write {path}: it is a folder; allowed: a file name")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"cannot write {path}: it is read-only")
-        _try_folder(path, path.parent)
+        check_writable(path)
     return path
 
 
 def _writable_folder(path: Path | None) -> Path | None:
     if path is not None:
-        _try_folder(path, next(folder for folder in (path, *path.parents) if folder.exists()))
+        folder = next(part for part in (path, *path.parents) if part.exists())
+        if not folder.is_dir():
+            raise InputError(f"{path}: the file {folder} is in the way; allowed: a folder")
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"{path}: cannot write in {folder}: Permission denied")
     return path
-
-
-def _try_folder(path: Path, folder: Path) -> None:
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {folder}: {error.strerror}") from None

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import json
 import logging
 import os
 import shutil
@@ -14,6 +13,7 @@ from typing import Any, NoReturn, Protocol, TextIO, TypeVar
 import typer
 
 from femtoopt.cli.progress import showing_progress
+from femtoopt.files.atomic import format_json
 from femtoopt.network.control import Interrupted, ProgressCallback
 from femtoopt.report.text import printable
 
@@ -71,7 +71,7 @@ def fail(*reasons: str) -> NoReturn:
 
 def print_json(document: dict[str, Any]) -> None:
     """Print strict JSON: a NaN or an infinity in `document` is a fault."""
-    _write(sys.stdout, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    _write(sys.stdout, format_json(document) + "\n")
 
 
 def say(*paragraphs: str) -> None:

@@ -1,11 +1,15 @@
 """How allocations and rates are printed, in every command that shows them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 from femtoopt.cli.output import say, table
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.evaluation import CellReport
 from femtoopt.network.instance import Instance
+from femtoopt.report.save import write_report
+from femtoopt.report.tables import Table
 from femtoopt.report.text import MISSING, number
 
 MOST_USERS = 40
@@ -53,12 +57,32 @@ def show_allocation(instance: Instance, allocation: Allocation) -> None:
     table(["subchannel", *instance.cell_names], rows, left=1 + instance.cells)
 
 
+def show_table(content: Table) -> None:
+    """A table with its title and its notes."""
+    say()
+    if content.rows:
+        say(f"{content.title}:")
+        table(content.headings, content.rows)
+    if content.notes:
+        say(*content.notes)
+
+
 def show_list(items: Sequence[str]) -> None:
     """The first few of `items`, indented."""
     for item in items[:MOST_LISTED]:
         say(f"  {item}")
     if len(items) > MOST_LISTED:
         say(f"  and {len(items) - MOST_LISTED} more: --json lists all")
+
+
+def report_saver(paths: Sequence[Path] | None) -> Callable[[Any], None]:
+    """The `save` for `answer` that writes each file of `--report`."""
+
+    def save(findings: Any) -> None:
+        for path in paths or []:
+            write_report(findings, path)
+
+    return save
 
 
 def _cell_columns(cell: CellReport) -> list[str]:

@@ -24,6 +24,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 """After Okabe and Ito: readers with any common colour blindness can tell them apart."""
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 
+_DASHES = ("solid", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
 _LONGEST_LABEL = 32
 # The formats, each with the metadata that makes its bytes the same from run to run.
 _METADATA: dict[str, dict[str, Any]] = {
@@ -61,6 +62,11 @@ def styled() -> Iterator[None]:
 def new_figure(width_in: float = 6.4, height_in: float = 4.0) -> Figure:
     """An empty figure that lays itself out."""
     return Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The colour and dashes of one of several lines, which differ in black and white too."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def label(name: str, longest: int = _LONGEST_LABEL) -> str:

@@ -1,0 +1,94 @@
+"""`femtoopt run`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from femtoopt.cli.options import (
+    HEURISTIC_HELP,
+    InstanceArgument,
+    Json,
+    Seed,
+    TimeLimit,
+    output_file,
+)
+from femtoopt.cli.output import answer, fail, say
+from femtoopt.cli.views import show_allocation, show_cells
+from femtoopt.files.atomic import write_json
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.network.errors import InputError
+from femtoopt.network.problem import Problem
+from femtoopt.report.text import number
+from femtoopt.report.wording import count, describe_instance, describe_problem
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.attempts import Attempt
+
+
+def command(
+    instance: InstanceArgument,
+    heuristic: Annotated[str, typer.Option("--heuristic", metavar="NAME", help=HEURISTIC_HELP)],
+    problem: Problem,
+    seed: Seed = 0,
+    option: Annotated[
+        list[str] | None,
+        typer.Option("--option", metavar="KEY=VALUE", help="An option of a built-in; repeatable."),
+    ] = None,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    output: Annotated[Path | None, output_file("-o", "--output", help="Save the run.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run one heuristic and score its allocation.
+
+    Exits with 1 if the heuristic fails or breaks a constraint.
+    """
+    from femtoopt.workflows.run import run
+
+    def work(progress: ProgressCallback) -> "Attempt":
+        options = dict(map(_key_and_value, option or []))
+        settings: dict[str, Any] = {"time_limit": time_limit, "progress": progress}
+        return run(instance, heuristic, problem, seed=seed, options=options, **settings)
+
+    def save(made: "Attempt") -> None:
+        if output:
+            write_json(output, made.to_dict())
+
+    made = answer(work, _show, as_json=as_json, save=save)
+    if made.value is None:
+        fail(f"{made.name} {made.message}")
+
+
+def _key_and_value(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--option is {text!r}; allowed: KEY=VALUE, such as max_iterations=500")
+    try:
+        return key.replace("-", "_"), json.loads(value)
+    except (ValueError, RecursionError):
+        return key.replace("-", "_"), value
+
+
+def _show(made: "Attempt") -> None:
+    say(*describe_instance(made.instance), describe_problem(made.instance, made.problem))
+    facts = [made.status if made.value is None else f"value {number(made.value)}"]
+    if made.iterations:
+        ending = "converged" if made.converged else "not converged"
+        facts.append(f"{ending} after {count(made.iterations, 'iteration')}")
+    if made.run and made.run.regret is not None:
+        facts.append(f"regret {number(made.run.regret, 2)}")
+    if made.run and made.run.messages is not None:
+        facts.append(count(made.run.messages, "message"))
+    say(f"{made.name} at seed {made.seed}: {', '.join(facts)} ({made.seconds:.2f} s).")
+    if made.status == "off-grid":
+        say("Its powers are off the grid.")
+    elif made.final and made.final is not made.point:
+        value = "infeasible" if made.final.value is None else f"value {number(made.final.value)}"
+        power = number(made.final.power_mw, 4)
+        say(f"It ends off the grid: {value}, {power} mW. --continuous lists that point.")
+    if made.run and made.run.notes:
+        say(*made.run.notes)
+    if made.point:
+        show_cells(made.point.evaluation.cells)
+        show_allocation(made.instance, made.point.allocation)

@@ -1,0 +1,67 @@
+"""`femtoopt solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from femtoopt.cli.options import GapTarget, InstanceArgument, Json, Threads, TimeLimit, output_file
+from femtoopt.cli.output import answer, say
+from femtoopt.cli.views import show_allocation, show_cells
+from femtoopt.files.atomic import write_json
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.network.problem import Problem
+from femtoopt.network.result import Result
+from femtoopt.report.wording import describe_instance, describe_problem, describe_result
+
+
+def command(
+    instance: InstanceArgument,
+    problem: Problem,
+    method: Annotated[
+        str, typer.Option("--method", metavar="NAME", help="auto, enumerate, milp or search.")
+    ] = "auto",
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    gap: GapTarget = None,
+    threads: Threads = None,
+    start: Annotated[
+        str | None, typer.Option("--start", metavar="FILE", help="An allocation to start from.")
+    ] = None,
+    certificate: Annotated[
+        Path | None, output_file("--certificate", help="Write a proof for `femtoopt verify`.")
+    ] = None,
+    output: Annotated[Path | None, output_file("-o", "--output", help="Save the result.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Find the best allocation, and a bound that nothing beats."""
+    from femtoopt.files.allocations import load_allocation
+    from femtoopt.files.instances import load_instance
+    from femtoopt.workflows.solve import solve
+
+    def work(progress: ProgressCallback) -> Result:
+        loaded = load_instance(instance)
+        return solve(
+            loaded,
+            problem,
+            method=method,
+            time_limit=time_limit,
+            gap=gap,
+            threads=threads,
+            certificate=certificate,
+            progress=progress,
+            start=None if start is None else load_allocation(start, loaded),
+        )
+
+    def save(result: Result) -> None:
+        if output:
+            write_json(output, result.to_dict())
+
+    answer(work, _show, as_json=as_json, save=save)
+
+
+def _show(result: Result) -> None:
+    say(*describe_instance(result.instance), describe_problem(result.instance, result.problem))
+    say(*describe_result(result))
+    if result.allocation:
+        show_cells(result.cells)
+        show_allocation(result.instance, result.allocation)

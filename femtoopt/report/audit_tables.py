@@ -1,0 +1,164 @@
+"""An audit as sentences and tables."""
+
+from femtoopt.network.result import Result
+from femtoopt.report.tables import Table
+from femtoopt.report.text import MISSING, number, percent
+from femtoopt.report.wording import describe_instance, describe_problem, describe_result
+from femtoopt.workflows.attempts import Point
+from femtoopt.workflows.findings import Audit, Row
+from femtoopt.workflows.gaps import Gap
+from femtoopt.workflows.references import is_settled
+
+_MORE_TIME = "A longer time limit narrows it."
+
+
+def audit_lead(audit: Audit) -> list[str]:
+    """What was asked, and what the reference is."""
+    return [
+        *describe_instance(audit.instance),
+        describe_problem(audit.instance, audit.problem),
+        *describe_result(audit.reference),
+    ]
+
+
+def audit_tables(audit: Audit) -> list[Table]:
+    """The gaps, and whichever other tables have something to say."""
+    tables = [gap_table(audit), _loss_table(audit), _power_table(audit)]
+    return [table for table in tables if table.rows or table.notes]
+
+
+def gap_table(audit: Audit) -> Table:
+    """The main table: a row a heuristic."""
+    settled = is_settled(audit.reference)
+    rows = [
+        [
+            row.name,
+            row.status if row.value is None else number(row.value),
+            row.status if row.status == "off-grid" else _gap(row.gap_low, row.gap, settled),
+            *_spread(row),
+            "" if row.attempt.run is None else _regret(row.attempt.run.regret),
+            f"{row.seconds:.2f}",
+        ]
+        for row in audit.heuristics
+    ]
+    headings = ["heuristic", "value", "gap", "seeds", "best-worst", "regret", "seconds"]
+    stage = "Last points" if audit.problem.continuous else "On the grid"
+    title = f"{stage}, at seed {audit.heuristics[0].seed}"
+    return Table(title, headings, rows, _gap_notes(audit)).without_empty_columns()
+
+
+def _gap(low: float | None, high: float | None, settled: bool) -> str:
+    if settled or percent(low) == percent(high):
+        return percent(high)
+    return f"{percent(low)[:-1]}-{percent(high)}"
+
+
+def _interval(gap: Gap | None, *references: Result | None) -> str:
+    settled = all(reference and is_settled(reference) for reference in references)
+    return _gap(gap.low, gap.high, settled) if gap else MISSING
+
+
+def _regret(regret: float | None) -> str:
+    return "" if regret is None else number(regret, 2)
+
+
+def _spread(row: Row) -> list[str]:
+    """The number of seeds, and the range of their gaps."""
+    spread = row.spread
+    if not spread["seeded"]:
+        return ["any" if row.attempt.iterations else "", ""]
+    found = sum(gap is not None for gap in spread["gaps"])
+    if not found:
+        return ["", ""]
+    seeds = f"{found}/{len(row.runs)}" if found < len(row.runs) else str(found)
+    return [seeds, _gap(spread["best"], spread["worst"], False) if len(row.runs) > 1 else ""]
+
+
+def _gap_notes(audit: Audit) -> list[str]:
+    notes = []
+    if audit.reference.status == "feasible" and not is_settled(audit.reference):
+        notes.append(
+            "The reference is open, so a gap is an interval: from the best allocation found to "
+            f"the bound. {_MORE_TIME} The range over seeds is against the bound."
+        )
+    for row in audit.heuristics:
+        said = [row.message] if row.message else []
+        others = [run for run in row.runs[1:] if run.message and run.status != row.status]
+        said += [f"at seed {run.seed}, {run.message}" for run in others[:1]]
+        said += row.attempt.run.notes if row.attempt.run else ()
+        if said:
+            notes.append(f"{row.name}: {'; '.join(text.rstrip('.') for text in said)}.")
+    return [*notes, *audit.notes]
+
+
+def _loss_table(audit: Audit) -> Table:
+    """The points off the grid against continuous power, and whose fault their loss is."""
+    continuous = audit.optimum(continuous=True)
+    rows = []
+    for row in audit.heuristics:
+        last = row.attempt.point if audit.problem.continuous else row.attempt.final
+        if last is None or row.status == "off-grid" or (audit.problem.continuous and not row.loss):
+            continue
+        gap = row.final_gap if row.attempt.final else Gap(row.gap_low or 0.0, row.gap or 0.0)
+        value = "infeasible" if last.value is None else number(last.value)
+        parts = [number(part, 3) for part in row.loss] if row.loss else ["", "", ""]
+        rows.append([row.name, value, _interval(gap, continuous) if continuous else "", *parts])
+    headings = ["heuristic", "value", "gap", "lost to grid", "own loss", "regained"]
+    title = "Off the grid, against continuous power" if rows else "What the grid costs"
+    return Table(title, headings, rows, _grid_cost_notes(audit)).without_empty_columns()
+
+
+def _grid_cost_notes(audit: Audit) -> list[str]:
+    grid, continuous = audit.optimum(continuous=False), audit.optimum(continuous=True)
+    if grid is None or continuous is None:
+        return []
+    side, where = (
+        (grid, "On the grid") if audit.problem.continuous else (continuous, "Off the grid")
+    )
+    if side.value is None:
+        found = "is feasible" if side.status == "infeasible" else "feasible was found in the time"
+        return [f"{where}, nothing {found}."] if side.status != audit.reference.status else []
+    sentence = f"{where} the optimum is {_between(side)}"
+    if audit.grid_cost:
+        sentence += f", so the grid costs {_interval(audit.grid_cost, grid, continuous)}"
+    if is_settled(side):
+        return [f"{sentence}."]
+    option = "without" if audit.problem.continuous else "with"
+    return [
+        f"{sentence}. That reference is open: an audit {option} --continuous gives it the time."
+    ]
+
+
+def _power_table(audit: Audit) -> Table:
+    """Where all demands are met, the power spent beside the least possible."""
+    grid = audit.side_references.get("grid_least_power")
+    continuous = audit.side_references.get("continuous_least_power")
+    rows = []
+    for row in audit.heuristics:
+        last = row.attempt.point if audit.problem.continuous else row.attempt.final
+        cells = [*_power(row.attempt.grid_stage, grid), *_power(last, continuous)]
+        if any(cells):
+            rows.append([row.name, *cells])
+    headings = ["heuristic", "on the grid", "least", "off the grid", "least"]
+    is_open = any(least and not is_settled(least) for least in (grid, continuous))
+    notes = [
+        "A least power that is still open is a range: --objective min-power gives it the time."
+    ]
+    title = "Power in mW, where every demand is met"
+    return Table(title, headings, rows, notes * is_open).without_empty_columns()
+
+
+def _power(point: Point | None, least: Result | None) -> list[str]:
+    if least is None or point is None or not point.serves_all:
+        return ["", ""]
+    return [number(point.power_mw, 4), _between(least, 4, "-")]
+
+
+def _between(result: Result, digits: int = 6, joint: str = " to ") -> str:
+    """The optimum as far as it is known."""
+    if result.value is None or result.status == "optimal":
+        return number(result.value, digits)
+    if result.bound is None:
+        return f"{number(result.value, digits)} or better"
+    ends = (number(end, digits) for end in sorted((result.value, result.bound)))
+    return joint.join(dict.fromkeys(ends))

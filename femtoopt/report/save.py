@@ -1,0 +1,47 @@
+"""Writing the report on an audit or a study. Matplotlib loads only once one is written."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from femtoopt.files.atomic import atomic_write, check_writable
+from femtoopt.network.errors import InputError
+
+if TYPE_CHECKING:
+    from femtoopt.report.document import Document
+    from femtoopt.workflows.findings import Audit
+
+_KINDS = {".html": "html", ".htm": "html", ".pdf": "pdf", ".tex": "tex"}
+
+
+def write_report(findings: "Audit", path: str | Path) -> None:
+    """Write what the ending of `path` asks for.
+
+    `.html` is one page that needs no network, with the other two inside it to download. `.pdf`
+    holds the figures, one a page, and `.tex` the tables.
+    """
+    from femtoopt.report import document, latex, page
+
+    kind = report_kind(path)
+    check_writable(path)
+    content = _document(findings)
+    if kind == "pdf":
+        data = document.figures_pdf(content)
+    else:
+        text = page.html(content) if kind == "html" else latex.tables_latex(content.tables)
+        data = text.encode()
+    with atomic_write(path) as file:
+        file.write(data)
+
+
+def report_kind(path: str | Path) -> str:
+    """`html`, `pdf` or `tex`, by the ending of `path`."""
+    ending = Path(path).suffix.lower()
+    if ending not in _KINDS:
+        raise InputError(f"{path}: a report's ending is {ending!r}; allowed: .html, .pdf or .tex")
+    return _KINDS[ending]
+
+
+def _document(findings: "Audit") -> "Document":
+    from femtoopt.report.audit_figures import audit_document
+
+    return audit_document(findings)
