@@ -39,6 +39,8 @@ class _Learner:
         self.hindsight = np.zeros(len(strategies))
         """[strategy]: its payoffs against the joint play."""
         self.payoff = self.utility = 0.0
+        self.temptation = 1.0
+        """What a best reply to the others' latest mixed strategies would gain, if known."""
         self.learn(self.learnt)
 
     def learn(self, payoff: Floats) -> None:
@@ -75,11 +77,11 @@ def learn(
     epsilon: float = 0.45,
     updates: str = "simultaneous",
     costs: str = "exact",
-    tolerance: float = 0.01,
-    patience: int = 50,
+    tolerance: float = 0.005,
+    patience: int = 100,
     max_iterations: int | None = None,
 ) -> Run:
-    """Learn until the regret is within `tolerance` and the likeliest strategies stay put."""
+    """Learn until play is within `tolerance` of an equilibrium, and its likeliest profile stays."""
     epsilon, tolerance = (
         check_between("epsilon", epsilon, 0, 0.5),
         check_between("tolerance", tolerance, 0, 1),
@@ -100,16 +102,17 @@ def learn(
         utilities, done = tuple(play()), done + 1
         if (likeliest := [cell.likeliest(done) for cell in cells]) != profile:
             profile, changed = likeliest, done
-        converged = done - changed >= patience and all(c.regret(done) <= tolerance for c in cells)
+        converged = done - changed >= patience and _unrest(cells, done) <= tolerance
         if is_traced(done) or converged or done == limit or control.stopped:
             point = trace_point(instance, form, done, profile_allocation(lists, profile))
             trace.append(point._replace(utilities=utilities))
             control.report("multiplicative weights", 1, _or_nan(point.value), math.nan)
 
-    joint = _joint_play(game, cells, done, sampled) if done else None
+    allocation = profile_allocation(lists, profile)
+    joint = _joint_play(game, cells, done, sampled, allocation) if done else None
     notes = ("Expected costs are sampled: one joint draw an iteration.",) if sampled else ()
     run = Run(
-        profile_allocation(lists, profile),
+        allocation,
         iterations=done,
         converged=converged,
         trace=tuple(trace),
@@ -136,7 +139,9 @@ def _exact(game: Game, cells: Sequence[_Learner], sequential: bool) -> _Round:
         for index, (cell, table) in enumerate(zip(cells, tables, strict=True)):
             payoff, utility = table.against(start)
             utilities.append(_mean(cell.odds, utility))
-            cell.record(payoff, _mean(cell.odds, payoff), utilities[-1])
+            expected = _mean(cell.odds, payoff)
+            cell.record(payoff, expected, utilities[-1])
+            cell.temptation = payoff.max() - expected
             cell.learn(table.against(newest)[0] if sequential and index else payoff)
             if sequential:
                 newest[index] = vector_odds(cell)
@@ -173,16 +178,25 @@ def _sampled(
     return play
 
 
-def _joint_play(game: Game, cells: Sequence[_Learner], iterations: int, sampled: bool) -> Play:
+def _unrest(cells: Sequence[_Learner], iterations: int) -> float:
+    """How far the latest play is from a Nash equilibrium, or the averaged play from a CCE."""
+    latest = max(cell.temptation for cell in cells)
+    return float(min(latest, max(cell.regret(iterations) for cell in cells)))
+
+
+def _joint_play(
+    game: Game, cells: Sequence[_Learner], iterations: int, sampled: bool, allocation: Allocation
+) -> Play:
     regrets = tuple(cell.regret(iterations) for cell in cells)
     utilities = tuple(cell.utility / iterations for cell in cells)
     welfare = _mean(game.instance.cell_weight, np.array(utilities))
-    return Play(game.name, "cce", regrets, utilities, welfare, sampled)
+    own = game.regret([cell.strategies for cell in cells], allocation)
+    return Play(game.name, "cce", regrets, utilities, welfare, sampled, own)
 
 
 def _mean(odds: Floats, values: Floats) -> float:
     # Not BLAS, whose last digits depend on its number of threads.
-    return float(np.einsum("s,s->", odds, values))
+    return float((odds * values).sum())
 
 
 def _or_nan(value: float | None) -> float:

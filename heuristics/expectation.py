@@ -36,12 +36,15 @@ class Expectation:
         if self._shortfall is None:
             return (squared if self._game.name == "squared" else utility), utility
         # Equation (13) is a sum over users, so the mean is taken a bundle and not a strategy.
-        shortfall = np.einsum("jbc,c->jb", self._shortfall, column_odds)[:, :, None]
+        table = self._shortfall.reshape(-1, len(column_odds))
+        shortfall, unused = np.zeros((2, len(own.bundle), self._shortfall.shape[1], 1))
+        _expect(table, np.arange(len(table)), column_odds, unused.ravel(), shortfall.ravel())
         return self._game.penalty_payoffs(own.cell, shortfall, own.bundle, own.load)[:, 0], utility
 
 
 @kernel
 def _expect(alpha: Floats, rows: Ints, odds: Floats, squared: Floats, utility: Floats) -> None:
+    """Put each row's means of a (2 - a) and of min(a, 1) at its place in `rows`."""
     for row in range(len(rows)):
         squared[rows[row]], utility[rows[row]] = _row_means(alpha, row, odds)
 

@@ -36,6 +36,8 @@ class Play:
     """The expected `sum-alpha`."""
     sampled: bool
     """The play is a list of draws, and not a mean of mixed strategies."""
+    allocation_regret: float
+    """The largest regret at the run's one allocation: 0 at a pure Nash equilibrium."""
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "regrets": list(self.regrets), "utilities": list(self.utilities)}

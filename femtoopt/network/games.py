@@ -7,6 +7,7 @@
 alpha is 0 in a cell that misses a voice demand. Equation (13) counts voice users as any others.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,6 +72,13 @@ class Game:
         payoff = [self._payoffs(k, share[k], only, load[k : k + 1]).item() for k in cells]
         alpha = [self.alphas(k, share[k], only).item() for k in cells]
         return np.array(payoff), np.minimum(alpha, 1.0)
+
+    def regret(self, lists: Sequence[Strategies], allocation: Allocation) -> float:
+        """The most that any one cell gains by leaving `allocation` for a listed strategy."""
+        power_mw = allocation.power_mw[None]
+        best = [self.payoffs(each, each.shares_against(power_mw)).max() for each in lists]
+        gain = float((best - self.outcome(allocation)[0]).max())
+        return gain if gain > TIE else 0.0
 
     def _payoffs(self, cell: int, share: Floats, bundle: Ints, load: Floats) -> Floats:
         if self.name == "penalty":

@@ -52,6 +52,10 @@ class Strategies:
     def __len__(self) -> int:
         return len(self.vector)
 
+    def draw(self, rng: np.random.Generator) -> int:
+        """A uniform draw, in which each copy counts."""
+        return int(rng.choice(len(self), p=self.copies / self.copies.sum()))
+
     def digits(self, code: Ints) -> Ints:
         """[..., digit]: the levels in each `code` [...]."""
         place = self.levels ** np.arange(len(self.live) - 1, -1, -1)
@@ -78,7 +82,7 @@ class Strategies:
         return user, self.instance.max_power_mw[:, self.cell] * (level / (self.levels - 1))
 
     def shares_against(self, power_mw: Floats) -> Floats:
-        """[user, bundle, column]: shares with the others at `power_mw` [column, subchannel, cell]."""
+        """[user, bundle, column]: with the others at `power_mw` [column, subchannel, cell]."""
         gain = self.instance.gain[self.live, self.cell]
         gain[:, :, self.cell] = 0
         heard_mw = np.einsum("njt,cnt->njc", gain, power_mw[:, self.live])
@@ -165,8 +169,8 @@ def list_all(instance: Instance, levels: int, most: int = MAX_LISTED) -> list[St
     size = sum(count * len(names) for count, names in zip(counts, instance.user_names, strict=True))
     if size > most:
         raise TooLargeError(
-            f"a cell has {show_count(max(counts))} strategies, too many to list: strategies x users "
-            f"over all cells is {show_count(size)}; allowed: at most {most:,}"
+            f"a cell has {show_count(max(counts))} strategies, too many to list: strategies x "
+            f"users over all cells is {show_count(size)}; allowed: at most {most:,}"
         )
     return [list_strategies(instance, cell, levels) for cell in range(instance.cells)]
 
