@@ -1,11 +1,14 @@
 """Many instances: a folder with a file each."""
 
+import glob
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from femtoopt.files.atomic import make_folder
 from femtoopt.files.instances import save_instance
+from femtoopt.files.suites import ALLOCATION_ENDING, INDEX
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 
@@ -27,6 +30,35 @@ def save_instances(instances: Iterable[Instance], count: int, path: str | Path) 
         written.append(folder / f"{file_stem(instance.name, taken)}.json")
         save_instance(instance, written[-1])
     return written
+
+
+def each_instance(
+    sources: Instance | str | Path | Iterable[Instance | str | Path],
+) -> Iterator[Instance | str]:
+    """The sources, with each folder or pattern replaced by its instance files. None is read."""
+    for source in [sources] if isinstance(sources, Instance | str | os.PathLike) else sources:
+        if not isinstance(source, str | os.PathLike):
+            yield source
+            continue
+        name = os.fspath(source)
+        if Path(name).is_dir():
+            pattern = str(Path(glob.escape(name), "*.json"))
+        elif "*" in name and not Path(name).exists():
+            pattern = name
+        else:
+            yield name
+            continue
+        paths = glob.glob(pattern)  # noqa: PTH207 - Path.glob takes no absolute pattern
+        found = [p for p in paths if Path(p).name != INDEX and not p.endswith(ALLOCATION_ENDING)]
+        if not found:
+            raise InputError(f"{name}: there are no instance files; allowed: some, ending in .json")
+        yield from sorted(found, key=natural_order)
+
+
+def natural_order(name: str) -> list[str | tuple[int, str]]:
+    """A key that puts u2 before u10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [(len(p.lstrip("0")), p.lstrip("0")) if at % 2 else p for at, p in enumerate(parts)]
 
 
 def file_stem(name: str, taken: set[str]) -> str:

@@ -39,8 +39,10 @@ def file_kind(file: BinaryIO, suffix: str) -> str:
         return _archive_kind(file)
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or (suffix == ".mat" and b"\0" in head[:4]):
         return "mat"
-    if head and (suffix in (".mat", ".npy", ".npz", ".h5", ".hdf5", ".xlsx") or _is_binary(head)):
-        raise InputError(f"the file starts with {head[:8]!r}; allowed: a whole {_KINDS} file")
+    if head and suffix in (".mat", ".npy", ".npz", ".h5", ".hdf5", ".xlsx"):
+        raise InputError(f"the file starts with {head[:8]!r}; allowed: a whole {suffix} file")
+    if b"\0" in head and marked_encoding(head) is None:
+        raise InputError(f"byte {head.index(0) + 1} is 0, so this is no text; allowed: {_KINDS}")
     return "text"
 
 
@@ -75,7 +77,3 @@ def _archive_kind(file: BinaryIO) -> str:
     if any(name.endswith(".npy") for name in names):
         return "npz"
     raise InputError(f"the file is a zip archive of another kind; allowed: {_KINDS}")
-
-
-def _is_binary(head: bytes) -> bool:
-    return b"\0" in head and marked_encoding(head) is None

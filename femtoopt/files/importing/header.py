@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from femtoopt.files.importing.axes import AXES, axis_of, named_axis, squeezed
 from femtoopt.files.importing.links import Notes, listing
-from femtoopt.files.importing.numerals import is_numeral, label_of
-from femtoopt.files.importing.sheets import Entry, Row
+from femtoopt.files.importing.numerals import Entry, is_numeral, label_of
+from femtoopt.files.importing.sheets import Row
 from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError, unknown_name
 

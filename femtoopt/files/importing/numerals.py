@@ -4,12 +4,15 @@ import math
 import re
 from collections.abc import Iterable
 
-from femtoopt.files.importing.sheets import Entry
 from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError
 
+Entry = str | float
+"""A worksheet's own numbers stay numbers, since no decimal mark applies to them."""
+
 _NO_VALUE = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{INFINITY}": "inf"})
+_SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _NUMERAL = re.compile(r"[-+(]*(?:[.,]?\d[-+\d.,eEijIJ() ]*|inf|infinity)", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
 _OTHER_MARK = {".": ",", ",": "."}

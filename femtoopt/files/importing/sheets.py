@@ -12,6 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from femtoopt.files.importing.containers import library_reading, optional_module
 from femtoopt.files.importing.links import listing
+from femtoopt.files.importing.numerals import Entry, is_numeral
 from femtoopt.files.text import decode_text, read_limited
 from femtoopt.network.errors import InputError, TooLargeError, unknown_name
 
@@ -22,10 +23,7 @@ MAX_TABLE_CELLS = 10_000_000
 # The comma comes after the marks that leave it free to be a decimal mark.
 _DELIMITERS = "\t;|, "
 _SNIFFED_LINES = 200
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"))
-
-Entry = str | float
-"""A worksheet's own numbers stay numbers, since no decimal mark applies to them."""
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 class Row(NamedTuple):
@@ -47,7 +45,7 @@ def text_rows(file: BinaryIO, encoding: str | None) -> list[Row]:
 
 
 def worksheet_rows(file: BinaryIO, sheet: str | None) -> list[Row]:
-    """The rows that are not empty of `sheet`, or of the only visible sheet that has any."""
+    """The rows that are not empty of `sheet`, or of the only visible sheet with numbers."""
     openpyxl = optional_module("openpyxl")
     with library_reading("xlsx"):
         with zipfile.ZipFile(file) as archive:
@@ -66,10 +64,14 @@ def worksheet_rows(file: BinaryIO, sheet: str | None) -> list[Row]:
         visible = {
             t: _page_rows(page) for t, page in pages.items() if page.sheet_state == "visible"
         }
-    filled = [title for title, rows in visible.items() if rows]
+    filled = [title for title, rows in visible.items() if any(map(_has_numbers, rows))]
     if len(filled) > 1:
         raise InputError(f"choose with --sheet; the sheets are {listing([*map(repr, filled)])}")
     return visible[filled[0]] if filled else []
+
+
+def _has_numbers(row: Row) -> bool:
+    return len(row.entries) > 1 and any(map(is_numeral, row.entries))
 
 
 def _page_rows(page: Any) -> list[Row]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from femtoopt.files.folders import natural_order
 from femtoopt.files.importing.arrays import array_source
 from femtoopt.files.importing.axes import AXES, check_selected_axes, parse_selection, picked
 from femtoopt.files.importing.header import Columns, Table, declared_unit, find_columns
@@ -102,7 +103,7 @@ class _Reader:
         for axis, listed in names.items():
             distinct = list(dict.fromkeys(listed))
             if axis != self.across and (axis != "user" or self.across != "transmitter"):
-                distinct.sort(key=_natural)
+                distinct.sort(key=natural_order)
             positions = picked(axis, selection.get(axis), len(distinct), distinct)
             kept[axis] = [distinct[position] for position in positions]
         if "cell" in kept and "transmitter" in selection and "cell" not in selection:
@@ -142,7 +143,7 @@ class _Reader:
             if not name or name.casefold() in _TOTALS:
                 raise InputError(
                     f"{_where(self.table, row, at)} is {shown(name) if name else 'empty'}; "
-                    f"allowed: the name of a {axis} on every row, and no row of totals"
+                    f"allowed: the name of a {axis} on every row, and no row of units or totals"
                 )
             place[axis] = self.spellings[axis].setdefault(name.casefold(), name)
         # With no user column, a wide table's rows are users, unless other axes tell them apart.
@@ -175,12 +176,6 @@ class _Reader:
                 f"{_where(self.table, row, at)} is {shown(row.entries[at])}; allowed: data, voice"
             )
         return service == "voice"
-
-
-def _natural(name: str) -> list[str | tuple[int, str]]:
-    """A key that puts u2 before u10."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [(len(p.lstrip("0")), p.lstrip("0")) if at % 2 else p for at, p in enumerate(parts)]
 
 
 def _where(table: Table, row: Row, at: int) -> str:

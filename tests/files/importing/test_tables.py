@@ -56,6 +56,7 @@ SAVED = {
     "index column": lambda text: each_line(text, lambda n, line: f"{n - 1 if n else ''},{line}"),
     "footnote": lambda text: text + "\nExported by hand\n",
     "minus signs": lambda text: text.replace("-", "\N{MINUS SIGN}"),
+    "full-width digits": lambda text: text.replace(".5", "\uff0e\uff15"),
     "upper case": str.upper,
     "thousands": lambda text: text.replace("1500", '"1,500"'),
 }
@@ -160,6 +161,7 @@ def test_workbooks(tmp_path):
     for row in csv.reader(io.StringIO(LONG)):
         book.active.append([None, *(float(text) if text[0].isdigit() else text for text in row)])
     other = book.create_sheet("Other")
+    other.append(["Read me first"])
     book.save(tmp_path / "t.xlsx")
     assert import_gains(tmp_path / "t.xlsx").instance.gain.tolist() == LONG_GAIN
     other.append(["user", "A"])
