@@ -13,7 +13,7 @@ import pyomo.core as pyo
 
 from femtoopt.models.bracket import Ceilings
 from femtoopt.models.highs import BOUND_ERROR, Answer, run_highs
-from femtoopt.models.scores import Reach, Scores, Totals, lowest_scores
+from femtoopt.models.scores import DEAREST_TERM, Reach, Scores, Totals, lowest_scores
 from femtoopt.network.arrays import Floats
 from femtoopt.network.control import Control
 from femtoopt.network.form import MIN, PRODUCT, Form, merit_of
@@ -36,8 +36,17 @@ class Merit:
         self.scores, self.form, self.model = scores, scores.form, scores.model
         self.unit = unit
         """The size of the merits that the model tells apart."""
+        self._least_unit = unit / DEAREST_TERM
         sense = pyo.maximize if self.form.sign > 0 else pyo.minimize
         self.model.objective = pyo.Objective(expr=self.form.sign * self._expression(), sense=sense)
+        self._built = self.model.objective, self.model.objective.expr, sense
+
+    def is_unchanged(self) -> bool:
+        """Whether the model still has this objective, and no other."""
+        objective, expression, sense = self._built
+        active = list(self.model.component_data_objects(pyo.Objective, active=True))
+        same = objective.expr is expression and objective.sense == sense
+        return same and len(active) == 1 and active[0] is objective
 
     def solve(
         self,
@@ -55,6 +64,11 @@ class Merit:
             **self._limits(max(gap, _LEAST_GAP), known),
         )
         return answer._replace(bound=self._merit_bound(answer.bound))
+
+    def magnify(self, unit: float) -> bool:
+        """Tell smaller merits apart, as far as the rows allow. False if they allow no more."""
+        before, self.unit = self.unit, max(unit, self._least_unit)
+        return self.unit < before
 
     def tighten(self, score: Floats) -> bool:
         """Make the objective exact at `score` [cell]. False if there was nothing to add."""

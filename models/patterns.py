@@ -38,9 +38,13 @@ def total(variables: Iterable[Any]) -> Any:
 class PatternModel:
     """A Pyomo model without an objective, in which rates and powers are linear.
 
-    pattern[n, p]              binary: subchannel n has the levels of pattern p
+    at_least[n, cell, level]   binary: the cell sends on subchannel n at this level or above
     assign[n, cell, user]      binary: the user holds subchannel n, at a power above 0
-    link[n, p, cell, user]     both at once
+    pattern[n, p]              1 if subchannel n has the levels of pattern p
+    link[n, p, cell, user]     pattern and assign at once
+
+    The binaries force the others to 0 or 1. Branching on `at_least` halves the patterns, where
+    branching on a pattern would rule out only one.
     """
 
     def __init__(self, instance: Instance, levels: int, control: Control | None = None) -> None:
@@ -56,14 +60,17 @@ class PatternModel:
         self.link = np.full(self.rate_kbps.shape, None)
         self.assign = np.full(instance.noise_mw.shape, None)
         self.model = model = pyo.ConcreteModel(name="femtoopt")
-        model.pattern = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
+        model.at_least = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
         model.assign = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
+        model.pattern = pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval)
         model.link = pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval)
         model.one_pattern = pyo.Constraint(pyo.Any)
+        model.one_level = pyo.Constraint(pyo.Any)
         model.one_user = pyo.Constraint(pyo.Any)
         model.holds = pyo.Constraint(pyo.Any)
         for n in range(instance.subchannels):
             self._add_patterns(n, control)
+            self._add_levels(n, control)
             self._add_users(n, control)
 
     def _add_patterns(self, n: int, control: Control | None) -> None:
@@ -78,6 +85,17 @@ class PatternModel:
                     self.link[n, p, k, j] = model.link[n + 1, p, cell, user]
                 model.one_user[n + 1, p, cell] = total(self.link[n, p, k]) == chosen
         model.one_pattern[n + 1] = total(self.pattern[n]) == 1
+
+    def _add_levels(self, n: int, control: Control | None) -> None:
+        """sum of the patterns with the cell at a level = at_least that level - at_least the next"""
+        for k, cell in enumerate(self.instance.cell_names):
+            check_clock(control)
+            higher = 0
+            for level in range(self.levels - 1, 0, -1):
+                at_least = self.model.at_least[n + 1, cell, level]
+                exactly = total(self.pattern[n, self.level[:, k] == level])
+                self.model.one_level[n + 1, cell, level] = exactly == at_least - higher
+                higher = at_least
 
     def _add_users(self, n: int, control: Control | None) -> None:
         """sum over p of link = assign"""

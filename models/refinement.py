@@ -33,7 +33,10 @@ def is_closed(merit: float, bound: float, scale: float, control: Control) -> boo
 class Refinement:
     """Rounds of solving and cutting on one model, from what is `known`."""
 
-    def __init__(self, choices: PatternModel, merit: Merit, known: Outcome) -> None:
+    def __init__(
+        self, choices: PatternModel, merit: Merit, known: Outcome, keep_values: bool = False
+    ) -> None:
+        """With `keep_values`, a run leaves the variables at its best solution, not its last."""
         self.choices, self.merit, self.model = choices, merit, choices.model
         self.instance, self.form = choices.instance, merit.form
         self.best, self.bound = known
@@ -43,6 +46,8 @@ class Refinement:
         self._floor = self.form.score_floor
         self._waived = -math.inf
         """The highest merit that raised floors may have cut off."""
+        self._variables = list(self.model.component_data_objects(pyo.Var)) if keep_values else []
+        self._solution: list[tuple[Any, float | None]] = []
 
     def run(self, control: Control, may_outgrow: bool = False) -> Outcome:
         """Go on until the gap closes or `control` stops. Only tangents stay in the model."""
@@ -57,12 +62,20 @@ class Refinement:
                 self.bound = self._bound_from(answer.bound)
                 if not answer.finished or self._closed(control):
                     break
-                self.outgrown = may_outgrow and self._is_outgrown()
-                if self.outgrown or not answer.found:
+                unit = merit_unit(self.choices, self.form, self.value, self.bound)
+                shrunk = self.form.combine != PRODUCT and unit * _RESCALE_RATIO < self.merit.unit
+                self.outgrown = shrunk and may_outgrow
+                if self.outgrown:
+                    break
+                if shrunk and self.merit.magnify(unit):
+                    continue
+                if not answer.found:
                     break
                 self._cut_off(self.choices.allocation())
         finally:
             self.model.del_component("refinement_cuts")
+        for variable, value in self._solution:
+            variable.set_value(value, skip_validation=True)
         return outcome_of(self.instance, self.form, self.best, self.bound)
 
     def _closed(self, control: Control) -> bool:
@@ -77,15 +90,9 @@ class Refinement:
             assessment = assess(self.instance, self.form, allocation)
             if assessment.feasible and assessment.merit > self.value:
                 self.best, self.value = allocation, assessment.merit
-                self.on_best()
+                self.merit.tighten(assessment.score)
+                self._solution = [(each, each.value) for each in self._variables]
         control.report("milp", self.form.sign, self.value, self._bound_from(bound))
-
-    def on_best(self) -> None:
-        """Called while the variables hold a new best solution."""
-
-    def _is_outgrown(self) -> bool:
-        unit = merit_unit(self.choices, self.form, self.value, self.bound)
-        return self.form.combine != PRODUCT and unit * _RESCALE_RATIO < self.merit.unit
 
     def _demand_positive_product(self) -> None:
         """Once a product of 0 is known, ask for one that counts. No tangent can do that."""

@@ -15,8 +15,8 @@ from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
 
-_DEAREST_SHORTFALL = 1e3
-"""In units of the cost that matters. A dearer one would magnify HiGHS's tolerances."""
+DEAREST_TERM = 1e3
+"""In units of the merit that matters. A dearer term would magnify HiGHS's tolerances."""
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -135,7 +135,7 @@ class Scores:
         for j in np.flatnonzero(self.form.shortfall_cost[k]):
             short = self.model.shortfall[self._names(k, j)]
             self.model.shortfall_share[self._names(k, j)] = short + self._share(k, j, 1.0) >= 1
-            dearest = _DEAREST_SHORTFALL * self.reach.cost[k]
+            dearest = DEAREST_TERM * self.reach.cost[k]
             costs.append((float(min(self.form.shortfall_cost[k, j], dearest)), short))
         return costs
 

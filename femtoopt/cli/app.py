@@ -23,6 +23,11 @@ COMMANDS = [
     "evaluate",
     "import_",
     "generate",
+    "equilibria",
+    "regret",
+    "front",
+    "bargain",
+    "export",
 ]
 
 

@@ -38,6 +38,7 @@ Seed = Annotated[
     int, typer.Option("--seed", metavar="N", min=0, help="The same seed gives the same result.")
 ]
 Threads = Annotated[int | None, _option("--threads", "N", "Threads for the search.")]
+Method = Annotated[str, _option("--method", "NAME", "auto, enumerate, milp or search.")]
 
 GapTarget = Annotated[
     float | None,

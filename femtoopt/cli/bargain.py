@@ -1,0 +1,66 @@
+"""`femtoopt bargain`."""
+
+from typing import TYPE_CHECKING
+
+from femtoopt.cli.options import InstanceArgument, Json, Method, Threads, TimeLimit
+from femtoopt.cli.output import answer, say, table
+from femtoopt.cli.views import show_allocation
+from femtoopt.network.control import DEFAULT_TIME_LIMIT
+from femtoopt.network.errors import InputError
+from femtoopt.network.problem import Problem
+from femtoopt.report.text import number, percent
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.bargaining import Bargain
+
+_NASH = Problem("nash")
+
+
+def command(
+    instance: InstanceArgument,
+    problem: Problem = _NASH,
+    method: Method = "auto",
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    threads: Threads = None,
+    as_json: Json = False,
+) -> None:
+    """Find the Nash bargaining solution: as one allocation, and by sharing time between several."""
+    from femtoopt.workflows.bargaining import bargain
+
+    if problem.objective != _NASH.objective:
+        raise InputError(f"--objective is {problem.objective!r}; allowed in bargain: nash")
+    answer(
+        lambda progress: bargain(
+            instance,
+            problem,
+            method=method,
+            time_limit=time_limit,
+            threads=threads,
+            progress=progress,
+        ),
+        _show,
+        as_json=as_json,
+    )
+
+
+def _show(found: "Bargain") -> None:
+    pure, shared, instance = found.pure, found.time_sharing, found.pure.instance
+    rows = [
+        [name, each.status, number(each.value), number(each.bound), percent(each.gap)]
+        for name, each in (("pure", pure), ("time-sharing", shared))
+    ]
+    table(["solution", "status", "product", "bound", "gap"], rows, left=2)
+    say()
+    absent = [None] * instance.cells
+    columns = found.disagreement, found.pure_utilities or absent, shared.utilities or absent
+    utilities = zip(instance.cell_names, *(map(number, each) for each in columns), strict=True)
+    table(["utility of", "disagreement", "pure", "time-sharing"], utilities)
+    if pure.allocation:
+        say("", "The pure solution:")
+        show_allocation(instance, pure.allocation)
+    for slot in shared.slots:
+        if slot.allocation == pure.allocation:
+            say("", f"Time-sharing uses the pure solution {percent(slot.weight)} of the time.")
+        else:
+            say("", f"Time-sharing uses this {percent(slot.weight)} of the time:")
+            show_allocation(instance, slot.allocation)

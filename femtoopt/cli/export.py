@@ -1,0 +1,41 @@
+"""`femtoopt export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, output_file
+from femtoopt.cli.output import answer, say
+from femtoopt.network.control import DEFAULT_TIME_LIMIT
+from femtoopt.network.problem import Problem
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.export import Export
+
+
+def command(
+    instance: InstanceArgument,
+    output: Annotated[Path, output_file("-o", "--output", help="The file to write: .lp or .mps.")],
+    problem: Problem,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """Write the MILP as an LP or MPS file for another solver.
+
+    A nash model is solved first, within --time-limit, for the tangent cuts that make it exact.
+    """
+    from femtoopt.workflows.export import export
+
+    answer(
+        lambda progress: export(
+            instance, output, problem, time_limit=time_limit, progress=progress
+        ),
+        _show,
+        as_json=as_json,
+    )
+
+
+def _show(written: "Export") -> None:
+    sizes = f"{written.variables:,} variables and {written.constraints:,} constraints"
+    say(f"Wrote {written.path}: {written.sense} {written.objective}, with {sizes}.")
+    if not written.exact:
+        say("The cuts had not converged in time: the file's optimum only approximates the product.")

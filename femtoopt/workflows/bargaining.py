@@ -1,0 +1,211 @@
+"""Nash bargaining in both senses: the best single allocation, and the best sharing of time."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femtoopt.files.instances import load_instance
+from femtoopt.models.bracket import best_of, ceilings
+from femtoopt.models.cell import best_response
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
+from femtoopt.network.errors import InputError
+from femtoopt.network.evaluation import assess, feasible_merit
+from femtoopt.network.form import Form
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem, as_problem
+from femtoopt.network.result import Outcome, Result, make_result, relative_gap
+from femtoopt.workflows.solve import solve_form
+from femtoopt.workflows.utilities import is_settled, thread_count, utility_form
+
+BARGAIN_FORMAT = "femtoopt-bargain/1"
+
+
+@dataclass(frozen=True)
+class TimeSlot:
+    """An allocation, and the part of the time for which it is used."""
+
+    weight: float
+    utilities: tuple[float, ...]
+    allocation: Allocation = field(repr=False)
+
+
+@dataclass(frozen=True)
+class TimeSharing:
+    """The bargaining solution over the convex hull. The first four fields are as in `Result`."""
+
+    status: str
+    value: float | None
+    bound: float | None
+    gap: float | None
+    utilities: tuple[float, ...] | None
+    """[cell]: the mean over time."""
+    slots: tuple[TimeSlot, ...]
+
+
+@dataclass(frozen=True)
+class Bargain:
+    """Both bargaining solutions."""
+
+    disagreement: tuple[float, ...]
+    pure: Result
+    pure_utilities: tuple[float, ...] | None
+    time_sharing: TimeSharing
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        instance, shared = self.pure.instance, self.time_sharing
+        slots = [
+            {
+                "weight": slot.weight,
+                "utilities": list(slot.utilities),
+                "allocation": slot.allocation.to_dict(instance),
+            }
+            for slot in shared.slots
+        ]
+        utilities = shared.utilities and list(shared.utilities)
+        pure_utilities = self.pure_utilities and list(self.pure_utilities)
+        return {
+            "format": BARGAIN_FORMAT,
+            "instance": instance.name,
+            "cells": list(instance.cell_names),
+            "disagreement": list(self.disagreement),
+            "pure": {**self.pure.to_dict(), "utilities": pure_utilities},
+            "time_sharing": {**vars(shared), "utilities": utilities, "slots": slots},
+            "seconds": self.seconds,
+        }
+
+
+def bargain(
+    instance: Instance | str | Path,
+    problem: Problem | str = "nash",
+    *,
+    method: str = "auto",
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> Bargain:
+    """The allocation on the grid with the highest Nash product, and the best mix of allocations.
+
+    `problem` gives the voice mode, the levels, the disagreement point and the offset.
+    """
+    began = time.monotonic()
+    control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
+    instance, problem = load_instance(instance), replace(as_problem(problem), objective="nash")
+    corners = _Corners(instance, utility_form(instance, problem), control, method)
+    form = build_form(instance, problem)
+    with control.catching_interrupt():
+        pure = solve_form(instance, form, control.within(control.seconds_left / 2), method)
+        seconds = time.monotonic() - began
+        sharing = corners.share_time(form, pure.allocation)
+    best = best_of(instance, form, pure.allocation, *corners.allocations)
+    outcome = Outcome(best, max(pure.bound, feasible_merit(instance, form, best)))
+    return control.deliver(
+        Bargain(
+            disagreement=tuple(form.disagreement.tolist()),
+            pure=make_result(instance, problem, outcome, method, seconds),
+            pure_utilities=best and tuple(assess(instance, form, best).score.tolist()),
+            time_sharing=sharing,
+            seconds=time.monotonic() - began,
+        )
+    )
+
+
+def full_power_utilities(
+    instance: Instance | str | Path,
+    problem: Problem | str = "nash",
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+) -> tuple[float, ...]:
+    """[cell]: the utilities when all cells send at full power, each with its best assignment.
+
+    No cell gains by leaving that point, so it can serve as `Problem(disagreement=...)`. A cell
+    that cannot meet a required voice demand there has the utility 0.
+    """
+    control = Control.start(time_limit)
+    instance, voice = load_instance(instance), as_problem(problem).voice
+    form = utility_form(instance, Problem(voice="zero" if voice == "required" else voice, levels=2))
+    _check_full_power(instance, form)
+    full = Allocation(np.zeros(instance.max_power_mw.shape), instance.max_power_mw)
+    utilities = []
+    for cell, name in enumerate(instance.cell_names):
+        best, bound = best_response(instance, form, cell, full, control, _any_engine)
+        utility = float(assess(instance, form, best or full).score[cell])
+        if relative_gap(utility, bound, form.scale) > OPTIMAL_GAP:
+            raise InputError(
+                f"the full-power utility of cell {name!r} is only known to be from {utility:.6g} "
+                f"to {bound:.6g} after {time_limit} s; allowed: more time, or numbers as the "
+                "disagreement point"
+            )
+        utilities.append(utility)
+    return tuple(utilities)
+
+
+def _any_engine(
+    instance: Instance, form: Form, control: Control, start: Allocation | None
+) -> Outcome:
+    return solve_form(instance, form, control, start=start)
+
+
+def _check_full_power(instance: Instance, form: Form) -> None:
+    full_mw = instance.max_power_mw.sum(axis=0)
+    for cell in np.flatnonzero(full_mw > form.budget_mw):
+        raise InputError(
+            f"{instance.name!r} has no full-power equilibrium: total_power_mw of cell "
+            f"{instance.cell_names[cell]!r} is {instance.total_power_mw[cell]:g}; allowed: at "
+            f"least the sum of its caps, {full_mw[cell]:g}, or numbers as the disagreement point"
+        )
+
+
+class _Corners:
+    """The allocations found on the hull so far, and the solves that find more."""
+
+    def __init__(self, instance: Instance, form: Form, control: Control, method: str) -> None:
+        self.instance, self.form, self.method = instance, form, method
+        self.control = control
+        self.allocations: list[Allocation] = []
+
+    def share_time(self, nash: Form, pure: Allocation | None) -> TimeSharing:
+        from femtoopt.models.hull import best_mix
+
+        self.allocations = [pure] if pure else []
+        corners = [self._utilities(allocation) for allocation in self.allocations]
+        ceiling = ceilings(self.instance, self.form).score
+        weight, merit, bound = best_mix(nash, ceiling, corners, self._explore)
+        shown = bound if math.isfinite(bound) else None
+        if merit == -math.inf:
+            status = "infeasible" if bound == -math.inf else "unknown"
+            return TimeSharing(status, None, shown, None, None, ())
+        # Only the last allocation can have been turned down as a corner.
+        used = zip(weight.tolist(), corners, self.allocations, strict=False)
+        slots = [TimeSlot(part, tuple(u.tolist()), each) for part, u, each in used if part > 0]
+        slots.sort(key=lambda slot: -slot.weight)
+        gap = relative_gap(merit, bound, nash.scale)
+        utilities = tuple((weight @ np.array(corners)).tolist())
+        status = "optimal" if gap <= OPTIMAL_GAP else "feasible"
+        return TimeSharing(status, merit, shown, gap, utilities, tuple(slots))
+
+    def _explore(self, price: Floats) -> tuple[Floats | None, float]:
+        """The best corner at `price`. One hard solve must not take all the time from the next."""
+        instance, control, form = self.instance, self.control, self.form._replace(weight=price)
+        known = Outcome(best_of(instance, form, None, *self.allocations), math.inf)
+        start = known.allocation
+        for part in (0.25, 1.0):
+            if control.stopped or known.allocation != start or is_settled(instance, form, known):
+                break
+            limited = control.within(part * control.seconds_left)
+            known = solve_form(instance, form, limited, self.method, start)
+        if known.allocation is None or known.allocation == start:
+            return None, known.bound
+        self.allocations.append(known.allocation)
+        return self._utilities(known.allocation), known.bound
+
+    def _utilities(self, allocation: Allocation) -> Floats:
+        return assess(self.instance, self.form, allocation).score

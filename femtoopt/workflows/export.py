@@ -1,0 +1,123 @@
+"""The pattern MILP as an LP or MPS file, for any solver."""
+
+import logging
+import math
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pyomo.repn.plugins.lp_writer import LPWriter
+from pyomo.repn.plugins.mps import ProblemWriter_mps
+
+from femtoopt.files.atomic import atomic_write, check_writable
+from femtoopt.files.instances import load_instance
+from femtoopt.models.bracket import ceilings
+from femtoopt.models.merit import LogProduct, add_merit
+from femtoopt.models.patterns import PatternModel
+from femtoopt.models.refinement import Refinement
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
+from femtoopt.network.errors import unknown_name
+from femtoopt.network.form import merit_of
+from femtoopt.network.instance import Instance
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem, as_problem
+from femtoopt.network.result import Outcome
+from femtoopt.workflows.utilities import is_settled
+
+_WRITERS = {".lp": LPWriter, ".mps": ProblemWriter_mps}
+_LONGEST_NAME = 100
+# Outside this range of the objective, solvers' absolute tolerances and infinities come into play.
+_SAFE_UNITS = 1e-4, 1e12
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was written."""
+
+    path: str
+    objective: str
+    sense: str
+    variables: int
+    constraints: int
+    exact: bool
+    """False for `nash` if the time ended before the cuts converged."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+def export(
+    instance: Instance | str | Path,
+    path: str | Path,
+    problem: Problem | str = "sum-alpha",
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    progress: ProgressCallback | None = None,
+) -> Export:
+    """Write the MILP as `.lp` or `.mps`. Its optimum is the problem's value, in the same units.
+
+    A `nash` model is solved first, within `time_limit`, for the tangent cuts that make it exact.
+    """
+    control, ending = Control.start(time_limit, progress=progress), Path(path).suffix.lower()
+    if ending not in _WRITERS:
+        raise unknown_name(f"ending of the model file {path}:", ending, _WRITERS)
+    check_writable(path)
+    instance, problem = load_instance(instance), as_problem(problem)
+    form = build_form(instance, problem)
+    choices, ceiling = PatternModel(instance, form.levels), ceilings(instance, form)
+    known = -math.inf, merit_of(form, ceiling.score)
+    merit, exact = add_merit(choices, form, ceiling, known, margin=0.0), True
+    if isinstance(merit, LogProduct):
+        with control.catching_interrupt():
+            exact = _converge(choices, merit, known[1], control)
+    elif not _SAFE_UNITS[0] <= merit.unit <= _SAFE_UNITS[1]:
+        message = "The objective has about the size %.1g: scale it, or a solver may misread it."
+        logging.getLogger("femtoopt").warning(message, merit.unit)
+    model = choices.model
+    _write(model, path, ending)
+    sense = "max" if form.sign > 0 else "min"
+    sizes = model.nvariables(), model.nconstraints()
+    return control.deliver(Export(str(path), problem.objective, sense, *sizes, exact))
+
+
+def _converge(choices: PatternModel, merit: LogProduct, bound: float, control: Control) -> bool:
+    """Add tangents until the gap closes, and turn the objective from a logarithm into a product.
+
+    The tangent of exp at the best product keeps the order of all solutions, and is exact there.
+    """
+    refinement = Refinement(choices, merit, Outcome(None, bound))
+    outcome = refinement.run(control)
+    product = refinement.value if outcome.allocation else bound
+    objective = choices.model.objective
+    objective.set_value(product * (objective.expr + 1 - math.log(product)) if product else 0.0)
+    return is_settled(choices.instance, merit.form, outcome)
+
+
+def _write(model: Any, path: str | Path, ending: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / f"model{ending}"
+        _WRITERS[ending]()(model, str(draft), lambda _: True, {"labeler": _Labels()})
+        with atomic_write(path) as file:
+            file.write(draft.read_bytes())
+
+
+class _Labels:
+    """Names like `assign(1_FC1_u2)`: ASCII, short, and distinct whatever users are called."""
+
+    def __init__(self) -> None:
+        self._given: dict[int, str] = {}
+        self._taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self._given:
+            index, label = component.index(), component.parent_component().local_name
+            if index is not None:
+                parts = "_".join(map(str, index if isinstance(index, tuple) else [index]))
+                label += f"({re.sub('[^A-Za-z0-9]', '_', parts)[:_LONGEST_NAME]})"
+            if label in self._taken:
+                label += f"_{len(self._taken)}"
+            self._taken.add(label)
+            self._given[id(component)] = label
+        return self._given[id(component)]

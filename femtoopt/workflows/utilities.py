@@ -1,0 +1,38 @@
+"""What the workflows that trade one cell's utility against another's have in common."""
+
+import math
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from femtoopt.network.errors import InputError
+from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.form import Form
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem
+from femtoopt.network.result import Outcome, relative_gap
+
+
+def utility_form(instance: Instance, problem: Problem) -> Form:
+    """The form whose scores are the cells' utilities, and whose merit is their plain sum."""
+    if problem.continuous:
+        raise InputError(
+            "continuous is true; allowed for a Pareto front, a Pareto test and time-sharing: "
+            "power on a grid, with as many levels as you need"
+        )
+    form = build_form(instance, replace(problem, objective="sum-alpha"))
+    return form._replace(weight=np.ones(instance.cells))
+
+
+def is_settled(instance: Instance, form: Form, outcome: Outcome) -> bool:
+    """Whether `outcome` is optimal or shows that nothing is feasible."""
+    merit = feasible_merit(instance, form, outcome.allocation)
+    closed = relative_gap(merit, outcome.bound, form.scale) <= OPTIMAL_GAP
+    return closed or outcome.bound == -math.inf
+
+
+def thread_count(threads: int | None) -> int:
+    return min(os.cpu_count() or 1, 256) if threads is None else threads
