@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import caching, compiler, event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,26 +30,58 @@ def lean(function: _Function) -> _Function:
 
     It counts no references, which makes passing tuples of arrays cheap and compiling quick.
     """
-    return cast(_Function, numba.njit(**_LEAN)(function))
+    return _inner(function)
 
 
 def inlined(function: _Function) -> _Function:
     """As `lean`, for a small function that is worth inlining into every caller."""
-    return cast(_Function, numba.njit(forceinline=True, **_LEAN)(function))
+    return _inner(function, forceinline=True)
 
 
 def vectorised(function: _Function) -> _Function:
     """As `lean`, and free to reorder sums. It must never meet a NaN or an infinity."""
-    return cast(_Function, numba.njit(**{**_LEAN, "fastmath": True})(function))
+    return _inner(function, fastmath=True)
 
 
-_LEAN = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "no_cpython_wrapper": True,
-    "fastmath": False,
-}
+def _inner(function: _Function, forceinline: bool = False, fastmath: bool = False) -> _Function:
+    compiled = numba.njit(
+        _nrt=False,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=True,
+        forceinline=forceinline,
+        fastmath=fastmath,
+        pipeline_class=_LinkOnly,
+    )(function)
+    if not numba.config.DISABLE_JIT:
+        # numba would compile the function again for every constant that is passed to it.
+        typed = compiled.get_call_template
+        compiled.get_call_template = lambda args, kws: typed(tuple(map(_unliteral, args)), kws)
+    return cast(_Function, compiled)
+
+
+def _unliteral(argument: Any) -> Any:
+    return argument.literal_type if isinstance(argument, numba.types.Literal) else argument
+
+
+class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
+    """Leaves optimising and machine code to the kernel that links the function in.
+
+    numba would do both for each function together with all that it calls, so that the time to
+    compile grows with the depth of the calls.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        library = state.targetctx.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        state.library, state.flags.no_compile = library, True
+        result = super().compile_extra(function)
+        # numba finds a function's code by its entry point, which must be a built-in of its own.
+        entry_point = object().__sizeof__
+        state.targetctx.insert_user_function(entry_point, result.fndesc, [library])
+        return result._replace(entry_point=entry_point)
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]

@@ -1,0 +1,1 @@
+"""The allocation finder: simulated annealing on a smoothed merit."""

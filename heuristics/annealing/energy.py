@@ -1,0 +1,142 @@
+"""The smoothed merit that the annealer climbs.
+
+A least share gives no credit for helping the second-worst user, and a constraint none for coming
+close. So minima and kinks are rounded off over a width that shrinks as the temperature falls, and
+each demand and budget has a penalty that rises while it is missed. The result is a sum over cells.
+"""
+
+import math
+from typing import NamedTuple
+
+from femtoopt.network.arrays import Floats
+from femtoopt.network.form import MIN, PRODUCT, Form
+from femtoopt.network.jit import inlined, lean
+from femtoopt.network.limits import DEMAND_MET
+
+# The fields of `Shape.dials`.
+WIDTH, REFERENCE, SPREAD = 0, 1, 2
+_RISE, _FALL = 1.25, 0.9
+
+
+class Shape(NamedTuple):
+    form: Form
+    typical_share: Floats
+    """[cell]: what one subchannel brings a data user."""
+    typical_score: Floats
+    """[cell]: what one subchannel means to the score."""
+    typical_mw: Floats
+    """[cell]"""
+    demand_penalty: Floats
+    """[cell, user]: in score, for a unit of share."""
+    budget_penalty: Floats
+    """[cell]: in score, for a mW."""
+    lead: Floats
+    """[cell, user]: taken off a share, so that smoothing does not favour the cheap users."""
+    dials: Floats
+
+
+@inlined
+def _ramp(excess: float, width: float) -> float:
+    """max(0, excess), with the corner rounded off within `width` of it."""
+    if excess >= width:
+        return excess
+    return (excess + width) ** 2 / (4 * width) if excess > -width else 0.0
+
+
+@inlined
+def _soft_alpha(shape: Shape, cell: int, share: Floats) -> float:
+    form, width = shape.form, shape.dials[WIDTH] * shape.typical_share[cell]
+    least, total = math.inf, 0.0
+    for user in range(len(share)):
+        if form.data[cell, user]:
+            least = min(least, share[user] - shape.lead[cell, user])
+    if least == math.inf:
+        return float(min(1.0, form.alpha_cap[cell]))
+    for user in range(len(share)):
+        if form.data[cell, user]:
+            above = (share[user] - shape.lead[cell, user] - least) / width
+            total += 1.0 if above == 0 else math.exp(-above) if above < 12 else 0.0
+    alpha = least - width * math.log(total)
+    return float(alpha - _ramp(alpha - form.alpha_cap[cell], 0.5 * width))
+
+
+@lean
+def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> float:
+    form, width = shape.form, shape.dials[WIDTH]
+    score = form.base[cell] - form.power_cost[cell] * power_mw + _soft_alpha(shape, cell, share)
+    penalty = gate_penalty = 0.0
+    for user in range(len(share)):
+        score += form.share_worth[cell, user] * share[user]
+        if shape.demand_penalty[cell, user] > 0:
+            cost = shape.demand_penalty[cell, user] * _ramp(1 - share[user], 0.1 * width)
+            if form.required[cell, user]:
+                penalty += cost
+            elif form.gate[cell, user]:
+                gate_penalty += cost
+            else:
+                score -= cost
+    if gate_penalty > 0:
+        # A cell may give up on its voice users, but a slight slope leads back.
+        score = max(score - gate_penalty, 0.05 * (score - gate_penalty))
+    penalty += shape.budget_penalty[cell] * max(0.0, power_mw - form.budget_mw[cell])
+    penalty += 10 * max(0.0, form.score_floor[cell] - max(score, 0.0))
+    return _welfare(shape, cell, score, penalty)
+
+
+@inlined
+def _welfare(shape: Shape, cell: int, score: float, penalty: float) -> float:
+    form = shape.form
+    if form.combine == PRODUCT:
+        least = 0.2 * shape.typical_score[cell] * min(1.0, shape.dials[WIDTH]) + form.offset
+        factor = form.offset + score - penalty - form.disagreement[cell]
+        return float(math.log(factor) if factor > least else math.log(least) + factor / least - 1)
+    if form.combine == MIN:
+        if form.weight[cell] == 0:
+            return -penalty
+        behind = (shape.dials[REFERENCE] - score + penalty) / shape.dials[SPREAD]
+        steepness = math.exp(behind) if behind < 1 else math.e * behind
+        return float(-shape.dials[SPREAD] * steepness)
+    return float(form.weight[cell] * score - (form.weight[cell] or shape.dials[SPREAD]) * penalty)
+
+
+@lean
+def adapt(
+    shape: Shape, share: Floats, power_mw: Floats, score: Floats, subchannels: int, tune: Floats
+) -> float:
+    """Fit the penalties to the state, and return the energy that one subchannel is worth."""
+    form, cells = shape.form, len(score)
+    total = typical = least = 0.0
+    counted = 0
+    for cell in range(cells):
+        _adapt_cell(shape, cell, share[cell], power_mw[cell], tune)
+        if form.weight[cell] > 0:
+            least = min(least, score[cell]) if counted else score[cell]
+            size = max(abs(score[cell]) / subchannels, 0.2 * shape.typical_score[cell])
+            total, typical, counted = total + form.weight[cell] * size, typical + size, counted + 1
+    if counted == 0:
+        shape.dials[SPREAD] = 1.0
+        return 1 / subchannels
+    if form.combine == MIN:
+        shape.dials[REFERENCE] = least
+        shape.dials[SPREAD] = 3 * shape.dials[WIDTH] * typical / counted
+        return typical / counted
+    shape.dials[SPREAD] = total / typical
+    return 1 / subchannels if form.combine == PRODUCT else total / counted
+
+
+@inlined
+def _adapt_cell(shape: Shape, cell: int, share: Floats, power_mw: float, tune: Floats) -> None:
+    form, mean, counted = shape.form, 0.0, 0
+    for user in range(len(share)):
+        penalty = shape.demand_penalty[cell, user] * (_RISE if share[user] < DEMAND_MET else _FALL)
+        if form.shortfall_cost[cell, user] > 0:
+            penalty = min(penalty, form.shortfall_cost[cell, user])
+        shape.demand_penalty[cell, user] = penalty
+        if form.data[cell, user]:
+            mean, counted = mean + share[user], counted + 1
+    shape.budget_penalty[cell] *= _RISE if power_mw > form.budget_mw[cell] else _FALL
+    reach = 2 * shape.dials[WIDTH] * shape.typical_share[cell]
+    for user in range(len(share)):
+        if form.data[cell, user]:
+            lead = shape.lead[cell, user] + tune[5] * (mean / counted - share[user])
+            shape.lead[cell, user] = min(max(lead, -reach), reach)

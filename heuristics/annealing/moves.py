@@ -1,0 +1,258 @@
+"""The annealer's state, its moves, and one cooling."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.heuristics.annealing.energy import WIDTH, Shape, adapt, cell_energy
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.jit import inlined, kernel, lean
+from femtoopt.network.kernels import cell_score, cell_violation, merit_of
+from femtoopt.network.reference import by_reference
+
+STAGES = 100
+USER, LEVEL = 0, 1
+
+
+class Links(NamedTuple):
+    """The network, with gains over the noise floor and powers in levels."""
+
+    own: Floats
+    """[subchannel, cell, user]"""
+    cross: Floats
+    """[subchannel, cell, user, transmitter]"""
+    share_per_nat: Floats
+    """[cell, user]"""
+    step_mw: Floats
+    """[subchannel, cell]"""
+    neighbours: Ints
+    """[cell, :]: the cells that it hears or that hear it, itself first; -1 ends them."""
+    users: Ints
+    """[cell]"""
+
+
+class State(NamedTuple):
+    choice: Ints
+    """[USER or LEVEL, subchannel, cell]"""
+    heard: Floats
+    """[subchannel, cell]: noise and interference at the user who holds the subchannel."""
+    link: Floats
+    """[subchannel, cell]: the share that this user gets there."""
+    share: Floats
+    """[cell, user]"""
+    power_mw: Floats
+    energy: Floats
+    score: Floats
+    violation: Floats
+    pending: Floats
+    """[neighbour, :]: heard, link and energy after a move under test."""
+    best: Ints
+    best_merit: Floats
+    """[1]"""
+    random: Ints
+    """[1]"""
+
+
+@kernel
+def cool(
+    links: Links, shape: Shape, state: State, moves: int, start: float, halt: Ints, tune: Floats
+) -> None:
+    """Make `moves` moves, from the point `start` (0 is hot, 1 is cold) of the schedule on."""
+    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, start, halt, tune)
+
+
+@lean
+def _cool(
+    links: Links, shape: Shape, state: State, moves: int, start: float, halt: Ints, tune: Floats
+) -> None:
+    subchannels, cells = state.link.shape
+    for stage in range(STAGES):
+        cooled = start + (1 - start) * stage / (STAGES - 1)
+        shape.dials[WIDTH] = tune[2] * (tune[3] / tune[2]) ** cooled
+        _recount(links, shape, state)
+        worth = adapt(shape, state.share, state.power_mw, state.score, subchannels, tune)
+        temperature = worth * tune[0] * (tune[1] / tune[0]) ** cooled
+        for cell in range(cells):
+            state.energy[cell] = cell_energy(shape, cell, state.share[cell], state.power_mw[cell])
+        for _ in range(moves // STAGES + 1):
+            if halt[0]:
+                return
+            subchannel, cell = _below(state, subchannels), _below(state, cells)
+            allowed = temperature * math.log((_below(state, 1 << 30) + 1) / (1 << 30))
+            if _below(state, 100) < tune[4]:
+                _try_swap(links, shape, state, subchannel, cell, allowed)
+            else:
+                _try_change(links, shape, state, subchannel, cell, allowed)
+
+
+@inlined
+def _below(state: State, count: int) -> int:
+    """A random whole number from 0 to below `count`, from a linear congruential generator."""
+    word = np.uint64(state.random[0]) * np.uint64(6364136223846793005) + np.uint64(1)
+    state.random[0] = np.int64(word)
+    return int(np.int64(((word >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
+
+
+@inlined
+def _heard(links: Links, state: State, subchannel: int, cell: int, user: int) -> float:
+    heard = 1.0
+    for other in links.neighbours[cell]:
+        if other < 0:
+            break
+        heard += links.cross[subchannel, cell, user, other] * state.choice[LEVEL, subchannel, other]
+    return heard
+
+
+@inlined
+def _link(links: Links, subchannel: int, cell: int, user: int, level: int, heard: float) -> float:
+    sinr = links.own[subchannel, cell, user] * level / heard
+    return float(
+        links.share_per_nat[cell, user]
+        * (math.log(1 + sinr) if sinr > 1e-4 else sinr * (1 - sinr / 2))
+    )
+
+
+@lean
+def _recount(links: Links, shape: Shape, state: State) -> None:
+    """Sum everything afresh: updates by differences drift."""
+    subchannels, cells = state.link.shape
+    for cell in range(cells):
+        state.share[cell], state.power_mw[cell] = 0.0, 0.0
+        for n in range(subchannels):
+            user, level = state.choice[USER, n, cell], state.choice[LEVEL, n, cell]
+            state.heard[n, cell] = _heard(links, state, n, cell, user)
+            state.link[n, cell] = _link(links, n, cell, user, level, state.heard[n, cell])
+            state.share[cell, user] += state.link[n, cell]
+            state.power_mw[cell] += links.step_mw[n, cell] * level
+        _rescore(shape, state, cell)
+    _keep_if_best(shape, state)
+
+
+@inlined
+def _rescore(shape: Shape, state: State, cell: int) -> None:
+    share, power_mw = state.share[cell], state.power_mw[cell]
+    state.score[cell] = cell_score(shape.form, cell, share, power_mw)
+    state.violation[cell] = cell_violation(shape.form, cell, share, power_mw, state.score[cell])
+
+
+@lean
+def _keep_if_best(shape: Shape, state: State) -> None:
+    for violation in state.violation:
+        if violation > 0:
+            return
+    merit = merit_of(shape.form, state.score)
+    if merit > state.best_merit[0] + 1e-12 * abs(merit):
+        state.best_merit[0] = merit
+        for part in range(2):
+            for subchannel in range(state.choice.shape[1]):
+                for cell in range(state.choice.shape[2]):
+                    state.best[part, subchannel, cell] = state.choice[part, subchannel, cell]
+
+
+@inlined
+def _try_swap(links: Links, shape: Shape, state: State, n: int, cell: int, allowed: float) -> None:
+    """Two of a cell's users trade a subchannel each. No other cell notices."""
+    m = _below(state, len(state.link))
+    user, other = state.choice[USER, n, cell], state.choice[USER, m, cell]
+    if user == other:
+        return
+    heard_n, heard_m = _heard(links, state, n, cell, other), _heard(links, state, m, cell, user)
+    link_n = _link(links, n, cell, other, state.choice[LEVEL, n, cell], heard_n)
+    link_m = _link(links, m, cell, user, state.choice[LEVEL, m, cell], heard_m)
+    share = state.share[cell]
+    before = share[user], share[other]
+    share[user] += link_m - state.link[n, cell]
+    share[other] += link_n - state.link[m, cell]
+    energy = cell_energy(shape, cell, share, state.power_mw[cell])
+    if energy - state.energy[cell] < allowed:
+        share[user], share[other] = before
+        return
+    state.choice[USER, n, cell], state.heard[n, cell], state.link[n, cell] = other, heard_n, link_n
+    state.choice[USER, m, cell], state.heard[m, cell], state.link[m, cell] = user, heard_m, link_m
+    state.energy[cell] = energy
+    _rescore(shape, state, cell)
+    _keep_if_best(shape, state)
+
+
+@inlined
+def _try_change(
+    links: Links, shape: Shape, state: State, n: int, cell: int, allowed: float
+) -> None:
+    """A cell gives a subchannel another user, another level, or both."""
+    was_user, was_level = state.choice[USER, n, cell], state.choice[LEVEL, n, cell]
+    kind = _below(state, 3) if was_level else 2
+    user = was_user if kind == 0 else _below(state, links.users[cell])
+    level = was_level if kind == 1 else _other_level(state, was_level, shape.form.levels)
+    if user == was_user and level == was_level:
+        return
+    share, power_mw = (
+        state.share[cell],
+        state.power_mw[cell] + links.step_mw[n, cell] * (level - was_level),
+    )
+    heard = state.heard[n, cell] if user == was_user else _heard(links, state, n, cell, user)
+    link, before = _link(links, n, cell, user, level, heard), (share[was_user], share[user])
+    share[was_user] -= state.link[n, cell]
+    share[user] += link
+    energy = cell_energy(shape, cell, share, power_mw)
+    gain = energy - state.energy[cell]
+    # More power only hurts the others, so the cell's own gain has to be enough by itself.
+    if level < was_level or (level > was_level and gain >= allowed):
+        gain += _gain_of_others(links, shape, state, n, cell, level - was_level)
+    if gain < allowed:
+        share[was_user], share[user] = before
+        return
+    state.choice[USER, n, cell], state.choice[LEVEL, n, cell] = user, level
+    state.heard[n, cell], state.link[n, cell] = heard, link
+    state.energy[cell], state.power_mw[cell] = energy, power_mw
+    _rescore(shape, state, cell)
+    if level != was_level:
+        _apply_to_others(links, shape, state, n, cell)
+    _keep_if_best(shape, state)
+
+
+@inlined
+def _other_level(state: State, level: int, levels: int) -> int:
+    if levels > 4 and _below(state, 2):
+        return min(max(level + 2 * _below(state, 2) - 1, 0), levels - 1)
+    return (level + 1 + _below(state, levels - 1)) % levels
+
+
+@inlined
+def _gain_of_others(
+    links: Links, shape: Shape, state: State, n: int, cell: int, rise: int
+) -> float:
+    gain = 0.0
+    for other in links.neighbours[cell, 1:]:
+        if other < 0:
+            break
+        user, level = state.choice[USER, n, other], state.choice[LEVEL, n, other]
+        heard = max(1.0, state.heard[n, other] + links.cross[n, other, user, cell] * rise)
+        link, energy = 0.0, state.energy[other]
+        if level > 0:
+            link, before = _link(links, n, other, user, level, heard), state.share[other, user]
+            state.share[other, user] += link - state.link[n, other]
+            energy = cell_energy(shape, other, state.share[other], state.power_mw[other])
+            state.share[other, user] = before
+        state.pending[other, 0], state.pending[other, 1], state.pending[other, 2] = (
+            heard,
+            link,
+            energy,
+        )
+        gain += energy - state.energy[other]
+    return gain
+
+
+@inlined
+def _apply_to_others(links: Links, shape: Shape, state: State, n: int, cell: int) -> None:
+    for other in links.neighbours[cell, 1:]:
+        if other < 0:
+            break
+        pending = state.pending[other]
+        state.share[other, state.choice[USER, n, other]] += pending[1] - state.link[n, other]
+        state.heard[n, other], state.link[n, other], state.energy[other] = (
+            pending[0],
+            pending[1],
+            pending[2],
+        )
+        _rescore(shape, state, other)

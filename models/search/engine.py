@@ -1,0 +1,148 @@
+"""The search as a whole: the root, then one tree after another, each for a lower bound.
+
+A tree proves that nothing beats one *target*. A high target rules out most options at once, so its
+tree is small. The targets fall until one is the best allocation's own cutoff; a time limit leaves
+the last tree that was finished.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from femtoopt.files.recorder import Chunk, Recorder
+from femtoopt.models.search import tree
+from femtoopt.models.search.claims import cutoff_for, new_claims
+from femtoopt.models.search.crew import Crew, Subtree, Worker, new_worker
+from femtoopt.models.search.frames import Frames, root_frames, snapshot, with_room
+from femtoopt.models.search.incumbent import CUTOFF, GAP
+from femtoopt.models.search.relaxation import row_numbers
+from femtoopt.models.search.targets import Targets
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.control import Control
+from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.form import Form
+from femtoopt.network.grid import grid_allocation
+from femtoopt.network.instance import Instance
+from femtoopt.network.rates import table_entries
+from femtoopt.network.result import Outcome
+
+MAX_TABLE_ENTRIES = 8_000_000
+_MOST_DEPTH = 1000
+_STACK_ENTRIES = 16_000_000
+
+
+def table_fits(instance: Instance, form: Form) -> bool:
+    return table_entries(instance, form.levels) <= MAX_TABLE_ENTRIES
+
+
+class Search:
+    """A search that works in instalments, and takes allocations from elsewhere between them."""
+
+    def __init__(self, instance: Instance, form: Form, recorder: Recorder | None = None) -> None:
+        self._instance, self._form, self._recorder = instance, form, recorder
+        self._claims, self._box = new_claims(instance, form)
+        self._shared = np.array([-np.inf, 0.0])
+        self._root: Frames | None = None
+        self._root_proof: list[Chunk] = []
+        self._workers: list[Worker] = []
+        self._targets = Targets()
+        self._exhausted = False
+        self.allocation: Allocation | None = None
+        self.merit, self.bound, self.nodes = -math.inf, math.inf, 0
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(self.allocation, self.bound)
+
+    def finished(self, gap: float) -> bool:
+        return self._exhausted or self.bound <= cutoff_for(self.merit, gap, self._form.scale)
+
+    def offer(self, allocation: Allocation | None) -> None:
+        merit = feasible_merit(self._instance, self._form, allocation)
+        if merit > self.merit:
+            self.allocation, self.merit = allocation, merit
+
+    def work(self, control: Control, nodes: int) -> None:
+        """Spend about `nodes` nodes. The first call leaves a finite bound, however short the time."""
+        if self.bound == math.inf:
+            self._bound_root(control)
+            if not self.finished(control.gap) and not control.stopped:
+                self._attempt(control, -math.inf, nodes)
+            return
+        until = self.nodes + nodes
+        while self.nodes < until and not self.finished(control.gap) and not control.stopped:
+            cutoff = cutoff_for(self.merit, control.gap, self._form.scale)
+            target, most_nodes = self._targets.next(self.bound, cutoff, nodes, control.seconds_left)
+            before, started = self.nodes, time.monotonic()
+            proved = self._attempt(control, target, most_nodes)
+            self._targets.note(target, proved, self.nodes - before, time.monotonic() - started)
+
+    def _bound_root(self, control: Control) -> None:
+        instance, form = self._instance, self._form
+        support = int(row_numbers(form).max()) + instance.subchannels + 2
+        frames = root_frames(instance, form, self._box, support)
+        worker, root = (
+            new_worker(instance, self._claims, frames, self._shared),
+            Subtree(None, tree.ROOT),
+        )
+        self._aim([worker], -math.inf, gap=0.0)
+        worker.begin(root)
+        [move] = control.run(lambda halt: worker.advance(root, halt, self._recorder))
+        cutoff = self._collect([worker])
+        if move == tree.DONE:
+            self._exhausted = True
+            self._conclude(cutoff, root.chunks)
+            return
+        self._root, self._root_proof = snapshot(frames, 0), root.chunks
+        leaf = [self._recorder.store(np.array([float(tree.LEAF)]))] if self._recorder else []
+        self._conclude(max(cutoff, float(frames.bound[0])), root.chunks + leaf)
+
+    def _attempt(self, control: Control, target: float, most_nodes: int) -> bool:
+        """Try to prove that nothing beats `target`, or the cutoff if that is higher."""
+        workers = self._hire(control.threads)
+        self._aim(workers, target, control.gap)
+        crew, root = Crew(workers, self._recorder, most_nodes), Subtree(self._root, tree.VISIT)
+        proved = crew.walk(root, control, lambda: self._report(control))
+        self.nodes += max(1, crew.nodes)
+        cutoff = self._collect(workers)
+        if proved:
+            self._exhausted = target < cutoff or target <= cutoff_for(
+                self.merit, control.gap, self._form.scale
+            )
+            unresolved = max(float(worker.walk.unresolved[0]) for worker in workers)
+            self._conclude(max(target, cutoff, unresolved), self._root_proof + root.proof())
+        return proved
+
+    def _hire(self, threads: int) -> list[Worker]:
+        assert self._root is not None
+        lanes, options = self._root.lanes.shape
+        room = min(_MOST_DEPTH * options, max(3 * options, _STACK_ENTRIES // lanes))
+        while len(self._workers) < threads:
+            frames = with_room(self._root, _MOST_DEPTH, room)
+            self._workers.append(new_worker(self._instance, self._claims, frames, self._shared))
+        return self._workers[:threads]
+
+    def _aim(self, workers: list[Worker], target: float, gap: float) -> None:
+        self._shared[GAP] = gap
+        self._shared[CUTOFF] = max(target, cutoff_for(self.merit, gap, self._form.scale))
+        for worker in workers:
+            worker.desk.incumbent.merit[0], worker.walk.unresolved[0] = self.merit, -math.inf
+
+    def _collect(self, workers: list[Worker]) -> float:
+        """Take the workers' best allocation, and return the highest cutoff that it gave them."""
+        best = max((worker.desk.incumbent for worker in workers), key=lambda i: i.merit[0])
+        if best.merit[0] > self.merit:
+            self.offer(grid_allocation(self._instance, self._form.levels, *best.best))
+        merit = max(self.merit, float(best.merit[0]))
+        return cutoff_for(merit, float(self._shared[GAP]), self._form.scale)
+
+    def _conclude(self, bound: float, proof: list[Chunk]) -> None:
+        if bound < self.bound:
+            self.bound = bound
+            if self._recorder:
+                self._recorder.conclude("tree", bound, proof)
+
+    def _report(self, control: Control) -> None:
+        merit = max(self.merit, *(float(w.desk.incumbent.merit[0]) for w in self._workers))
+        control.report("search", self._form.sign, merit, self.bound)

@@ -1,0 +1,137 @@
+"""The depth-first walk, which can pause and go on, and writes the proof as it goes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.models.search.branching import History, choose_branch, learn
+from femtoopt.models.search.claims import HIGH, LOW, highest_merit
+from femtoopt.models.search.frames import FIRST_SIDE, descend
+from femtoopt.models.search.node import CLOSED_BY_TOTALS, OPEN, Desk, bound_node
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.jit import inlined, kernel, lean
+from femtoopt.network.reference import by_reference
+
+LEAF, PRICES = 0, 1
+"""Codes in a proof; `frames` has those of the branches."""
+
+# What a walk does next, or why it ended.
+ROOT, VISIT, SECOND_SIDE, DONE, OUT_OF_ROOM = 0, 1, 2, 3, 4
+# The fields of `Walk.state`. Frames below FLOOR have given their second sides away.
+NEXT, DEPTH, FLOOR, WRITTEN, NODES, PAUSE_AT, PAUSE = range(7)
+
+MOST_STEPS = 60
+"""Priced steps at one node."""
+
+
+class Walk(NamedTuple):
+    state: Ints
+    steps: Floats
+    """The proof since the last pause."""
+    unresolved: Floats
+    """[1]: the highest bound of a single allocation that rounding leaves in doubt."""
+    came_by: Floats
+    """The branch that led to the node in hand, then its side and the parent's bound."""
+
+
+def new_walk(price_count: int) -> Walk:
+    return Walk(
+        state=np.zeros(PAUSE + 1, dtype=np.int64),
+        steps=np.empty(2**16 + 2 * MOST_STEPS * (price_count + 1)),
+        unresolved=np.array([-np.inf]),
+        came_by=np.zeros(8),
+    )
+
+
+@kernel
+def advance(desk: Desk, history: History, walk: Walk) -> None:
+    """Walk until the subtree is done, `steps` is nearly full, or a pause or a halt is asked for."""
+    _advance(by_reference(desk), by_reference(history), by_reference(walk))
+
+
+@lean
+def _advance(desk: Desk, history: History, walk: Walk) -> None:
+    state, frames = walk.state, desk.frames
+    room = MOST_STEPS * (frames.prices[0].size + 1) + 16
+    while state[NEXT] < DONE and state[WRITTEN] + room < len(walk.steps):
+        depth = state[DEPTH]
+        if state[NEXT] == SECOND_SIDE:
+            _take_side(desk, walk, depth, depth, 1 - int(frames.branch[depth, FIRST_SIDE]))
+        elif not _settle(desk, history, walk, depth):
+            _close(walk)
+        elif state[NEXT] == ROOT:
+            state[NEXT] = VISIT
+            return
+        else:
+            _split(desk, history, walk, depth)
+        if state[PAUSE] or desk.halt[0] or state[NODES] == state[PAUSE_AT]:
+            return
+
+
+@inlined
+def _settle(desk: Desk, history: History, walk: Walk, depth: int) -> bool:
+    """Bound the node again and again while that narrows it much. False if it closes."""
+    frames, outcome = desk.frames, OPEN
+    walk.state[NODES] += 1
+    for _ in range(MOST_STEPS):
+        before = _extent(desk, depth)
+        outcome = bound_node(desk, depth)
+        if outcome != CLOSED_BY_TOTALS:
+            _write(walk, PRICES)
+            for kind in frames.prices[depth]:
+                for price in kind:
+                    _write(walk, price)
+        if outcome != OPEN or desk.halt[0] or _extent(desk, depth) >= desk.tune[10] * before:
+            break
+    after = frames.bound[depth] if outcome == OPEN else -np.inf
+    learn(desk, history, walk.came_by, int(walk.came_by[-2]), walk.came_by[-1], after)
+    return outcome == OPEN
+
+
+@inlined
+def _extent(desk: Desk, depth: int) -> float:
+    """A measure of what a node holds: its options times the width of its claims."""
+    box, first = desk.frames.box[depth], desk.frames.first[depth]
+    width = 0.0
+    for claim in range(box.shape[1]):
+        width += box[HIGH, claim] - box[LOW, claim]
+    return float(width * (first[-1] - first[0]))
+
+
+@inlined
+def _split(desk: Desk, history: History, walk: Walk, depth: int) -> None:
+    frames = desk.frames
+    start, end = frames.first[depth, 0], frames.first[depth, -1]
+    if depth + 1 == len(frames.bound) or 2 * end - start > len(frames.pattern):
+        walk.state[NEXT] = OUT_OF_ROOM
+    elif choose_branch(desk, history, depth):
+        for field in range(FIRST_SIDE + 1):
+            _write(walk, frames.branch[depth, field])
+        _take_side(desk, walk, depth, depth + 1, int(frames.branch[depth, FIRST_SIDE]))
+    else:
+        walk.unresolved[0] = max(walk.unresolved[0], highest_merit(desk.claims, frames.box[depth]))
+        _close(walk)
+
+
+@inlined
+def _take_side(desk: Desk, walk: Walk, depth: int, to: int, side: int) -> None:
+    """The first side gets the next frame; the second takes over its parent's."""
+    for field, value in enumerate(desk.frames.branch[depth]):
+        walk.came_by[field] = value
+    walk.came_by[-2], walk.came_by[-1] = side, desk.frames.bound[depth]
+    walk.state[DEPTH], walk.state[NEXT] = to, VISIT
+    if not descend(desk.frames, depth, to, side):
+        _close(walk)
+
+
+@inlined
+def _close(walk: Walk) -> None:
+    _write(walk, LEAF)
+    walk.state[DEPTH] -= 1
+    walk.state[NEXT] = SECOND_SIDE if walk.state[DEPTH] >= walk.state[FLOOR] else DONE
+
+
+@inlined
+def _write(walk: Walk, value: float) -> None:
+    walk.steps[walk.state[WRITTEN]] = value
+    walk.state[WRITTEN] += 1
