@@ -130,7 +130,7 @@ def test_each_drop_has_its_own_users_and_demands(tmp_path):
         ("user,A\na,1,5\nb,2,5", "line 2 has 3 entries"),
         ("user;A\na;1,250", "line 2: the comma in '1,250' may mark decimals or thousands"),
         ("user;A\na;1,5\nb;2.5", "line 3, column 'A' is '2.5'"),
-        ("user,A\na,1\nb,2\nTotal,3", "no row of totals"),
+        ("user,A\na,1\nb,2\nTotal,3", "no row of units or totals"),
         ("user,A\na,1\n,2", "line 3, column 'user' is empty"),
         ("user,A,a\nx,1,2", "2 columns are headed 'a'"),
         ("user,A\na,1\nA,2", "lines 2 and 3 both give user 'a'"),
