@@ -57,6 +57,9 @@ MaxGap = Annotated[
 Certificate = Annotated[
     Path | None, output_file("--certificate", help="Write a proof of the optimum and the gaps.")
 ]
+GapsOnly = Annotated[
+    bool, typer.Option("--gaps-only", help="Skip the least power and the other kind of power.")
+]
 
 
 def command(
@@ -73,6 +76,7 @@ def command(
     max_gap: MaxGap = None,
     certificate: Certificate = None,
     report: Report = None,
+    gaps_only: GapsOnly = False,
     as_json: Json = False,
 ) -> None:
     """Measure how far heuristics are from the optimum."""
@@ -95,6 +99,7 @@ def command(
             gap=gap,
             threads=threads,
             certificate=certificate,
+            side_references=not gaps_only,
             progress=progress,
         )
 

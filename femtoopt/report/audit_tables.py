@@ -2,7 +2,7 @@
 
 from femtoopt.network.result import Result
 from femtoopt.report.tables import Table
-from femtoopt.report.text import MISSING, number, percent
+from femtoopt.report.text import MISSING, number, percent, percent_range
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
 from femtoopt.workflows.attempts import Point
 from femtoopt.workflows.findings import Audit, Row
@@ -36,7 +36,7 @@ def gap_table(audit: Audit) -> Table:
             row.status if row.value is None else number(row.value),
             row.status if row.status == "off-grid" else _gap(row.gap_low, row.gap, settled),
             *_spread(row),
-            "" if row.attempt.run is None else _regret(row.attempt.run.regret),
+            _regret(row),
             f"{row.seconds:.2f}",
         ]
         for row in audit.heuristics
@@ -48,9 +48,7 @@ def gap_table(audit: Audit) -> Table:
 
 
 def _gap(low: float | None, high: float | None, settled: bool) -> str:
-    if settled or percent(low) == percent(high):
-        return percent(high)
-    return f"{percent(low)[:-1]}-{percent(high)}"
+    return percent(high) if settled else percent_range(low, high)
 
 
 def _interval(gap: Gap | None, *references: Result | None) -> str:
@@ -58,8 +56,11 @@ def _interval(gap: Gap | None, *references: Result | None) -> str:
     return _gap(gap.low, gap.high, settled) if gap else MISSING
 
 
-def _regret(regret: float | None) -> str:
-    return "" if regret is None else number(regret, 2)
+def _regret(row: Row) -> str:
+    run = row.attempt.run
+    if run is None or run.play is None:
+        return ""
+    return f"{number(run.regret, 2)} ({number(round(run.play.allocation_regret, 9), 2)})"
 
 
 def _spread(row: Row) -> list[str]:
@@ -71,7 +72,7 @@ def _spread(row: Row) -> list[str]:
     if not found:
         return ["", ""]
     seeds = f"{found}/{len(row.runs)}" if found < len(row.runs) else str(found)
-    return [seeds, _gap(spread["best"], spread["worst"], False) if len(row.runs) > 1 else ""]
+    return [seeds, percent_range(spread["best"], spread["worst"]) if len(row.runs) > 1 else ""]
 
 
 def _gap_notes(audit: Audit) -> list[str]:
@@ -81,6 +82,8 @@ def _gap_notes(audit: Audit) -> list[str]:
             "The reference is open, so a gap is an interval: from the best allocation found to "
             f"the bound. {_MORE_TIME} The range over seeds is against the bound."
         )
+    if any(map(_regret, audit.heuristics)):
+        notes.append("Regret: a cell's most to gain by leaving the averaged play (the allocation).")
     for row in audit.heuristics:
         said = [row.message] if row.message else []
         others = [run for run in row.runs[1:] if run.message and run.status != row.status]

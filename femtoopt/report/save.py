@@ -9,11 +9,12 @@ from femtoopt.network.errors import InputError
 if TYPE_CHECKING:
     from femtoopt.report.document import Document
     from femtoopt.workflows.findings import Audit
+    from femtoopt.workflows.study.summary import Study
 
 _KINDS = {".html": "html", ".htm": "html", ".pdf": "pdf", ".tex": "tex"}
 
 
-def write_report(findings: "Audit", path: str | Path) -> None:
+def write_report(findings: "Audit | Study", path: str | Path) -> None:
     """Write what the ending of `path` asks for.
 
     `.html` is one page that needs no network, with the other two inside it to download. `.pdf`
@@ -41,7 +42,13 @@ def report_kind(path: str | Path) -> str:
     return _KINDS[ending]
 
 
-def _document(findings: "Audit") -> "Document":
+def _document(findings: "Audit | Study") -> "Document":
     from femtoopt.report.audit_figures import audit_document
+    from femtoopt.report.study_figures import study_document
+    from femtoopt.workflows.findings import Audit
+    from femtoopt.workflows.study.summary import Study
 
-    return audit_document(findings)
+    if not isinstance(findings, Audit | Study):
+        kind = type(findings).__name__
+        raise InputError(f"a report is asked for on a {kind}; allowed: an Audit or a Study")
+    return audit_document(findings) if isinstance(findings, Audit) else study_document(findings)

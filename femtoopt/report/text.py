@@ -32,6 +32,12 @@ def percent(fraction: float | None) -> str:
     return f"{100 * fraction:.2f}%" if abs(fraction) >= 1e-4 else f"{100 * fraction:.4f}%"
 
 
+def percent_range(low: float | None, high: float | None) -> str:
+    """Two gaps as a range, or as one where they read the same."""
+    ends = percent(low), percent(high)
+    return ends[1] if ends[0] == ends[1] else f"{ends[0].removesuffix('%')}-{ends[1]}"
+
+
 def _acts(character: str) -> bool:
     return (
         unicodedata.category(character) in _UNSAFE_CATEGORIES

@@ -1,5 +1,7 @@
 """Problems and results in words."""
 
+from dataclasses import replace
+
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
@@ -27,8 +29,14 @@ def describe_instance(instance: Instance) -> list[str]:
 
 
 def describe_problem(instance: Instance, problem: Problem) -> str:
-    """What is asked, with the parameters that bear on it."""
+    """What is asked of an instance."""
     verb = "Maximise" if build_form(instance, problem).sign > 0 else "Minimise"
+    on_its_grid = replace(problem, levels=problem.levels or instance.power_levels)
+    return f"{verb} {describe_objective(on_its_grid, with_voice=bool(instance.voice.any()))}."
+
+
+def describe_objective(problem: Problem, with_voice: bool = True) -> str:
+    """The objective, with the parameters and the powers that bear on it."""
     details = []
     if problem.objective == "penalty":
         details.append(f"rho {problem.rho:g}")
@@ -36,13 +44,12 @@ def describe_problem(instance: Instance, problem: Problem) -> str:
         given = problem.to_dict()["disagreement"]
         point = "/".join(map(number, given if isinstance(given, list) else [given]))
         details += [f"disagreement {point}", f"offset {problem.offset:g}"]
-    if instance.voice.any() and problem.objective in ("sum-alpha", "max-min", "nash"):
+    if with_voice and problem.objective in ("sum-alpha", "max-min", "nash"):
         details.append(f"voice {problem.voice}")
-    grid = f"on a grid of {problem.levels or instance.power_levels} power levels"
+    grid = f"on a grid of {problem.levels} power levels" if problem.levels else "on the grid"
     powers = "with continuous power" if problem.continuous else grid
-    return (
-        f"{verb} {problem.objective} " + f"({', '.join(details)}) " * bool(details) + powers + "."
-    )
+    parameters = f" ({', '.join(details)})" if details else ""
+    return f"{problem.objective}{parameters} {powers}"
 
 
 def describe_result(result: Result) -> list[str]:

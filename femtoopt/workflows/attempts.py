@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 from femtoopt.heuristics.run import Run
@@ -153,12 +152,6 @@ def attempt(
     seconds = time.perf_counter() - started if ending.seconds is None else ending.seconds
     ended = Attempt(contender.name, seed, ending.status, ending.message, seconds, problem, instance)
     return _scored(ended, ending.run) if ending.run else ended
-
-
-def check_count(field: str, count: object, least: int) -> None:
-    """Refuse a seed, or a number of seeds, that is no whole number from `least`."""
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
-        raise InputError(f"{field} is {count!r}; allowed: a whole number from {least}")
 
 
 def _scored(ended: Attempt, run: Run) -> Attempt:

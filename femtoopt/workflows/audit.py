@@ -16,7 +16,6 @@ from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result
-from femtoopt.workflows.attempts import check_count
 from femtoopt.workflows.contenders import (
     Builtin,
     Contender,
@@ -28,11 +27,13 @@ from femtoopt.workflows.contenders import (
 )
 from femtoopt.workflows.evaluate import AllocationSource
 from femtoopt.workflows.findings import Audit, judged
+from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.references import References
 from femtoopt.workflows.stages import Stages
 from femtoopt.workflows.trials import Trials
 
 DEFAULT_SEEDS = 5
+MAX_SEEDS = 10_000
 
 _OURS = Builtin("anneal", "anneal")
 _HEURISTICS_SHARE = 0.4
@@ -96,8 +97,8 @@ def audit(
 def _check(
     seed: int, seeds: int, heuristic_time_limit: float | None, certificate: str | Path | None
 ) -> None:
-    check_count("seed", seed, least=0)
-    check_count("seeds", seeds, least=1)
+    check_whole("seed", seed, 0)
+    check_whole("seeds", seeds, 1, MAX_SEEDS)
     if heuristic_time_limit is not None and not heuristic_time_limit > 0:
         raise InputError(
             f"the heuristic time limit is {heuristic_time_limit!r}; allowed: seconds above 0"

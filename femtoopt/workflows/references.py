@@ -15,11 +15,8 @@ from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.workflows.attempts import Attempt
 from femtoopt.workflows.gaps import improved
-from femtoopt.workflows.solve import solve
+from femtoopt.workflows.solve import CONTINUOUS_GAP, solve
 from femtoopt.workflows.stages import Stages
-
-CONTINUOUS_GAP = 1e-3
-"""A continuous reference counts as settled at this gap."""
 
 _FIRST_SECONDS = 2.0
 _SIDE_SECONDS = (1.2, 30.0)

@@ -11,8 +11,9 @@ from femtoopt.network.errors import InputError, TooLargeError
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
-from femtoopt.workflows.attempts import Attempt, attempt, check_count
+from femtoopt.workflows.attempts import Attempt, attempt
 from femtoopt.workflows.contenders import Builtin, HeuristicSource, contender
+from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.stages import Stages
 
 
@@ -34,7 +35,7 @@ def run(
     stages = Stages(Control.start(time_limit, progress=progress))
     loaded, asked, chosen = load_instance(instance), as_problem(problem), contender(heuristic)
     build_form(loaded, asked)  # refuses a problem that does not fit the instance
-    check_count("seed", seed, least=0)
+    seed = check_whole("seed", seed, 0)
     if options:
         if not isinstance(chosen, Builtin):
             raise InputError(f"{chosen.name} was given options; allowed: for built-ins only")
@@ -43,7 +44,7 @@ def run(
         progress(Progress(chosen.name))
     with stages.control.catching_interrupt():
         made = stages.run(
-            stages.seconds_left, lambda control: attempt(chosen, loaded, asked, int(seed), control)
+            stages.seconds_left, lambda control: attempt(chosen, loaded, asked, seed, control)
         )
     if made.status in ("too-large", "refused"):
         raise (TooLargeError if made.status == "too-large" else InputError)(made.message)
