@@ -36,3 +36,6 @@ from .workflows.model import read_allocation as read_allocation
 from .workflows.model import solve_model as solve_model
 from .workflows.one_cell import isolate_cell as isolate_cell
 from .workflows.one_cell import least_power as least_power
+from .workflows.reproduce import Reproduction as Reproduction
+from .workflows.reproduce import reproduce as reproduce
+from .report.reproduction import save_reproduction as save_reproduction

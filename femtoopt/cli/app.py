@@ -28,6 +28,7 @@ COMMANDS = [
     "front",
     "bargain",
     "export",
+    "reproduce",
 ]
 
 

@@ -1,7 +1,9 @@
 """The games as dense tables, written from the definitions. It shares no code with the package."""
 
 import itertools
+from dataclasses import replace
 
+import cases
 import numpy as np
 import oracle
 from scipy.optimize import linprog
@@ -94,3 +96,12 @@ def best_payoff(instance, game, k, lottery, rho=15):
         return outcome(instance, game, k, user, power_mw, rho)[0]
 
     return max(sum(p * against(s, each) for p, each in lottery) for s in strategies(instance, k))
+
+
+def crowded(seed):
+    """A tiny instance with strong interference and low demands, where equilibria differ."""
+    shapes = [(2, (1, 1), 3), (2, (2, 1), 2), (1, (1, 1, 1), 4), (2, (2, 2), 2), (1, (1, 1), 6)]
+    shape = [*shapes, (2, (1, 1, 1), 2)][seed % 6]
+    instance = cases.tiny(seed, budget=seed % 4 == 0, shape=shape)
+    gain = instance.gain * np.where(np.eye(instance.cells)[:, None, :], 1, 6)
+    return replace(instance, gain=gain, rate_kbps=instance.rate_kbps / 2)

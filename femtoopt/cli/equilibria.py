@@ -1,0 +1,110 @@
+"""`femtoopt equilibria`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit, output_folder
+from femtoopt.cli.output import answer, say, table
+from femtoopt.files.atomic import make_folder, write_json
+from femtoopt.network.control import DEFAULT_TIME_LIMIT
+from femtoopt.network.errors import InputError
+from femtoopt.network.games import GAMES
+from femtoopt.network.problem import Problem
+from femtoopt.report.text import number
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.equilibria import Equilibria
+
+_KINDS = {"pure_nash": "pure Nash", "ce": "correlated", "cce": "coarse correlated"}
+
+
+def _only_zero(voice: str) -> str:
+    if voice != "zero":
+        raise InputError(f"--voice is {voice!r}; allowed in a game: 'zero'")
+    return voice
+
+
+GameName = Annotated[
+    str, typer.Option("--game", metavar="NAME", help=f"One of {', '.join(GAMES)}.")
+]
+GameRho = Annotated[
+    float, typer.Option("--rho", metavar="RHO", help="penalty: the weight of shortfall in (13).")
+]
+GameVoice = Annotated[str, typer.Option("--voice", hidden=True, callback=_only_zero)]
+
+
+def command(
+    instance: InstanceArgument,
+    game: GameName = "alpha",
+    rho: GameRho = Problem.rho,
+    levels: Levels = None,
+    voice: GameVoice = "zero",
+    listed: Annotated[
+        int, typer.Option("--listed", metavar="N", help="Pure equilibria to list in the JSON.")
+    ] = 20,
+    folder: Annotated[
+        Path | None,
+        output_folder("-o", "--output", help="Save the six distributions, as ce-best.json etc."),
+    ] = None,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """Find the best and worst equilibria of the game between cells.
+
+    Pure Nash, correlated and coarse correlated equilibria are judged by their expected sum-alpha,
+    with --voice zero.
+    """
+    from femtoopt.workflows.equilibria import equilibria
+
+    answer(
+        lambda progress: equilibria(
+            instance,
+            game=game,
+            rho=rho,
+            levels=levels,
+            listed=listed,
+            time_limit=time_limit,
+            progress=progress,
+        ),
+        _show,
+        as_json=as_json,
+        save=(lambda found: _save(found, folder)) if folder else None,
+    )
+
+
+def _save(found: "Equilibria", folder: Path) -> None:
+    document = found.to_dict()
+    for kind in _KINDS:
+        for end in ("best", "worst"):
+            if distribution := document[kind][f"{end}_distribution"]:
+                write_json(
+                    make_folder(folder) / f"{kind}-{end}.json".replace("_", "-"), distribution
+                )
+
+
+def _show(found: "Equilibria") -> None:
+    say(
+        f"{found.instance.name}, game {found.game}: {found.profiles:,} profiles",
+        f"Pure Nash equilibria: {found.pure_count:,}, with {found.pure_distinct:,} different "
+        "allocations",
+        f"The optimum of sum-alpha is {number(found.optimum)}; a price is that over a welfare.",
+    )
+    say()
+    ranges = {name: getattr(found, kind) for kind, name in _KINDS.items()}
+    table(
+        ["equilibrium", "best", "worst", "price of stability", "price of anarchy"],
+        [
+            [name, *map(number, (r.best, r.worst, r.price_of_stability, r.price_of_anarchy))]
+            for name, r in ranges.items()
+        ],
+    )
+    if found.status != "exact":
+        say()
+        say("Not finished. The figures are those of equilibria found so far, and:")
+        for name, each in ranges.items():
+            if each.best != each.best_bound:
+                say(f"  the best {name} one is at most {number(each.best_bound)}")
+            if each.worst != each.worst_bound:
+                say(f"  the worst {name} one is at least {number(each.worst_bound)}")

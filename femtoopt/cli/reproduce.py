@@ -1,0 +1,93 @@
+"""`femtoopt reproduce`."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from femtoopt.cli.options import Json, Seed, TimeLimit, output_folder
+from femtoopt.cli.output import answer, note, say, table
+from femtoopt.report.text import MISSING, number
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.paper.counterparts import Counterpart
+    from femtoopt.workflows.reproduce import Reproduction
+
+
+def command(
+    folder: Annotated[
+        Path, output_folder("-o", "--output", help="For the figures and reproduction.json.")
+    ] = Path("reproduction"),
+    instances: Annotated[
+        int, typer.Option("--instances", metavar="N", help="Random instances for the claims.")
+    ] = 100,
+    kind: Annotated[
+        str, typer.Option("--format", metavar="NAME", help="Of the figures: png, pdf or svg.")
+    ] = "png",
+    seed: Seed = 0,
+    time_limit: TimeLimit = math.inf,
+    as_json: Json = False,
+) -> None:
+    """Redraw the paper's figures and test its claims.
+
+    Runs the counterparts of its 15 figures on the bundled examples, and measures six claims on
+    random instances. It takes a few minutes.
+    """
+    from femtoopt.report.figures import figure_format
+    from femtoopt.report.reproduction import save_reproduction
+    from femtoopt.workflows.reproduce import reproduce
+
+    figure_format(f"claims.{kind}")
+
+    def save(found: "Reproduction") -> None:
+        note(f"Writing the figures and reproduction.json to {folder}")
+        save_reproduction(found, folder, kind=kind)
+
+    answer(
+        lambda progress: reproduce(
+            instances=instances, seed=seed, time_limit=time_limit, progress=progress
+        ),
+        _show,
+        as_json=as_json,
+        save=save,
+    )
+
+
+def _show(found: "Reproduction") -> None:
+    say(found.note)
+    say()
+    headings = ["figure", "", "alpha", "power mW", "value", "optimum", "iterations"]
+    table(headings, [row for each in found.figures for row in _rows(each)], left=2)
+    say("Values are the objective's, after any KKT step, which may beat the grid's optimum.")
+    if found.claims:
+        say()
+        say(f"The claims, on {len(found.samples)} random instances:")
+    for claim in found.claims:
+        say(f"{claim.verdict.upper()}: {claim.statement}.", f"  {claim.finding}")
+    if not found.complete:
+        say()
+        say("Not finished: only what was complete is shown.")
+
+
+def _rows(shown: "Counterpart") -> list[list[str]]:
+    names = (
+        (f"{shown.number} {shown.instance.name}", "printed"),
+        (f"  {shown.problem.objective}", shown.heuristic),
+    )
+    return [
+        [
+            *words,
+            _joined(each.alpha, 3),
+            _joined(each.power_mw, 1),
+            number(each.value, 4),
+            "" if each is shown.printed else number(shown.grid_optimum, 4),
+            MISSING if each.iterations is None else f"{each.iterations:,}",
+        ]
+        for words, each in zip(names, (shown.printed, shown.ours), strict=True)
+    ]
+
+
+def _joined(values: Sequence[float], decimals: int) -> str:
+    return " ".join(f"{value:.{decimals}f}" for value in values)

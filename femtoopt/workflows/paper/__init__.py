@@ -1,0 +1,1 @@
+"""The paper of Sankar and Sharma, run again: its figures, and its claims on random instances."""

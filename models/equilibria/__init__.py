@@ -1,0 +1,1 @@
+"""Exact equilibria of the games between cells, and exact best deviations."""

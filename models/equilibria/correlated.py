@@ -1,0 +1,144 @@
+"""The best or worst correlated or coarse correlated equilibrium, by adding rows and columns.
+
+Rows are the deviations that pay against the LP's distribution. Columns are the profiles whose worth
+less their priced gains passes the LP's value. The largest such priced worth bounds every
+equilibrium, whatever the prices, so a run that is cut short still has a bound.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.models.equilibria.master import ANY, SPARE_WORTH, Deviation, Master, untied
+from femtoopt.models.equilibria.tables import Profile, Tables
+from femtoopt.network.arrays import Bools, Floats, Ints
+from femtoopt.network.control import Control
+from femtoopt.network.games import TIE
+
+_CLOSED = 1e-8
+_NO_WEIGHT = 1e-13
+_PROFILES_A_ROUND = 100
+_DEVIATIONS_AN_ADVICE = 4
+
+
+class Extreme(NamedTuple):
+    support: dict[Profile, float]
+    """The best equilibrium found, as probabilities. Empty if none was."""
+    welfare: float | None
+    bound: float
+    """No equilibrium's welfare lies beyond it."""
+
+
+def extreme_equilibrium(
+    tables: Tables, sign: int, allowed: Sequence[Bools] | None, known: Extreme, control: Control
+) -> Extreme:
+    """The equilibrium with the most `sign` x welfare: a CE within `allowed`, or with None a CCE."""
+    scale = float(sum(table.max() for table in tables.welfare)) or 1.0
+    master = Master(tables, allowed is None, sign / scale, control)
+    stage = f"{'best' if sign > 0 else 'worst'} {'CCE' if master.coarse else 'CE'}"
+    replies = [payoff.argmax(axis=0) for payoff in tables.payoff]
+    support, bound = known.support, known.bound * master.factor
+    worth = _worth(master, support)
+    while bound > worth + _CLOSED and not control.stopped:
+        newest, fresh = _price(master, allowed, worth)
+        bound = min(bound, newest)
+        control.report(stage, sign, worth * scale if support else -np.inf, bound * scale)
+        if bound <= worth + _CLOSED or not master.add_profiles(fresh := [*support, *fresh]):
+            break
+        master.add_deviations(_tempting(master, replies, fresh))
+        if not _solve_with_all_rows(master):
+            break
+        found = _support(master)
+        if _worth(master, found) > worth + _CLOSED / 10:
+            support, worth = found, _worth(master, found)
+    if not support:
+        return Extreme({}, None, bound / master.factor + 0.0)
+    welfare = float(tables.welfare_of(np.array(list(support))) @ list(support.values()))
+    return Extreme(
+        support, welfare, welfare if bound <= worth + _CLOSED else bound / master.factor + 0.0
+    )
+
+
+def _solve_with_all_rows(master: Master) -> bool:
+    while master.solve():
+        if not master.add_deviations(_paying(master)):
+            return True
+    return False
+
+
+def _worth(master: Master, support: dict[Profile, float]) -> float:
+    if not support:
+        return SPARE_WORTH
+    welfare = master.tables.welfare_of(np.array(list(support)))
+    return float(master.factor * welfare @ list(support.values()))
+
+
+def _support(master: Master) -> dict[Profile, float]:
+    if master.weights.sum() < 0.5:
+        return {}
+    weights = np.where(master.weights > _NO_WEIGHT, master.weights, 0)
+    pairs = zip(master.profiles, (weights / weights.sum()).tolist(), strict=True)
+    return {profile: weight for profile, weight in pairs if weight}
+
+
+def _price(
+    master: Master, allowed: Sequence[Bools] | None, worth: float
+) -> tuple[float, list[Profile]]:
+    """A bound on the worth of any equilibrium, and profiles that may raise it above `worth`."""
+    tables = master.tables
+    values = [master.factor * table for table in tables.welfare]
+    for cell, advice, deviations, price in master.priced_blocks():
+        payoff = tables.payoff[cell]
+        if advice == ANY:
+            values[cell] += price.sum() * payoff
+            values[cell] -= price @ payoff[deviations]
+        else:
+            values[cell][advice] -= price @ untied(payoff[deviations] - payoff[advice])
+    for value, mask in zip(values, allowed or (), strict=False):
+        value[~mask] = -np.inf
+    total: Floats = np.sum(
+        [tables.by_powers(k, v, np.maximum) for k, v in enumerate(values)], axis=0
+    )
+    promising = np.flatnonzero(total > worth + _CLOSED)
+    promising = promising[np.argsort(-total[promising], kind="stable")]
+    # The best for each vector of each cell: the very best of all tend to be near copies.
+    firsts = [
+        np.unique(tables.locate(k, promising)[0], return_index=True)[1] for k in range(len(values))
+    ]
+    chosen = promising[np.unique(np.concatenate(firsts))[:_PROFILES_A_ROUND]]
+    return float(total.max()), [tables.best_profile(values, powers) for powers in chosen.tolist()]
+
+
+def _tempting(
+    master: Master, replies: Sequence[Ints], profiles: list[Profile]
+) -> Iterator[Deviation]:
+    """The best replies to new profiles, without which the LP would try them one at a time."""
+    if master.coarse:
+        return
+    powers = master.tables.powers_of(np.array(profiles))
+    for cell, reply in enumerate(replies):
+        best = reply[master.tables.locate(cell, powers)[1]].tolist()
+        for profile, strategy in zip(profiles, best, strict=True):
+            yield Deviation(cell, profile[cell], strategy)
+
+
+def _paying(master: Master) -> Iterator[Deviation]:
+    """For each advice in use, the deviations that gain most against the LP's distribution."""
+    profiles = list(master.profiles)
+    used = [profiles[index] for index in np.flatnonzero(master.weights > _NO_WEIGHT)]
+    keys = {(k, ANY if master.coarse else s): 0 for each in used for k, s in enumerate(each)}
+    for cell, advice in keys:
+        block, payoff = master.blocks[cell, advice], master.tables.payoff[cell]
+        weight = master.weights[block.members]
+        held = np.flatnonzero(weight > _NO_WEIGHT)
+        weight, columns = weight[held] / weight[held].sum(), np.array(block.columns)[held]
+        gain = (
+            payoff[:, columns] @ weight - payoff[np.array(block.strategies)[held], columns] @ weight
+        )
+        gain[block.deviations] = 0
+        paying = np.flatnonzero(gain > TIE)
+        for strategy in paying[
+            np.argsort(-gain[paying], kind="stable")[:_DEVIATIONS_AN_ADVICE]
+        ].tolist():
+            yield Deviation(cell, advice, strategy)

@@ -1,0 +1,116 @@
+"""One cell's best deviation from one allocation, by its own MILP. It needs no strategy list."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from femtoopt.models.cell import best_response, isolate
+from femtoopt.models.highs import BOUND_ERROR, run_highs
+from femtoopt.models.highs.matrix import OutOfTime
+from femtoopt.models.patterns import PatternModel, linear, total
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.control import Control
+from femtoopt.network.form import Form
+from femtoopt.network.games import Game
+from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem
+
+# An alpha this close to 1 has a cost (1 - alpha)^2 that ties with 0.
+_NEAR_ENOUGH = 2e-5
+
+
+class Reply(NamedTuple):
+    candidates: list[Allocation]
+    """The allocation with a good strategy of the cell in its place. The caller scores them."""
+    bound: float
+    """No strategy on the grid has a higher payoff."""
+
+
+def best_deviation(
+    game: Game, levels: int, cell: int, allocation: Allocation, control: Control
+) -> Reply:
+    """The best strategy of `cell`, or what is known of it when `control` stops."""
+    form = build_form(game.instance, Problem(voice="zero", levels=levels))
+    if game.name == "penalty":
+        return _by_own_model(game, form, cell, allocation, control)
+    stage = control if game.name == "alpha" else control.within(0.9 * control.seconds_left)
+    most, bound = best_response(game.instance, form, cell, allocation, stage)
+    candidates, bound = [most] if most else [], min(bound, 1)
+    if game.name == "alpha":
+        return Reply(candidates, bound)
+    # Below 1 the squared cost falls as alpha rises. Only a cell that can pass 1 must aim.
+    if most is None or game.outcome(most)[1][cell] < 1:
+        return Reply(candidates, bound * (2 - bound))
+    aimed = _by_own_model(game, form, cell, allocation, control)
+    return Reply(candidates + aimed.candidates, aimed.bound)
+
+
+def _by_own_model(
+    game: Game, form: Form, cell: int, allocation: Allocation, control: Control
+) -> Reply:
+    alone, _ = isolate(game.instance, form, cell, allocation.power_mw)
+    try:
+        choices = PatternModel(alone, form.levels, control)
+    except OutOfTime:
+        return Reply([], 1.0)
+    _add_budget(choices)
+    cost = _penalty(choices, game.rho) if game.name == "penalty" else _distance(choices)
+    choices.model.cost = pyo.Objective(expr=cost)
+    answer = run_highs(choices.model, control, absolute_gap=1e-9)
+    least = min(max(answer.bound - BOUND_ERROR, 0), 1)
+    bound = 1 - least if game.name == "penalty" else 1 - least**2 * (least > _NEAR_ENOUGH)
+    if not answer.found:
+        return Reply([], bound)
+    own = choices.allocation()
+    if own.power_mw.sum() > form.budget_mw[cell]:  # HiGHS's tolerance is wider than ours
+        return Reply([], bound)
+    user, power_mw = allocation.user.copy(), allocation.power_mw.copy()
+    user[:, [cell]], power_mw[:, [cell]] = own.user, own.power_mw
+    return Reply([Allocation(user, power_mw)], bound)
+
+
+def _add_budget(choices: PatternModel) -> None:
+    """power <= budget"""
+    budget_mw, caps_mw = choices.instance.total_power_mw[0], choices.instance.max_power_mw
+    if budget_mw < caps_mw.sum():
+        unit_mw = budget_mw or caps_mw[caps_mw > 0].min()
+        limit = budget_mw * (1 + BUDGET_TOLERANCE) / unit_mw
+        choices.model.budget = pyo.Constraint(expr=choices.power(0, unit_mw) <= limit)
+
+
+def _penalty(choices: PatternModel, rho: float) -> Any:
+    """Equation (13), with shortfall >= 1 - share for each user with a demand."""
+    model, demand_kbps = choices.model, choices.instance.rate_kbps[0]
+    users = np.flatnonzero(demand_kbps).tolist()
+    model.shortfall = pyo.Var(users, within=pyo.UnitInterval)
+    model.short = pyo.Constraint(
+        users, rule=lambda m, j: m.shortfall[j] + choices.share(0, j, demand_kbps[j]) >= 1
+    )
+    relative = choices.level[:, 0] / (choices.levels - 1) * choices.distinct
+    load = linear(
+        relative / max(np.count_nonzero(choices.instance.max_power_mw), 1), choices.pattern
+    )
+    return (load + rho / max(len(users), 1) * total(model.shortfall.values())) / (1 + rho)
+
+
+def _distance(choices: PatternModel) -> Any:
+    """|1 - alpha| with voice met: every data share >= 1 - distance, and one <= 1 + distance."""
+    model, instance = choices.model, choices.instance
+    demand_kbps, voice = instance.rate_kbps[0], instance.voice[0]
+    data = np.flatnonzero(demand_kbps * ~voice).tolist()
+    model.distance = pyo.Var(bounds=(_NEAR_ENOUGH, 1))
+    model.poorest = pyo.Var(data, within=pyo.Binary)
+    model.rows = pyo.ConstraintList()
+    for j in np.flatnonzero(demand_kbps * voice).tolist():
+        model.rows.add(choices.share(0, j, demand_kbps[j]) >= DEMAND_MET)
+    for j in data:
+        share = 2 * choices.share(0, j, 2 * demand_kbps[j])
+        most = math.fsum(np.minimum(choices.rate_kbps[:, -1, 0, j] / demand_kbps[j], 2))
+        model.rows.add(share + model.distance >= 1)
+        model.rows.add(share - model.distance <= 1 + most * (1 - model.poorest[j]))
+    if data:
+        model.rows.add(total(model.poorest.values()) == 1)
+    return model.distance
