@@ -39,3 +39,7 @@ from .workflows.one_cell import least_power as least_power
 from .workflows.reproduce import Reproduction as Reproduction
 from .workflows.reproduce import reproduce as reproduce
 from .report.reproduction import save_reproduction as save_reproduction
+from .workflows.study.runner import study as study
+from .workflows.study.summary import Study as Study
+from .proof.verdict import Verdict as Verdict
+from .proof.verify import verify as verify

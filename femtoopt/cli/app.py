@@ -7,9 +7,11 @@ of them load for `--help`, so each imports its workflow inside that function.
 import importlib
 import traceback
 from collections.abc import Sequence
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from femtoopt.cli.options import with_problem_options
 from femtoopt.cli.output import BAD_INPUT, FAULT, note, say, user_streams
@@ -29,7 +31,24 @@ COMMANDS = [
     "bargain",
     "export",
     "reproduce",
+    "study",
+    "verify",
 ]
+
+
+class _Command(TyperCommand):
+    """Names the value in a message about a bad one, which Typer leaves out."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
+        try:
+            return super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            flags = error.param.opts if error.param else []
+            values = [value for flag, value in pairwise(words) if flag in flags]
+            if values and repr(values[-1]) not in error.message:
+                error.message = f"{values[-1]!r}. {error.message}"
+            raise
 
 
 def execute(arguments: Sequence[str] | None) -> int:
@@ -66,7 +85,7 @@ def _build_app() -> typer.Typer:
     app.callback()(_femtoopt)
     for name in COMMANDS:
         module = importlib.import_module(f"femtoopt.cli.{name}")
-        app.command(name.rstrip("_"))(with_problem_options(module.command))
+        app.command(name.rstrip("_"), cls=_Command)(with_problem_options(module.command))
     return app
 
 

@@ -1,0 +1,78 @@
+"""`femtoopt study`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from femtoopt.cli.audit import Heuristics, Seeds
+from femtoopt.cli.options import GapTarget, Json, Report, Seed, output_file
+from femtoopt.cli.output import answer, say
+from femtoopt.cli.views import report_saver, show_table
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.network.problem import Problem
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.study.summary import Study
+
+
+def command(
+    instances: Annotated[
+        list[str],
+        typer.Argument(metavar="INSTANCE", help="Instance files, folders of them, bundled names."),
+    ],
+    output: Annotated[
+        Path, output_file("-o", "--output", metavar="FILE.csv", help="A row for each run.")
+    ],
+    problem: Problem,
+    heuristic: Heuristics = None,
+    seed: Seed = 0,
+    seeds: Seeds = 3,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For each instance's reference.")
+    ] = DEFAULT_TIME_LIMIT,
+    heuristic_time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For one run.")
+    ] = DEFAULT_TIME_LIMIT,
+    gap: GapTarget = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes.  [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Discard the cases of an earlier run.")
+    ] = False,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """Audit heuristics over many instances and seeds. The same command resumes."""
+    from femtoopt.workflows.study.runner import study
+
+    def work(progress: ProgressCallback) -> "Study":
+        return study(
+            instances,
+            problem,
+            output=output,
+            heuristics=heuristic or (),
+            seed=seed,
+            seeds=seeds,
+            time_limit=time_limit,
+            heuristic_time_limit=heuristic_time_limit,
+            gap=gap,
+            workers=workers,
+            scheduler=scheduler,
+            restart=restart,
+            progress=progress,
+        )
+
+    answer(work, _show, as_json=as_json, save=report_saver(report))
+
+
+def _show(findings: "Study") -> None:
+    from femtoopt.report.study_tables import study_lead, study_tables
+
+    say(*study_lead(findings))
+    for table in study_tables(findings):
+        show_table(table)

@@ -1,0 +1,130 @@
+"""One instance of a study: its reference, and every heuristic at every seed."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from typing import Any
+
+from femtoopt.files.instances import instance_to_dict
+from femtoopt.files.journal import Rows
+from femtoopt.network.control import Control
+from femtoopt.network.errors import InputError
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.network.problem import Problem
+from femtoopt.workflows.audit import audit
+from femtoopt.workflows.contenders import Builtin, Contender, HeuristicFile
+from femtoopt.workflows.findings import Row
+from femtoopt.workflows.small_solves import solve_in
+from femtoopt.workflows.stages import Stages
+
+COLUMNS = (
+    *("instance", "file", "objective", "heuristic", "seed", "status", "value", "gap", "gap_low"),
+    *("optimal", "power_mw", "iterations", "converged", "seconds", "reference_status"),
+    *("reference_value", "reference_bound", "reference_seconds", "message"),
+)
+CRASHED = "crashed"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a case's rows, beside its instance."""
+
+    problem: Problem
+    heuristics: tuple[Contender, ...]
+    seed: int
+    seeds: int
+    time_limit: float
+    heuristic_time_limit: float
+    gap: float | None
+    version: str = version("femtoopt")
+
+    @property
+    def seed_range(self) -> range:
+        return range(self.seed, self.seed + self.seeds)
+
+    def settings(self) -> dict[str, Any]:
+        """The plan in the flat form by which a journal notices a change."""
+        own = {
+            key: value for key, value in vars(self).items() if key not in ("problem", "heuristics")
+        }
+        limits = {key: str(float(own[key])) for key in ("time_limit", "heuristic_time_limit")}
+        names = {"heuristics": [each.name for each in self.heuristics]}
+        code = {f"the code of {each.name}": each.digest[:16] for each in self.heuristics}
+        return self.problem.to_dict() | own | limits | names | code
+
+    def to_json(self) -> str:
+        """For a worker process. A callable has no such form."""
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        given = json.loads(text)
+        given["problem"] = Problem(**given["problem"])
+        given["heuristics"] = tuple(
+            (HeuristicFile if "text" in each else Builtin)(**each) for each in given["heuristics"]
+        )
+        return cls(**given)
+
+
+def case_key(instance: Instance) -> str:
+    """Changes with every name and number of the instance."""
+    return hashlib.sha256(json.dumps(instance_to_dict(instance)).encode()).hexdigest()[:32]
+
+
+def run_case(plan: Plan, instance: Instance) -> Rows:
+    """A row for each heuristic and seed. If the problem does not fit the instance, they say so."""
+    if plan.version != Plan.version:
+        raise InputError(f"a worker has femtoopt {Plan.version}; allowed: {plan.version}, as here")
+
+    try:
+        solved = solve_in(Stages(Control()), plan.time_limit, instance, plan.problem, gap=plan.gap)
+        findings = audit(
+            instance,
+            plan.problem,
+            heuristics=plan.heuristics,
+            seed=plan.seed,
+            seeds=plan.seeds,
+            time_limit=None,
+            heuristic_time_limit=plan.heuristic_time_limit,
+            reference=solved,
+            side_references=False,
+        )
+    except InputError as error:
+        return unanswered(plan, instance, "refused", str(error))
+    runs = [_run(row, seed) for row in findings.heuristics for seed in plan.seed_range]
+    found = {
+        f"reference_{key}": getattr(findings.reference, key)
+        for key in ("status", "value", "bound", "seconds")
+    }
+    return [row | found | run for row, run in zip(_blank_rows(plan, instance), runs, strict=True)]
+
+
+def unanswered(plan: Plan, instance: Instance, status: str, message: str) -> Rows:
+    """The rows of a case in which nothing was run."""
+    reason = {"status": status, "reference_status": status, "message": message}
+    return [row | reason for row in _blank_rows(plan, instance)]
+
+
+def _blank_rows(plan: Plan, instance: Instance) -> Rows:
+    blank = dict.fromkeys(COLUMNS) | {"optimal": False, "seconds": 0.0}
+    case = {"instance": instance.name, "objective": plan.problem.objective}
+    return [
+        blank | case | {"heuristic": heuristic.name, "seed": seed}
+        for heuristic in plan.heuristics
+        for seed in plan.seed_range
+    ]
+
+
+def _run(row: Row, seed: int) -> dict[str, Any]:
+    """An audit repeats neither a heuristic that draws nothing nor one that has timed out."""
+    run = row.runs[min(seed - row.seed, len(row.runs) - 1)]
+    if run.seed != seed and run.status == "timeout":
+        return {"status": "skipped", "message": f"not run, after the timeout at seed {run.seed}"}
+    keys = ("status", "value", "gap", "gap_low", "power_mw", "seconds", "message")
+    return {key: getattr(run, key) for key in keys} | {
+        "optimal": run.gap is not None and run.gap <= OPTIMAL_GAP,
+        "iterations": run.attempt.iterations,
+        "converged": run.attempt.converged,
+    }

@@ -1,0 +1,184 @@
+"""The course of a study: what is left to do, where it runs, and what is written."""
+
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from femtoopt.files.atomic import check_writable
+from femtoopt.files.folders import each_instance
+from femtoopt.files.instances import load_instance
+from femtoopt.files.journal import Journal, Rows, open_journal
+from femtoopt.files.spreadsheets import write_csv
+from femtoopt.heuristics.registry import PAPER
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
+from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network.instance import Instance
+from femtoopt.network.objectives import OBJECTIVES
+from femtoopt.network.problem import Problem, as_problem
+from femtoopt.workflows.audit import MAX_SEEDS
+from femtoopt.workflows.contenders import Function, HeuristicSource, contenders
+from femtoopt.workflows.ranges import check_whole
+from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
+from femtoopt.workflows.study.cluster import dask_cluster
+from femtoopt.workflows.study.local import Pool, available_cores, local_processes, this_process
+from femtoopt.workflows.study.summary import Study, Tally
+
+_POLL_SECONDS = 0.2
+_LOG = logging.getLogger("femtoopt")
+
+
+class _Case(NamedTuple):
+    key: str
+    source: Instance | str
+
+
+def study(
+    instances: Instance | str | Path | Iterable[Instance | str | Path],
+    problem: Problem | str = "sum-alpha",
+    *,
+    output: str | Path,
+    heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource] = (),
+    seed: int = 0,
+    seeds: int = 3,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    heuristic_time_limit: float | None = DEFAULT_TIME_LIMIT,
+    gap: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    restart: bool = False,
+    progress: ProgressCallback | None = None,
+) -> Study:
+    """Run every heuristic on every instance at every seed, and write a row each to `output`.
+
+    `instances` are instances, files, folders of files or bundled names, and `heuristics` are as
+    for `audit`. `time_limit` and `gap` are for each instance's reference, and
+    `heuristic_time_limit` is for one run. The cases run on `workers` processes, by default one a
+    core, or on the Dask `scheduler`. A callable runs on no other local process.
+
+    Finished cases are kept in `output` + ".journal", from which the same call resumes. Under
+    other settings it refuses, unless `restart` discards them.
+    """
+    started, control = time.perf_counter(), Control(progress=progress)
+    limits = _seconds(time_limit), _seconds(heuristic_time_limit)
+    counts = check_whole("seed", seed, 0), check_whole("seeds", seeds, 1, MAX_SEEDS)
+    chosen = tuple(contenders(heuristics) or contenders(PAPER))
+    plan = Plan(as_problem(problem), chosen, *counts, *limits, gap)
+    _check(plan, Path(output), workers, scheduler)
+    cases = _cases(instances, control)
+    with open_journal(Path(f"{output}.journal"), plan.settings(), restart) as journal:
+        notes = _note_strangers(journal, cases)
+        todo = list({case.key: case for case in cases if case.key not in journal.offsets}.values())
+        resumed = sum(case.key in journal.offsets for case in cases)
+        try:
+            if todo:
+                with _pool(plan, len(todo), workers, scheduler) as pool:
+                    _run(plan, todo, len(cases), pool, journal, control)
+        except KeyboardInterrupt:
+            control.interrupt.set()
+        finished = [case for case in cases if case.key in journal.offsets]
+        csv = Path(output) if len(finished) == len(cases) else None
+        if csv:
+            write_csv(csv, COLUMNS, _rows(finished, journal))
+        tallies, references = _tallied(plan, (journal.rows(case.key) for case in finished))
+    summaries = tuple(tally.summary() for tally in tallies)
+    sizes = len(cases), len(finished), resumed, plan.seed_range
+    seconds = time.perf_counter() - started
+    return control.deliver(Study(summaries, plan.problem, *sizes, references, csv, notes, seconds))
+
+
+def _seconds(limit: float | None) -> float:
+    Control.start(limit)
+    return math.inf if limit is None else limit
+
+
+def _check(plan: Plan, output: Path, workers: int | None, scheduler: str | None) -> None:
+    Control.start(gap=plan.gap or 0.0)
+    if plan.problem.objective not in OBJECTIVES:
+        raise unknown_name("objective", plan.problem.objective, OBJECTIVES)
+    if output.suffix.lower() != ".csv":
+        raise InputError(f"{output}: the output's ending is {output.suffix!r}; allowed: .csv")
+    check_writable(output)
+    if workers is not None:
+        check_whole("workers", workers, 1, 1024)
+        if scheduler is not None:
+            raise InputError("both --workers and --scheduler are given; allowed: one of them")
+
+
+def _cases(
+    sources: Instance | str | Path | Iterable[Instance | str | Path], control: Control
+) -> list[_Case]:
+    """Every file is read once now, so that a bad one stops the study before it has begun."""
+    cases = []
+    for source in each_instance(sources):
+        cases.append(_Case(case_key(load_instance(source)), source))
+        if control.progress:
+            control.progress(Progress("reading instances", done=len(cases)))
+    if not cases:
+        raise InputError("there are no instances; allowed: one or more")
+    return cases
+
+
+def _note_strangers(journal: Journal, cases: list[_Case]) -> tuple[str, ...]:
+    strangers = len(journal.offsets.keys() - {case.key for case in cases})
+    if not strangers:
+        return ()
+    return (f"Left out, since their instances have changed or gone: {strangers} earlier cases.",)
+
+
+def _pool(
+    plan: Plan, cases: int, workers: int | None, scheduler: str | None
+) -> AbstractContextManager[Pool]:
+    if scheduler is not None:
+        return dask_cluster(plan, scheduler)
+    count = min(cases, workers or available_cores())
+    if count > 1 and any(isinstance(each, Function) for each in plan.heuristics):
+        _LOG.warning("A callable runs on one core. Name it as 'FILE.py:FUNC' to use them all.")
+        count = 1
+    return this_process(plan) if count == 1 else local_processes(plan, count)
+
+
+def _run(
+    plan: Plan, todo: list[_Case], total: int, pool: Pool, journal: Journal, control: Control
+) -> None:
+    """Keep the pool busy with a few cases at a time, so that memory does not grow with them."""
+    waiting, running = todo[::-1], dict[Future[Rows], tuple[str, Instance]]()
+    while waiting or running:
+        capacity = pool.capacity()
+        if control.progress:
+            stage = "instances" if capacity else "waiting for a worker"
+            control.progress(Progress(stage, done=total - len(waiting) - len(running), total=total))
+        while waiting and len(running) < capacity:
+            key, source = waiting.pop()
+            if case_key(instance := load_instance(source)) != key:
+                raise InputError(f"{source}: the file changed during the study; run it again")
+            running[pool.submit(instance)] = key, instance
+        if not running:
+            time.sleep(_POLL_SECONDS)
+        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            key, instance = running.pop(future)
+            try:
+                journal.add(key, future.result())
+            except pool.deaths as error:
+                journal.add(key, unanswered(plan, instance, CRASHED, str(error)), final=False)
+
+
+def _rows(cases: list[_Case], journal: Journal) -> Iterator[dict[str, Any]]:
+    for key, source in cases:
+        for row in journal.rows(key):
+            yield row | {"file": source if isinstance(source, str) else None}
+
+
+def _tallied(plan: Plan, cases: Iterable[Rows]) -> tuple[list[Tally], dict[str, int]]:
+    """Each heuristic's tally, and the number of references of each status."""
+    tallies, references = [Tally(each.name) for each in plan.heuristics], Counter[str]()
+    for rows in cases:
+        references[rows[0]["reference_status"]] += 1
+        for tally in tallies:
+            tally.add(rows)
+    return tallies, dict(references)
