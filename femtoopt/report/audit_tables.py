@@ -83,7 +83,7 @@ def _gap_notes(audit: Audit) -> list[str]:
             f"the bound. {_MORE_TIME} The range over seeds is against the bound."
         )
     if any(map(_regret, audit.heuristics)):
-        notes.append("Regret: a cell's most to gain by leaving the averaged play (the allocation).")
+        notes.append("Regret is of the time-averaged play, and in brackets of the allocation.")
     for row in audit.heuristics:
         said = [row.message] if row.message else []
         others = [run for run in row.runs[1:] if run.message and run.status != row.status]
@@ -107,7 +107,8 @@ def _loss_table(audit: Audit) -> Table:
         parts = [number(part, 3) for part in row.loss] if row.loss else ["", "", ""]
         rows.append([row.name, value, _interval(gap, continuous) if continuous else "", *parts])
     headings = ["heuristic", "value", "gap", "lost to grid", "own loss", "regained"]
-    title = "Off the grid, against continuous power" if rows else "What the grid costs"
+    against = ", against continuous power" if continuous else ""
+    title = f"Off the grid{against}" if rows else "What the grid costs"
     return Table(title, headings, rows, _grid_cost_notes(audit)).without_empty_columns()
 
 

@@ -9,8 +9,9 @@ import matplotlib
 import pytest
 from links import at, link
 
-from femtoopt import audit, write_report
+from femtoopt import Problem, audit, write_report
 from femtoopt.report.figures import figure_bytes, label, new_figure
+from femtoopt.workflows.study.summary import Study, Summary
 
 NAMES = [
     "</td><script>document.title='owned'</script><img src=x>",
@@ -105,10 +106,27 @@ def test_the_latex_compiles(reports):
 
 def test_figures_leave_no_setting_changed_and_hide_no_name():
     before = dict(matplotlib.rcParams)
-    figure = new_figure(2, 2)
+    figure = new_figure()
     axes = figure.add_subplot()
     for name in NAMES:
         axes.plot([0, 1], label=label(name))
     assert len(axes.legend().get_texts()) == len(NAMES)
     assert figure_bytes(figure, "png").startswith(b"\x89PNG")
     assert dict(matplotlib.rcParams) == before
+
+
+def test_a_study_is_reported_with_its_failures(tmp_path):
+    def summary(name, gaps, failures):
+        mean = sum(gaps) / len(gaps) if gaps else None
+        worst = (max(gaps), NAMES[0], 1) if gaps else (None,) * 3
+        first = "it raised" if failures else None
+        return Summary(name, 2, failures, first, mean, None, mean, *worst, 0.0, 0.1, gaps)
+
+    summaries = summary(NAMES[1], (0.1, 0.3), {}), summary("fails", (), {"failed": 2})
+    study = Study(summaries, Problem(), 3, 2, 0, range(1), {"optimal": 2}, None, (), 1.0)
+    write_report(study, tmp_path / "study.html")
+    page = Page((tmp_path / "study.html").read_text(encoding="utf-8"))
+    assert {*NAMES[:2], "20.00%", "30.00%"} <= set(page.texts)
+    assert any(text.startswith("2 of 3 instances") for text in page.texts)
+    assert any("2 failed" in text and "it raised" in text for text in page.texts)
+    assert len(page.addresses("src")) == 2

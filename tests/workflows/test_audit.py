@@ -9,7 +9,8 @@ from cases import PROBLEMS, label, tiny
 from links import at, link
 from numba.core import event
 
-from femtoopt import InputError, Interrupted, Problem, audit, verify
+import femtoopt
+from femtoopt import InputError, Interrupted, Problem, audit
 from femtoopt.heuristics.registry import PAPER
 from femtoopt.network.control import Control
 from femtoopt.network.result import Outcome, make_result
@@ -75,11 +76,11 @@ def test_the_spread_holds_each_seed():
     def draw(instance, rng):
         return at(rng.choice([0, 1, 3, 9]))
 
-    row = audit(link(), heuristics=draw, seed=3, seeds=8, side_references=False).heuristics[0]
-    powers = [draw(None, np.random.default_rng(seed)).power_mw.item() for seed in range(3, 11)]
+    row = audit(link(), heuristics=draw, seed=3, seeds=9, side_references=False).heuristics[0]
+    powers = [draw(None, np.random.default_rng(seed)).power_mw.item() for seed in range(3, 12)]
     gaps = [{0: 1, 1: 0.5, 3: 0, 9: None}[power] for power in powers]
     assert len(set(gaps)) == 4
-    assert row.spread["seeds"] == list(range(3, 11))
+    assert row.spread["seeds"] == list(range(3, 12))
     assert row.spread["gaps"] == pytest.approx(gaps, abs=1e-6)
     assert (row.spread["best"], row.spread["worst"]) == pytest.approx((0, 1), abs=1e-6)
 
@@ -132,7 +133,7 @@ def test_a_point_after_the_kkt_step_is_judged_against_continuous_power():
 
 def test_a_certificate_proves_the_reference(tmp_path):
     audit(link(), allocations=[at(1), at(9)], certificate=tmp_path / "a.cert", **GRID_ONLY)
-    verdict = verify(tmp_path / "a.cert", instance=link())
+    verdict = femtoopt.verify(tmp_path / "a.cert", instance=link())
     assert (verdict.valid, verdict.status, verdict.value) == (True, "optimal", pytest.approx(0.5))
 
 
