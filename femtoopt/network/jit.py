@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler, event
+from numba.core import caching, compiler, event, registry
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -26,9 +26,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def lean(function: _Function) -> _Function:
-    """Compile a function that only kernels call, and that neither allocates nor returns arrays.
+    """Compile a function for kernels to call. It must neither allocate nor return arrays.
 
     It counts no references, which makes passing tuples of arrays cheap and compiling quick.
+    Called from Python, it runs as Python.
     """
     return _inner(function)
 
@@ -54,10 +55,17 @@ def _inner(function: _Function, forceinline: bool = False, fastmath: bool = Fals
         pipeline_class=_LinkOnly,
     )(function)
     if not numba.config.DISABLE_JIT:
-        # numba would compile the function again for every constant that is passed to it.
-        typed = compiled.get_call_template
-        compiled.get_call_template = lambda args, kws: typed(tuple(map(_unliteral, args)), kws)
+        compiled.__class__ = _Inner
     return cast(_Function, compiled)
+
+
+class _Inner(registry.CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # numba would compile the function again for every constant that is passed to it.
+        return super().get_call_template(tuple(map(_unliteral, arguments)), keywords)
 
 
 def _unliteral(argument: Any) -> Any:

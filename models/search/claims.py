@@ -67,6 +67,7 @@ def new_claims(instance: Instance, form: Form) -> tuple[Claims, Floats]:
     return Claims(form, of_cell, weight, least_score, *scratch), box
 
 
+@inlined
 def cutoff_for(merit: float, gap: float, scale: float) -> float:
     """The highest bound that is still within `gap` of `merit`."""
     if merit == -np.inf:

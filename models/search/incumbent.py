@@ -8,13 +8,11 @@ from femtoopt.models.search.claims import PAD, cutoff_for
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
-from femtoopt.network.jit import inlined, lean
+from femtoopt.network.jit import lean
 from femtoopt.network.kernels import cell_score, cell_violation, merit_of
 
 # The fields of `shared`. Threads may race on CUTOFF: whichever write wins is a valid cutoff.
 CUTOFF, GAP = 0, 1
-
-_cutoff_for = inlined(cutoff_for)
 
 
 class Incumbent(NamedTuple):
@@ -76,7 +74,7 @@ def offer(form: Form, incumbent: Incumbent) -> bool:
         for subchannel in range(subchannels):
             for cell in range(cells):
                 incumbent.best[part, subchannel, cell] = incumbent.trial[part, subchannel, cell]
-    cutoff = _cutoff_for(merit, incumbent.shared[GAP], form.scale)
+    cutoff = cutoff_for(merit, incumbent.shared[GAP], form.scale)
     if cutoff <= incumbent.shared[CUTOFF]:
         return False
     incumbent.shared[CUTOFF] = cutoff

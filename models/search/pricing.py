@@ -147,17 +147,21 @@ def clip(claims: Claims, frames: Frames, ledger: Ledger, depth: int) -> None:
     subchannels, cells, users = ledger.top.shape
     for cell in range(cells):
         for user in range(users):
-            lane, room = cell * users + user, useful_share(claims, frames.box[depth], cell, user)
+            lane, sure = cell * users + user, 0.0
+            useful = useful_share(claims, frames.box[depth], cell, user)
             for subchannel in range(subchannels):
-                room -= ledger.sure[subchannel, cell, user] * (1 - PAD)
-            room = max(0.0, room)
+                sure += ledger.sure[subchannel, cell, user] * (1 - PAD)
+            room, part = (0.0, useful / sure) if sure > useful else (useful - sure, 1.0)
             _clip(frames.lanes[lane, first[0] : first[-1]], ledger.clipped[lane], room)
             for subchannel in range(subchannels):
-                sure = ledger.sure[subchannel, cell, user]
-                if sure > 0:
+                if ledger.sure[subchannel, cell, user] > 0:
                     start, end = first[subchannel], first[subchannel + 1]
-                    clipped = ledger.clipped[lane, start - first[0] :]
-                    _clip(frames.lanes[lane, start:end], clipped, sure + room)
+                    most = part * ledger.sure[subchannel, cell, user] + room
+                    _clip(
+                        frames.lanes[lane, start:end],
+                        ledger.clipped[lane, start - first[0] :],
+                        most,
+                    )
 
 
 @inlined

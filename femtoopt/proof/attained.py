@@ -1,0 +1,158 @@
+"""That an allocation is feasible and has the value claimed, in rational arithmetic.
+
+The objectives are computed straight from their definitions. None falls when a rate rises, so the
+two ends of the rates' enclosures enclose the value.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
+from femtoopt.network.instance import Instance
+from femtoopt.network.problem import Problem
+from femtoopt.proof.certificate import FalseProof
+from femtoopt.proof.rounding import SLACK, rate_bound_kbps
+from femtoopt.proof.statement import in_minimum
+
+_BILLIONTH = Fraction(1, 10**9)
+_SLACK = Fraction(SLACK)
+
+
+def check_value(instance: Instance, problem: Problem, allocation: Allocation, value: float) -> None:
+    power_mw = _admitted_powers(instance, problem, allocation)
+    cell_mw = [sum(map(Fraction, column), Fraction()) for column in power_mw.T.tolist()]
+    for name, spent, budget in zip(
+        instance.cell_names, cell_mw, instance.total_power_mw, strict=True
+    ):
+        if budget < math.inf and spent > Fraction(budget) * (1 + _BILLIONTH + _SLACK):
+            raise FalseProof(f"cell {name!r} passes its budget")
+    least, most = (_rates(instance, allocation, power_mw, upper) for upper in (False, True))
+    _check_constraints(instance, problem, most)
+    low, high = sorted(_value(instance, problem, rates, cell_mw) for rates in (least, most))
+    margin = _SLACK * (high + natural_scale(instance, problem) / 100)
+    if not low - margin <= value <= high + margin:
+        raise FalseProof(f"the allocation's value is {_shown(high)}, and not {value!r}")
+
+
+def natural_scale(instance: Instance, problem: Problem) -> Fraction:
+    if problem.objective == "sum-rate":
+        return Fraction(instance.bandwidth_hz) / 1000
+    if problem.objective in ("min-power", "penalty"):
+        return Fraction(math.fsum(instance.max_power_mw.flat)) or Fraction(1)
+    return Fraction(1)
+
+
+def _shown(value: Fraction) -> str:
+    return f"{float(value):.12g}" if value < 1e300 else "above 1e300"
+
+
+def _admitted_powers(instance: Instance, problem: Problem, allocation: Allocation) -> Floats:
+    """The powers, which in a grid problem are those of the levels that they stand for."""
+    cap_mw, tolerance_mw = instance.max_power_mw, instance.max_power_mw * 1.001e-12
+    if (allocation.power_mw > cap_mw + tolerance_mw).any():
+        raise FalseProof("a power is above its cap")
+    if problem.continuous:
+        return allocation.power_mw
+    steps = (problem.levels or instance.power_levels) - 1
+    level = np.rint(allocation.power_mw / np.where(cap_mw > 0, cap_mw, 1.0) * steps)
+    level_mw: Floats = cap_mw * (level / steps)
+    if (np.abs(allocation.power_mw - level_mw) > tolerance_mw).any():
+        raise FalseProof("a power is not on the grid")
+    return level_mw
+
+
+def _rates(
+    instance: Instance, allocation: Allocation, power_mw: Floats, upper: bool
+) -> list[list[Fraction]]:
+    rates = []
+    for cell, names in enumerate(instance.user_names):
+        held = np.flatnonzero(allocation.user[:, cell] >= 0)
+        users = allocation.user[held, cell]
+        heard = np.flatnonzero(instance.gain[:, cell].any(axis=(0, 1))).tolist()
+        others_mw = {other: power_mw[held, other] for other in heard if other != cell}
+        kbps = rate_bound_kbps(
+            instance, (held, cell, users), power_mw[held, cell], others_mw, upper=upper
+        )
+        rates.append(
+            [
+                sum(map(Fraction, kbps[users == user].tolist()), Fraction())
+                for user in range(len(names))
+            ]
+        )
+    return rates
+
+
+def _shares(
+    instance: Instance, cell: int, rates: Sequence[Fraction], voice: bool
+) -> list[Fraction]:
+    users = zip(rates, instance.rate_kbps[cell].tolist(), instance.voice[cell], strict=False)
+    return [rate / Fraction(demand) for rate, demand, kind in users if demand > 0 and kind == voice]
+
+
+def _utility(
+    instance: Instance, problem: Problem, cell: int, rates: Sequence[Fraction]
+) -> Fraction:
+    alpha = min(_shares(instance, cell, rates, voice=False), default=Fraction(1))
+    voice = _shares(instance, cell, rates, voice=True)
+    if problem.voice == "soft":
+        served = [min(share, Fraction(1)) for share in voice] or [Fraction(1)]
+        return alpha + sum(served, Fraction()) / len(served)
+    if problem.voice == "zero" and any(share < 1 - _BILLIONTH for share in voice):
+        return Fraction()
+    return alpha if problem.objective == "max-min" else min(alpha, Fraction(1))
+
+
+def _disagreement(instance: Instance, problem: Problem) -> list[Fraction]:
+    return list(map(Fraction, np.broadcast_to(problem.disagreement, instance.cells).tolist()))
+
+
+def _check_constraints(instance: Instance, problem: Problem, rates: list[list[Fraction]]) -> None:
+    if problem.objective in ("penalty", "sum-rate"):
+        return
+    floors = _disagreement(instance, problem)
+    for cell, name in enumerate(instance.cell_names):
+        required = []
+        if problem.objective == "min-power":
+            required += _shares(instance, cell, rates[cell], voice=False)
+        if problem.objective == "min-power" or problem.voice == "required":
+            required += _shares(instance, cell, rates[cell], voice=True)
+        if any(share < 1 - _BILLIONTH for share in required):
+            raise FalseProof(f"cell {name!r} misses a demand")
+        if (
+            problem.objective == "nash"
+            and _utility(instance, problem, cell, rates[cell]) < floors[cell] - _BILLIONTH - _SLACK
+        ):
+            raise FalseProof(f"cell {name!r} is below its disagreement value")
+
+
+def _value(
+    instance: Instance, problem: Problem, rates: list[list[Fraction]], cell_mw: list[Fraction]
+) -> Fraction:
+    weight = list(map(Fraction, instance.cell_weight.tolist()))
+    users = [(cell, user, rate) for cell, row in enumerate(rates) for user, rate in enumerate(row)]
+    if problem.objective == "min-power":
+        return sum(cell_mw, Fraction())
+    if problem.objective == "sum-rate":
+        return sum(
+            (Fraction(instance.user_weight[k, j]) * rate for k, j, rate in users), Fraction()
+        )
+    if problem.objective == "penalty":
+        short = sum(
+            weight[k] * max(Fraction(instance.rate_kbps[k, j]) - rate, 0) for k, j, rate in users
+        )
+        return Fraction(problem.rho) * short + sum(
+            w * mw for w, mw in zip(weight, cell_mw, strict=True)
+        )
+    utilities = [_utility(instance, problem, cell, row) for cell, row in enumerate(rates)]
+    if problem.objective == "sum-alpha":
+        return sum((w * u for w, u in zip(weight, utilities, strict=True)), Fraction())
+    if problem.objective == "max-min":
+        return min(u for u, counts in zip(utilities, in_minimum(instance), strict=True) if counts)
+    gains = (
+        max(u - d, 0) for u, d in zip(utilities, _disagreement(instance, problem), strict=True)
+    )
+    return math.prod((Fraction(problem.offset) + gain for gain in gains), start=Fraction(1))

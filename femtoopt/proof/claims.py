@@ -1,0 +1,241 @@
+"""The rules about claims.
+
+All of them suppose a feasible allocation whose merit is above `target`, with its claims in `box`.
+They narrow the box, or return False where that cannot be. A comparison with NaN is false, and each
+is written so that false concludes nothing.
+"""
+
+import math
+
+import numpy as np
+
+from femtoopt.network.arrays import Floats
+from femtoopt.network.jit import inlined, lean
+from femtoopt.proof.rounding import down, up
+from femtoopt.proof.statement import DATA, GATE, MET, REQUIRED, SHORT, WORTH, Rules
+
+LOW, HIGH = 0, 1
+AIM, SCORE, BUDGET, USERS = 0, 1, 2, 3
+"""The rows of a step's prices [row, cell]; each user's row follows the first three."""
+MOST_PRICE = 1e110
+"""With the limits on an instance's numbers, this keeps every priced sum finite."""
+
+
+@lean
+def _highest_score(rules: Rules, cell: int, share: Floats, power_mw: float) -> float:
+    alpha, rest = np.inf, up(rules.base - down(rules.pays * power_mw))
+    for user in range(len(share)):
+        role, amount = rules.role[cell, user], rules.amount[cell, user]
+        if role == GATE and share[user] < MET:
+            return 0.0
+        if role == DATA:
+            alpha = min(alpha, share[user])
+        elif role == SHORT and share[user] < 1:
+            rest = up(rest - down(amount * down(1 - share[user])))
+        elif role == WORTH:
+            rest = up(rest + up(amount * share[user]))
+    return up(rest + min(1.0 if alpha == np.inf else alpha, rules.alpha_cap))
+
+
+@lean
+def _highest_merit(rules: Rules, box: Floats, left_out: int) -> float:
+    """The merit of the claims other than `left_out`, each at its highest."""
+    merit = 1.0 if rules.product else 0.0
+    for claim in range(box.shape[1]):
+        if claim == left_out:
+            continue
+        if rules.product:
+            gain = max(0.0, up(box[HIGH, claim] - rules.disagreement[claim]))
+            merit = up(merit * up(rules.offset + gain))
+        else:
+            merit = up(merit + up(rules.weight[claim] * box[HIGH, claim]))
+    return merit
+
+
+@lean
+def narrow_by_totals(
+    rules: Rules, box: Floats, most_share: Floats, least_mw: Floats, target: float
+) -> bool:
+    """No claim is above the score of the best totals, and each must make up for the others."""
+    cells, users = rules.role.shape
+    for cell in range(cells):
+        if least_mw[cell] > rules.budget_mw[cell]:
+            return False
+        for user in range(users):
+            if rules.role[cell, user] == REQUIRED and most_share[cell, user] < MET:
+                return False
+        _cap(box, rules.claim[cell], _highest_score(rules, cell, most_share[cell], least_mw[cell]))
+    if _highest_merit(rules, box, -1) <= target:
+        return False
+    for claim in range(cells if target > -np.inf else 0):
+        others = _highest_merit(rules, box, claim)
+        if rules.product:
+            gain = down(down(target / others) - rules.offset)
+            if gain > 0:
+                _lift(box, claim, down(rules.disagreement[claim] + gain))
+        elif rules.weight[claim] > 0:
+            _lift(box, claim, down(down(target - others) / rules.weight[claim]))
+    return holds_a_point(box)
+
+
+@inlined
+def _cap(box: Floats, claim: int, high: float) -> None:
+    if high < box[HIGH, claim]:
+        box[HIGH, claim] = high
+
+
+@inlined
+def _lift(box: Floats, claim: int, low: float) -> None:
+    if low > box[LOW, claim]:
+        box[LOW, claim] = low
+
+
+@inlined
+def holds_a_point(box: Floats) -> bool:
+    empty = False
+    for claim in range(box.shape[1]):
+        empty |= box[LOW, claim] > box[HIGH, claim]
+    return not empty
+
+
+@inlined
+def needed_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
+    """The user's share is at least this."""
+    role, low = rules.role[cell, user], box[LOW, rules.claim[cell]]
+    if role == REQUIRED or (role == GATE and low > 0):
+        return MET
+    return down(low - rules.base) if role == DATA else 0.0
+
+
+@inlined
+def _enough_alpha(rules: Rules, box: Floats, cell: int) -> float:
+    spare = up(box[HIGH, rules.claim[cell]] - rules.least_rest[cell])
+    return max(0.0, min(rules.alpha_cap, spare))
+
+
+@inlined
+def enough_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
+    """With the user's share cut down to this, the cell still meets its claim and its demands."""
+    role = rules.role[cell, user]
+    return np.inf if role == WORTH else _enough_alpha(rules, box, cell) if role == DATA else 1.0
+
+
+@inlined
+def share_price(rules: Rules, prices: Floats, cell: int, user: int) -> float:
+    worth = rules.amount[cell, user] if rules.role[cell, user] == WORTH else 0.0
+    return up(prices[USERS + user, cell] + up(prices[SCORE, cell] * worth))
+
+
+@inlined
+def power_price(rules: Rules, prices: Floats, cell: int) -> float:
+    """A budget's price counts only where there is a budget."""
+    budget_price = prices[BUDGET, cell] if rules.budget_mw[cell] < np.inf else 0.0
+    return max(0.0, down(budget_price + prices[SCORE, cell] * rules.pays))
+
+
+@lean
+def _cell_term(rules: Rules, box: Floats, prices: Floats, cell: int) -> float:
+    """The most that a cell's priced score can exceed the price of its totals by."""
+    score_price, data_price, has_data = prices[SCORE, cell], 0.0, False
+    term = score_price * rules.base
+    if rules.budget_mw[cell] < np.inf:
+        term = up(term + up(prices[BUDGET, cell] * rules.budget_mw[cell]))
+    for user in range(rules.role.shape[1]):
+        role, price = rules.role[cell, user], prices[USERS + user, cell]
+        if role == DATA:
+            data_price, has_data = down(data_price + price), True
+        elif role == REQUIRED:
+            term = up(term - down(price * MET))
+        elif role == SHORT:
+            term = up(term - min(price, down(score_price * rules.amount[cell, user])))
+    alpha = _enough_alpha(rules, box, cell) if has_data else min(1.0, rules.alpha_cap)
+    return up(term + up(max(0.0, up(score_price - data_price)) * alpha))
+
+
+@lean
+def _line(rules: Rules, prices: Floats, claim: int, aimed: bool) -> tuple[float, float]:
+    """A claim's slope in a priced inequality, and what it pays once it is above 0.
+
+    Claims are never positive where cells pay for power, and never negative elsewhere. The slope
+    is rounded so as to raise its product with the claim.
+    """
+    aim = 0.0
+    if aimed:
+        aim = prices[AIM, claim] if rules.product else prices[AIM, 0] * rules.weight[claim]
+    slope, toll = down(aim) if rules.pays else up(aim), 0.0
+    for cell in range(len(rules.claim)):
+        if rules.claim[cell] == claim:
+            slope -= prices[SCORE, cell]
+            slope = down(slope) if rules.pays else up(slope)
+            for user in range(rules.role.shape[1]):
+                if rules.role[cell, user] == GATE:
+                    toll = down(toll + down(prices[USERS + user, cell] * MET))
+    return slope, max(toll, 0.0)
+
+
+@inlined
+def _claim_term(box: Floats, claim: int, slope: float, toll: float) -> float:
+    low, high = box[LOW, claim], box[HIGH, claim]
+    at_low = up(up(slope * low) - (toll if low > 0 else 0.0))
+    return max(at_low, up(up(slope * high) - (toll if high > 0 else 0.0)))
+
+
+@lean
+def _aim_needs(rules: Rules, box: Floats, prices: Floats, target: float) -> float:
+    """A merit above the target puts the sum of aim * claim at or above this."""
+    cells = box.shape[1]
+    if not rules.product:
+        return down(prices[AIM, 0] * target) if abs(target) < 1e180 else -np.inf
+    if target <= 0:
+        return -np.inf
+    # The mean of aim * factor is at least their geometric mean, and that is at least `root`.
+    logs = math.log(target)
+    for claim in range(cells):
+        if prices[AIM, claim] == 0:
+            return -np.inf
+        logs += math.log(prices[AIM, claim])
+    root, product = math.exp(min(logs / cells, 600.0)) * (1 - 1e-12), 1.0
+    needs = down(cells * root)
+    for claim in range(cells):
+        product = up(product * up(root / prices[AIM, claim]))
+        shift = up(rules.offset - min(rules.disagreement[claim], box[LOW, claim]))
+        needs = down(needs - up(prices[AIM, claim] * shift))
+    return needs if product <= target else -np.inf
+
+
+@lean
+def priced_slack(
+    rules: Rules, box: Floats, prices: Floats, supply: float, target: float, aimed: bool
+) -> float:
+    """How much the subchannels may fall short of `supply`, the most that they can be worth.
+
+    With `aimed` the inequality takes in the target. A negative slack is a contradiction.
+    """
+    needs = _aim_needs(rules, box, prices, target) if aimed else 0.0
+    if needs == -np.inf:
+        return np.inf
+    slack = up(supply - needs)
+    for index in range(box.shape[1]):
+        slope, toll = _line(rules, prices, index, aimed)
+        slack = up(slack + _claim_term(box, index, slope, toll))
+        slack = up(slack + _cell_term(rules, box, prices, index))
+    return slack
+
+
+@lean
+def narrow_by_slack(
+    rules: Rules, box: Floats, prices: Floats, aimed_slack: float, bare_slack: float
+) -> bool:
+    """Cut from each claim the values at which its own term alone would use up a slack."""
+    for claim in range(box.shape[1]):
+        low, high = box[LOW, claim], box[HIGH, claim]
+        for aimed, slack in ((True, aimed_slack), (False, bare_slack)):
+            slope, toll = _line(rules, prices, claim, aimed)
+            rest = up(slack - _claim_term(box, claim, slope, toll))
+            rest = up(rest - (toll if box[LOW, claim] > 0 else 0.0))
+            if slope > 0 and down(-rest / slope) > low:
+                low = down(-rest / slope)
+            if slope < 0 and up(-rest / slope) < high:
+                high = up(-rest / slope)
+        box[LOW, claim], box[HIGH, claim] = low, high
+    return holds_a_point(box)

@@ -1,0 +1,223 @@
+"""The rule `tree`: a branching tree in depth-first order, every leaf of which is refuted.
+
+The checker works out both sides of each branch itself, so together they cover their parent.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.errors import TooLargeError
+from femtoopt.network.instance import Instance
+from femtoopt.network.jit import inlined, kernel, lean
+from femtoopt.proof.certificate import FalseProof, Numbers
+from femtoopt.proof.claims import HIGH, LOW, MOST_PRICE, USERS
+from femtoopt.proof.options import (
+    Options,
+    all_options,
+    apply_prices,
+    remove_entry,
+    remove_if_empty,
+    remove_option,
+    tighten,
+)
+from femtoopt.proof.statement import Rules
+
+MAX_TABLE_ENTRIES = 8_000_000
+MAX_DEPTH = 1000
+MAX_PRICES_IN_A_ROW = 128
+
+LEAF, PRICES, HOLDS, LEVEL, CLAIM = range(5)
+_BRANCH_NUMBERS = 5
+_DEPTH, _REFUTED, _IN_A_ROW, _STEPS = range(4)
+
+GOING, COMPLETE, _OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _TOO_DEEP, _TOO_MANY = range(7)
+_FAULTS = {
+    _OPEN_LEAF: "is a leaf that may still hold an allocation better than the bound",
+    _BAD_STEP: "is not a step of this format on this instance",
+    _BAD_PRICE: f"has a price outside 0 to {MOST_PRICE:g}",
+    _TOO_DEEP: f"leaves more than {MAX_DEPTH} branches waiting",
+    _TOO_MANY: f"follows {MAX_PRICES_IN_A_ROW} priced steps in a row",
+}
+
+
+class Path(NamedTuple):
+    """The node in hand, and the branches whose second side is still to come."""
+
+    state: Ints
+    box: Floats
+    prices: Floats
+    branch: Floats
+    """[depth, number]"""
+    saved_box: Floats
+    saved_count: Ints
+    saved_marks: Ints
+    """[depth, :]: how many entries had been removed, and whether the node was refuted."""
+
+
+def check_tree(
+    instance: Instance,
+    rules: Rules,
+    levels: int,
+    target: float,
+    numbers: Numbers,
+    details: dict[str, Any],
+    tick: Callable[[], None],
+) -> None:
+    """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
+    subchannels, cells, users = instance.noise_mw.shape
+    entries = subchannels * levels**cells * cells * users
+    if entries > MAX_TABLE_ENTRIES:
+        raise TooLargeError(
+            f"a tree on {cells} cells needs too large a table; allowed: {MAX_TABLE_ENTRIES:,} entries"
+        )
+    options = all_options(instance, rules, levels)
+    path = Path(
+        state=np.zeros(4, dtype=np.int64),
+        box=rules.box.copy(),
+        prices=np.zeros((USERS + users, cells)),
+        branch=np.zeros((MAX_DEPTH, _BRANCH_NUMBERS)),
+        saved_box=np.zeros((MAX_DEPTH, 2, cells)),
+        saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),
+        saved_marks=np.zeros((MAX_DEPTH, 2), dtype=np.int64),
+    )
+    piece = (path.prices.size + _BRANCH_NUMBERS) * min(1000, 1 + 50_000_000 // entries)
+    outcome, unread = GOING, np.zeros(0)
+    while outcome == GOING and numbers.left:
+        unread = np.concatenate([unread, numbers.read(piece)])
+        outcome, used = _walk(rules, options, path, unread, target)
+        unread = unread[used:]
+        tick()
+    if outcome in _FAULTS:
+        raise FalseProof(f"step {path.state[_STEPS]:,} of the tree {_FAULTS[outcome]}")
+    if outcome == GOING:
+        raise FalseProof("the tree ends before all of its branches are closed")
+    if len(unread) or numbers.left:
+        raise FalseProof("there are steps after the tree's last leaf")
+
+
+@kernel
+def _walk(
+    rules: Rules, options: Options, path: Path, numbers: Floats, target: float
+) -> tuple[int, int]:
+    """Take every whole step in `numbers`. Returns how that ended, and the numbers used."""
+    used, outcome = 0, GOING
+    while outcome == GOING and used < len(numbers):
+        code = numbers[used]
+        length = 1 if code == LEAF else 1 + path.prices.size if code == PRICES else _BRANCH_NUMBERS
+        if used + length > len(numbers):
+            break
+        path.state[_STEPS] += 1
+        path.state[_IN_A_ROW] = path.state[_IN_A_ROW] + 1 if code == PRICES else 0
+        if code == LEAF:
+            outcome = _leaf(rules, options, path, target)
+        elif code == PRICES:
+            outcome = _priced_step(rules, options, path, numbers[used + 1 : used + length], target)
+        else:
+            outcome = _branch(options, path, numbers[used : used + length])
+        used += length
+    return outcome, used
+
+
+@lean
+def _priced_step(rules: Rules, options: Options, path: Path, prices: Floats, target: float) -> int:
+    if path.state[_IN_A_ROW] > MAX_PRICES_IN_A_ROW:
+        return _TOO_MANY
+    cells = path.prices.shape[1]
+    for index, price in enumerate(prices):
+        if not 0 <= price <= MOST_PRICE:
+            return _BAD_PRICE
+        path.prices[index // cells, index % cells] = price
+    if not path.state[_REFUTED]:
+        stands = tighten(rules, options, path.box, target)
+        path.state[_REFUTED] = not (
+            stands and apply_prices(rules, options, path.box, path.prices, target)
+        )
+    return GOING
+
+
+@lean
+def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
+    if not path.state[_REFUTED] and tighten(rules, options, path.box, target):
+        return _OPEN_LEAF
+    if path.state[_DEPTH] == 0:
+        return COMPLETE
+    path.state[_DEPTH] -= 1
+    depth = path.state[_DEPTH]
+    _copy(path.saved_box[depth, LOW], path.box[LOW])
+    _copy(path.saved_box[depth, HIGH], path.box[HIGH])
+    _copy(path.saved_count[depth], options.count)
+    while options.removed[0] > path.saved_marks[depth, 0]:
+        options.alive.flat[options.removed[options.removed[0]]] = True
+        options.removed[0] -= 1
+    path.state[_REFUTED] = path.saved_marks[depth, 1]
+    _take_side(options, path, path.branch[depth], 1 - int(path.branch[depth, 4]))
+    return GOING
+
+
+@lean
+def _branch(options: Options, path: Path, branch: Floats) -> int:
+    """`branch` is its kind, a subchannel, a cell, where it splits, and the side that comes first."""
+    subchannels, _, cells, users = options.share.shape
+    kind, depth = branch[0], path.state[_DEPTH]
+    known = kind == CLAIM or (kind == LEVEL and _is_index(branch[3], options.level_mw.shape[2]))
+    known = known or (kind == HOLDS and _is_index(branch[3], users))
+    if not (
+        known
+        and _is_index(branch[1], subchannels)
+        and _is_index(branch[2], cells)
+        and _is_index(branch[4], 2)
+    ):
+        return _BAD_STEP
+    if depth == MAX_DEPTH:
+        return _TOO_DEEP
+    _copy(branch, path.branch[depth])
+    _copy(path.box[LOW], path.saved_box[depth, LOW])
+    _copy(path.box[HIGH], path.saved_box[depth, HIGH])
+    _copy(options.count, path.saved_count[depth])
+    path.saved_marks[depth, 0], path.saved_marks[depth, 1] = (
+        options.removed[0],
+        path.state[_REFUTED],
+    )
+    path.state[_DEPTH] += 1
+    _take_side(options, path, branch, int(branch[4]))
+    return GOING
+
+
+@lean
+def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
+    """Side 0: the claim or the level is at most `at`; the user `at` holds it with power. 1: else."""
+    kind, n, cell, at = branch[0], int(branch[1]), int(branch[2]), branch[3]
+    if path.state[_REFUTED]:
+        return
+    if kind == CLAIM:
+        if side == 0:
+            path.box[HIGH, cell] = min(path.box[HIGH, cell], at)
+        else:
+            path.box[LOW, cell] = max(path.box[LOW, cell], at)
+        path.state[_REFUTED] = path.box[LOW, cell] > path.box[HIGH, cell]
+        return
+    for place in range(options.count[n] - 1, -1, -1):
+        pattern = options.order[n, place]
+        level = options.level[pattern, cell]
+        if kind == LEVEL:
+            if (level <= at) != (side == 0):
+                remove_option(options, n, place)
+            continue
+        for user in range(options.share.shape[3]):
+            if (level > 0 and user == at) != (side == 0):
+                remove_entry(options, n, pattern, cell, user)
+        remove_if_empty(options, n, place, cell)
+
+
+@inlined
+def _is_index(number: float, count: int) -> bool:
+    return 0 <= number < count and number == int(number)
+
+
+@inlined
+def _copy(source: Floats | Ints, target: Floats | Ints) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]

@@ -1,0 +1,74 @@
+"""What `verify` answers, and its words."""
+
+from dataclasses import asdict, dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
+
+from femtoopt.proof.statement import MINIMISED, UTILITY_OBJECTIVES
+
+
+@dataclass(frozen=True)
+class ProvedGap:
+    """A heuristic's value, and the interval that holds its gap to the optimum."""
+
+    name: str
+    value: float
+    gap_low: float
+    gap: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a certificate proves its claim. `status`, `value` and `bound` are that claim."""
+
+    valid: bool
+    status: str
+    value: float | None
+    bound: float | None
+    gap: float | None
+    reason: str
+    """What has been proved, or where the proof fails."""
+    instance: str
+    problem: dict[str, Any]
+    heuristics: tuple[ProvedGap, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "heuristics": [asdict(row) for row in self.heuristics]}
+
+
+def in_words(verdict: Verdict, levels: int) -> str:
+    """What a valid certificate proves. Bounds are rounded outwards, so the words are true too."""
+    problem, objective = verdict.problem, verdict.problem["objective"]
+    named = ["voice"] * (objective in UTILITY_OBJECTIVES) + ["rho"] * (objective == "penalty")
+    named += ["disagreement", "offset"] * (objective == "nash")
+    question = ", ".join([objective, *(f"{name} {problem[name]}" for name in named)])
+    powers = "any powers" if problem["continuous"] else f"{levels} power levels"
+    words = [f"Proved for {verdict.instance!r} ({question}) with {powers}:"]
+    if verdict.bound is None:
+        return f"{words[0]} no allocation meets the constraints."
+    side, rounding = ("below", ROUND_FLOOR) if objective in MINIMISED else ("above", ROUND_CEILING)
+    words.append(
+        f"no feasible allocation has a value {side} {_rounded(verdict.bound, 10, rounding)}."
+    )
+    if verdict.value is None or verdict.gap is None:
+        words.append("Whether one is feasible at all is left open.")
+    else:
+        words.append(
+            f"The certificate's allocation is feasible and has the value {verdict.value:.10g},"
+        )
+        close = f"within {_percent(verdict.gap, ROUND_CEILING)} of the optimum"
+        words.append(f"so it is {'optimal (to 1e-6)' if verdict.status == 'optimal' else close}.")
+    for row in verdict.heuristics:
+        ends = _percent(row.gap_low, ROUND_FLOOR), _percent(row.gap, ROUND_CEILING)
+        words.append(
+            f"{row.name!r} has the value {row.value:.10g}, a gap of {ends[0]} to {ends[1]}."
+        )
+    return " ".join(words)
+
+
+def _rounded(number: float, digits: int, rounding: str) -> str:
+    return f"{Context(prec=digits, rounding=rounding).create_decimal_from_float(number):g}"
+
+
+def _percent(fraction: float, rounding: str) -> str:
+    return _rounded(100 * fraction, 4, rounding) + "%"
