@@ -43,3 +43,6 @@ from .workflows.study.runner import study as study
 from .workflows.study.summary import Study as Study
 from .proof.verdict import Verdict as Verdict
 from .proof.verify import verify as verify
+from .workflows.fixtures import fixtures as fixtures
+from .workflows.hunt import Hunt as Hunt
+from .workflows.hunt import hunt as hunt

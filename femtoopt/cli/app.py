@@ -33,6 +33,8 @@ COMMANDS = [
     "reproduce",
     "study",
     "verify",
+    "hunt",
+    "fixtures",
 ]
 
 

@@ -9,8 +9,6 @@ from femtoopt.workflows.findings import Audit, Row
 from femtoopt.workflows.gaps import Gap
 from femtoopt.workflows.references import is_settled
 
-_MORE_TIME = "A longer time limit narrows it."
-
 
 def audit_lead(audit: Audit) -> list[str]:
     """What was asked, and what the reference is."""
@@ -67,7 +65,7 @@ def _spread(row: Row) -> list[str]:
     """The number of seeds, and the range of their gaps."""
     spread = row.spread
     if not spread["seeded"]:
-        return ["any" if row.attempt.iterations else "", ""]
+        return ["any" if row.gap is not None and row.seconds else "", ""]
     found = sum(gap is not None for gap in spread["gaps"])
     if not found:
         return ["", ""]
@@ -80,17 +78,17 @@ def _gap_notes(audit: Audit) -> list[str]:
     if audit.reference.status == "feasible" and not is_settled(audit.reference):
         notes.append(
             "The reference is open, so a gap is an interval: from the best allocation found to "
-            f"the bound. {_MORE_TIME} The range over seeds is against the bound."
+            "the bound. A longer time limit narrows it."
         )
     if any(map(_regret, audit.heuristics)):
         notes.append("Regret is of the time-averaged play, and in brackets of the allocation.")
     for row in audit.heuristics:
-        said = [row.message] if row.message else []
+        said = [row.message] if row.message and row.status != "interrupted" else []
         others = [run for run in row.runs[1:] if run.message and run.status != row.status]
-        said += [f"at seed {run.seed}, {run.message}" for run in others[:1]]
-        said += row.attempt.run.notes if row.attempt.run else ()
+        said += [f"At seed {run.seed}: {run.message}" for run in others[:1]]
+        said += row.attempt.run.notes if row.attempt.run and row.value is not None else ()
         if said:
-            notes.append(f"{row.name}: {'; '.join(text.rstrip('.') for text in said)}.")
+            notes.append(f"{row.name}: {'. '.join(text.rstrip('.') for text in said)}.")
     return [*notes, *audit.notes]
 
 
@@ -106,6 +104,8 @@ def _loss_table(audit: Audit) -> Table:
         value = "infeasible" if last.value is None else number(last.value)
         parts = [number(part, 3) for part in row.loss] if row.loss else ["", "", ""]
         rows.append([row.name, value, _interval(gap, continuous) if continuous else "", *parts])
+    if continuous is None or continuous.value is None:
+        rows = [row for row in rows if row[1] != "infeasible"]
     headings = ["heuristic", "value", "gap", "lost to grid", "own loss", "regained"]
     against = ", against continuous power" if continuous else ""
     title = f"Off the grid{against}" if rows else "What the grid costs"

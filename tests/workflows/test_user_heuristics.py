@@ -127,6 +127,11 @@ def test_no_run_of_a_file_depends_on_an_earlier_one(file):
     assert first == third != second
 
 
+def test_files_and_callables_take_turns(file):
+    turns = [f"{file}:good", lambda instance, rng: at(1)] * 2
+    assert [run(link(), heuristic).allocation for heuristic in turns] == [at(1)] * 4
+
+
 def test_a_file_sees_its_neighbours_as_they_are_now(tmp_path):
     (tmp_path / "mine.py").write_text("from models import P\nf = lambda i, r: ([[0]], [[P]])")
     for power_mw in (1, 2.0):
