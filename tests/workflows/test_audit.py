@@ -9,8 +9,7 @@ from cases import PROBLEMS, label, tiny
 from links import at, link
 from numba.core import event
 
-import femtoopt
-from femtoopt import InputError, Interrupted, Problem, audit
+from femtoopt import InputError, Interrupted, Problem, audit, verify
 from femtoopt.heuristics.registry import PAPER
 from femtoopt.network.control import Control
 from femtoopt.network.result import Outcome, make_result
@@ -61,7 +60,7 @@ def test_an_open_reference_gives_intervals_and_our_own_heuristic():
     assert [row.name for row in found.heuristics] == [*PAPER, "anneal"]
 
 
-def test_a_heuristic_that_beats_the_incumbent_improves_the_reference():
+def test_a_heuristic_that_beats_the_incumbent_improves_the_reference_and_each_gap():
     found = audit(link(), allocations=at(3), reference=open_reference(link(), 1, 0.5), **GRID_ONLY)
     assert (found.reference.status, found.reference.allocation) == ("optimal", at(3))
     assert found.heuristics[0].gap == found.heuristics[0].gap_low == pytest.approx(0, abs=1e-12)
@@ -131,10 +130,12 @@ def test_a_point_after_the_kkt_step_is_judged_against_continuous_power():
     assert audit("paper-2", problem, heuristics="alg3m", **GRID_ONLY).heuristics[0].value == final
 
 
-def test_a_certificate_proves_the_reference(tmp_path):
+def test_a_certificate_proves_the_reference_and_each_gap(tmp_path):
     audit(link(), allocations=[at(1), at(9)], certificate=tmp_path / "a.cert", **GRID_ONLY)
-    verdict = femtoopt.verify(tmp_path / "a.cert", instance=link())
+    verdict = verify(tmp_path / "a.cert", instance=link())
     assert (verdict.valid, verdict.status, verdict.value) == (True, "optimal", pytest.approx(0.5))
+    proved = [(row["name"], row["gap"]) for row in verdict.to_dict()["heuristics"]]
+    assert proved == [("allocation", pytest.approx(0.5))]
 
 
 def test_ctrl_c_keeps_the_reference_and_the_rows_so_far():
