@@ -38,7 +38,7 @@ class Links(NamedTuple):
     def work(self) -> int:
         """The time of an iteration, roughly in nanoseconds."""
         subchannels, cells, users = self.own.shape
-        return cells * (users + subchannels * (5 if self.table.size else 20 + cells))
+        return int(cells * (users + subchannels * (5 if self.table.size else 20 + cells)))
 
 
 class Point(NamedTuple):

@@ -58,9 +58,12 @@ def command(
 def _show(found: "Reproduction") -> None:
     say(found.note)
     say()
-    headings = ["figure", "", "alpha", "power mW", "value", "optimum", "iterations"]
+    headings = ["figure", "problem", "alpha", "power mW", "value", "optimum", "settled"]
     table(headings, [row for each in found.figures for row in _rows(each)], left=2)
-    say("Values are the objective's, after any KKT step, which may beat the grid's optimum.")
+    say(
+        "A value is taken after any KKT step, and so may beat the optimum on the grid. Settled "
+        "is the iteration from which a run's utilities stay put."
+    )
     if found.claims:
         say()
         say(f"The claims, on {len(found.samples)} random instances:")
@@ -73,15 +76,15 @@ def _show(found: "Reproduction") -> None:
 
 def _rows(shown: "Counterpart") -> list[list[str]]:
     names = (
-        (f"{shown.number} {shown.instance.name}", "printed"),
-        (f"  {shown.problem.objective}", shown.heuristic),
+        (f"{shown.number} printed", shown.instance.name),
+        (f"  {shown.heuristic}", shown.problem.objective),
     )
     return [
         [
             *words,
             _joined(each.alpha, 3),
             _joined(each.power_mw, 1),
-            number(each.value, 4),
+            number(each.value, 4 if each.value >= 0.1 else 3),
             "" if each is shown.printed else number(shown.grid_optimum, 4),
             MISSING if each.iterations is None else f"{each.iterations:,}",
         ]

@@ -78,12 +78,13 @@ def claims_figure(samples: Sequence[Sample]) -> Figure:
 
 
 def _draw_trace(axes: Axes, shown: Counterpart) -> None:
-    costs = shown.problem.objective == "penalty"
+    costs, mixed = shown.problem.objective == "penalty", shown.heuristic in ("alg1", "alg2a")
+    style = "default" if mixed else "steps-post"
     iterations = [max(point.iteration, 1) for point in shown.trace]
     utilities = np.array([point.utilities for point in shown.trace]) * (-1 if costs else 1)
     for cell, name in enumerate(shown.instance.cell_names):
         colour = COLOURS[cell]
-        axes.step(iterations, utilities[:, cell], where="post", color=colour, label=name)
+        axes.plot(iterations, utilities[:, cell], drawstyle=style, color=colour, label=name)
         dashes = (4 * cell, (3, 5))  # two equal levels both show
         axes.axhline(
             shown.printed.score[cell], color=colour, linestyle=dashes, label=f"{name} printed"
@@ -91,10 +92,13 @@ def _draw_trace(axes: Axes, shown: Counterpart) -> None:
     if shown.printed.iterations:
         axes.axvline(shown.printed.iterations, color=_GREY, label="printed convergence")
     utility = "utility (22)" if shown.problem.voice == "soft" else "utility min(1, alpha)"
-    utility = f"expected {utility}" if shown.heuristic in ("alg1", "alg2a") else utility
+    utility = f"expected {utility}" if mixed else utility
     axes.set(xscale="log", xlabel="iteration", ylabel="cost, mW" if costs else utility)
-    axes.set_ylim(bottom=0)
-    _legend_above(axes)
+    if costs:
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.08 * max(utilities.max(), *shown.printed.score))
+    _legend_above(axes, 3 if shown.printed.iterations else 2)
 
 
 def _draw_rates(axes: Axes, shown: Counterpart) -> None:
@@ -108,11 +112,11 @@ def _draw_rates(axes: Axes, shown: Counterpart) -> None:
     axes.set_xticks(places, names)
     axes.set_ylabel("final rate, kbps")
     axes.xaxis.grid(False)
-    _legend_above(axes)
+    _legend_above(axes, 3)
 
 
-def _legend_above(axes: Axes) -> None:
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small")
+def _legend_above(axes: Axes, columns: int) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, fontsize="small")
 
 
 def _draw_arrivals(axes: Axes, samples: Sequence[Sample], last: int, **labels: str) -> None:

@@ -168,7 +168,8 @@ def _by_list(
         user = np.where(power_mw > 0, allocation.user[:, cell], NO_USER)
         cases[tuple(user.tolist()), tuple(power_mw.tolist())].append((probability, allocation, now))
 
-    always, swaps = np.zeros(len(own)), []
+    always = np.zeros(len(own))
+    swaps: list[Swap] = []
     for advice, told in cases.items():
         gains = np.zeros(len(own))
         for probability, allocation, now in told:

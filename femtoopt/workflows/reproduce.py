@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ FITTED = (
     "our runs and optima are not on the authors' instances."
 )
 
+_THREADS = 2
 _T = TypeVar("_T")
 
 
@@ -66,11 +68,18 @@ def reproduce(
 
 def _each(stage: str, total: int, work: Callable[[int], _T], control: Control) -> tuple[_T, ...]:
     """The results of the work that ended in time. What was cut short would bias the findings."""
+
+    def whole(index: int) -> _T | None:
+        result = None if control.stopped else work(index)
+        return None if control.stopped else result
+
     results: list[_T] = []
-    while len(results) < total and not control.stopped:
-        if control.progress:
-            control.progress(Progress(stage, done=len(results), total=total))
-        result = work(len(results))
-        if not control.stopped:
+    # Most of the time goes to Algorithm 3M, whose kernel lets a second thread run.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for result in pool.map(whole, range(total)):
+            if result is None:
+                break
             results.append(result)
+            if control.progress:
+                control.progress(Progress(stage, done=len(results), total=total))
     return tuple(results)

@@ -41,7 +41,7 @@ def pure_equilibria(tables: Tables, most_listed: int) -> Pure:
         return Pure(0, 0, None, None, [])
     powers = powers[np.argsort(-total[powers], kind="stable")]
 
-    every = itertools.chain.from_iterable(_with_powers(tables, replies, p) for p in powers)
+    every = itertools.chain.from_iterable(_with_powers(tables, replies, int(p)) for p in powers)
     listed = list(itertools.islice(every, most_listed))
     return Pure(*_counts(tables, replies, powers), ends[1], ends[0], listed)
 

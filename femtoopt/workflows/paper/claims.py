@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from scipy.special import bdtr
 
 from femtoopt.network.games import TIE
-from femtoopt.workflows.paper.samples import HORIZON, MISS, NEAR, Sample
+from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.workflows.paper.samples import HORIZON, MISS, NEAR, PATIENCE, Sample
 
 _FAR = 10
 _SIGNIFICANCE = 0.01
@@ -57,13 +58,15 @@ def judge(samples: Sequence[Sample]) -> tuple[Claim, ...]:
 def _finds_optimum(samples: Sequence[Sample]) -> Claim:
     found = sum(each.alg3_to_optimum is not None for each in samples)
     gaps = [each.alg3_gap for each in samples]
+    by_default = sum(each.default_gap <= OPTIMAL_GAP for each in samples)
     mean, worst = statistics.fmean(gaps), max(gaps)
     return Claim(
         "Algorithm 3 usually finds the optimum",
         _verdict(2 * found > len(samples)),
-        f"It ends at the grid optimum on {found} of {len(samples)} instances. Its mean gap is "
+        f"With a patience of {PATIENCE:,} it ends at the grid optimum on {found} of "
+        f"{len(samples)} instances ({by_default} with the default patience). Its mean gap is "
         f"{mean:.1%} and its worst {worst:.1%}.",
-        {"found": found, "mean_gap": mean, "worst_gap": worst},
+        {"found": found, "found_by_default": by_default, "mean_gap": mean, "worst_gap": worst},
     )
 
 
@@ -145,7 +148,7 @@ def _proposition(samples: Sequence[Sample]) -> Claim:
     typical = f" The median is {median:,.0f}." if median < math.inf else ""
     return Claim(
         "Proposition 1 bounds the iterations of Algorithm 3M",
-        _verdict(bdtr(hits, len(samples), 1 - MISS) > _SIGNIFICANCE),
+        _verdict(float(bdtr(hits, len(samples), 1 - MISS)) > _SIGNIFICANCE),
         f"It promises the optimum within {steps:,} iterations with probability {1 - MISS:g}, "
         f"and 3M gets there on {hits} of {len(samples)} instances.{typical}",
         {"hits": hits, "steps": steps, "median_steps": median if typical else None},

@@ -27,6 +27,8 @@ MISS = 0.1
 """The epsilon of Proposition 1."""
 NEAR = 0.05
 """A gap that counts as near the optimum."""
+PATIENCE = 3_000_000
+"""About ten times Algorithm 3's mean wait for one given set of powers with the users unchanged."""
 HORIZON = 3000
 """Of regret matching."""
 _ALPHA, _NASH = Problem(), Problem("nash")
@@ -38,6 +40,8 @@ class Sample:
 
     seed: int
     optimum: float
+    default_gap: float
+    """Of Algorithm 3 with its default patience. The next three give it `PATIENCE`."""
     alg3_gap: float
     alg3_to_optimum: int | None
     alg3_to_near: int | None
@@ -64,24 +68,27 @@ def sample(seed: int, control: Control) -> Sample:
     """Measure the instance that `generate` gives for `seed`. It is void if `control` stops."""
     instance = generate("paper", seed=seed).instance
 
-    def run(name: str, problem: Problem = _ALPHA, **options: Any) -> Run:
+    def run(name: str, problem: Problem = _ALPHA, /, **options: Any) -> Run:
         return run_heuristic(name, instance, problem, seed, control, **options)
 
     def optimal(problem: Problem) -> Allocation:
         found = solve_form(instance, build_form(instance, problem), control, "enumerate")
-        return found.allocation or alg3.allocation
+        return found.allocation or alg1.allocation
 
-    alg3, alg1 = run("alg3"), run("alg1")
+    alg1 = run("alg1")
     best = optimal(_ALPHA)
     optimum = assess(instance, build_form(instance, _ALPHA), best).merit
     exact, near = optimum * (1 - OPTIMAL_GAP), optimum * (1 - NEAR)
     strategies = (instance.max_users * instance.power_levels) ** instance.subchannels
     steps = math.ceil(math.log(MISS) / math.log1p(-(strategies**-instance.cells)))
+    alg3 = run("alg3", target=exact, patience=PATIENCE, max_iterations=steps)
+    default = run("alg3")
     alg3m = run("alg3m", target=exact, patience=steps, max_iterations=steps)
     matching = {"min_iterations": HORIZON, "max_iterations": HORIZON}
     return Sample(
         seed=seed,
         optimum=optimum,
+        default_gap=relative_gap(default.trace[-1].value or 0.0, optimum, 1),
         alg3_gap=relative_gap(alg3.trace[-1].value or 0.0, optimum, 1),
         alg3_to_optimum=_first_at(alg3, exact),
         alg3_to_near=_first_at(alg3, near),
@@ -99,7 +106,7 @@ def sample(seed: int, control: Control) -> Sample:
         spread_penalty_optimum=_spread(instance, optimal(PENALTY)),
         imbalance_optimum=_imbalance(instance, best),
         imbalance_bargain=_imbalance(instance, optimal(_NASH)),
-        imbalance_alg3=_imbalance(instance, alg3.allocation),
+        imbalance_alg3=_imbalance(instance, default.allocation),
         imbalance_alg3_bargain=_imbalance(instance, run("alg3", _NASH).allocation),
     )
 
