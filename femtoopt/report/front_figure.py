@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from femtoopt.network.arrays import Floats
@@ -43,14 +45,14 @@ def plot_front(
 def _figure(front: Front, marks: Marks) -> Figure:
     names = [label(name) for name in front.instance.cell_names]
     points = np.array([point.utilities for point in front.points]).reshape(-1, len(names))
-    figure = new_figure(*{2: (6.4, 4.6), 3: (10.5, 4.4)}.get(len(names), (7.5, 4.4)))
+    figure = new_figure(*{2: (6.4, 4.6), 3: (10.5, 4.8)}.get(len(names), (7.5, 4.4)))
     draw = {2: _draw_two, 3: _draw_three}.get(len(names), _draw_parallel)
     draw(figure, names, points, marks)
     count = f"{len(points):,} point{'s' * (len(points) != 1)}"
     title = f"Pareto front of {label(front.instance.name)}: {count}"
     figure.suptitle(title + ("" if front.complete else ", cut short"))
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=8 if len(names) == 3 else 4)
+    figure.legend(handles, labels, loc="outside lower center", ncols=5 if len(names) == 3 else 3)
     return figure
 
 
@@ -99,13 +101,13 @@ def _upper_hull(points: Floats) -> Floats:
 
 def _draw_three(figure: Figure, names: list[str], points: Floats, marks: Marks) -> None:
     """A panel for each pair of cells, shaded by the utility of the third."""
-    panels, top = figure.subplots(1, 3), max(1.0, points.max(initial=0))
-    for axes, (x, y, z) in zip(panels, ((0, 1, 2), (0, 2, 1), (1, 2, 0)), strict=True):
+    shades = ListedColormap(colormaps["Greys"](np.linspace(0.25, 0.95, 64)))
+    pairs = (0, 1, 2), (0, 2, 1), (1, 2, 0)
+    for axes, (x, y, z) in zip(figure.subplots(1, 3), pairs, strict=True):
         shown = points[np.argsort(points[:, z])].T
-        dots = axes.scatter(*shown[[x, y]], c=shown[z], s=9, cmap="YlGnBu", vmin=0, vmax=top)
-        dots.set(label="front", edgecolor="#bbbbbb", linewidth=0.3, alpha=0.6)
+        dots = axes.scatter(*shown[[x, y]], c=shown[z], s=7, cmap=shades, label="front")
+        figure.colorbar(dots, location="top", label=f"utility of {names[z]}", aspect=40, pad=0.02)
         _draw_marks(axes, names, marks, x, y)
-    figure.colorbar(dots, ax=panels, label="utility of the third cell", pad=0.01)
 
 
 def _draw_parallel(figure: Figure, names: list[str], points: Floats, marks: Marks) -> None:

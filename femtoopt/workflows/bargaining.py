@@ -23,7 +23,7 @@ from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result, relative_gap
 from femtoopt.workflows.solve import solve_form
-from femtoopt.workflows.utilities import is_settled, thread_count, utility_form
+from femtoopt.workflows.utilities import is_settled, sharpest_method, thread_count, utility_form
 
 BARGAIN_FORMAT = "femtoopt-bargain/1"
 
@@ -99,8 +99,9 @@ def bargain(
     began = time.monotonic()
     control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
     instance, problem = load_instance(instance), replace(as_problem(problem), objective="nash")
-    corners = _Corners(instance, utility_form(instance, problem), control, method)
-    form = build_form(instance, problem)
+    form, utilities = build_form(instance, problem), utility_form(instance, problem)
+    method = sharpest_method(instance, form, method)
+    corners = _Corners(instance, utilities, control, method)
     with control.catching_interrupt():
         pure = solve_form(instance, form, control.within(control.seconds_left / 2), method)
         seconds = time.monotonic() - began
@@ -110,8 +111,8 @@ def bargain(
     return control.deliver(
         Bargain(
             disagreement=tuple(form.disagreement.tolist()),
-            pure=make_result(instance, problem, outcome, method, seconds),
-            pure_utilities=best and tuple(assess(instance, form, best).score.tolist()),
+            pure=make_result(instance, problem, outcome, method.replace("auto", "search"), seconds),
+            pure_utilities=tuple(assess(instance, form, best).score.tolist()) if best else None,
             time_sharing=sharing,
             seconds=time.monotonic() - began,
         )
@@ -133,7 +134,7 @@ def full_power_utilities(
     instance, voice = load_instance(instance), as_problem(problem).voice
     form = utility_form(instance, Problem(voice="zero" if voice == "required" else voice, levels=2))
     _check_full_power(instance, form)
-    full = Allocation(np.zeros(instance.max_power_mw.shape), instance.max_power_mw)
+    full = Allocation(np.zeros_like(instance.max_power_mw, dtype=np.int64), instance.max_power_mw)
     utilities = []
     for cell, name in enumerate(instance.cell_names):
         best, bound = best_response(instance, form, cell, full, control, _any_engine)
@@ -151,7 +152,7 @@ def full_power_utilities(
 def _any_engine(
     instance: Instance, form: Form, control: Control, start: Allocation | None
 ) -> Outcome:
-    return solve_form(instance, form, control, start=start)
+    return solve_form(instance, form, control, sharpest_method(instance, form, "auto"), start)
 
 
 def _check_full_power(instance: Instance, form: Form) -> None:

@@ -15,6 +15,8 @@ from femtoopt.network.limits import DEMAND_MET, OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Outcome, relative_gap
+from femtoopt.workflows.solve import solve_form
+from femtoopt.workflows.utilities import sharpest_method
 
 _MOST_SECONDS = 10.0
 _MOST_NAMED = 5
@@ -47,9 +49,8 @@ def diagnose(instance: Instance, problem: Problem, control: Control) -> dict[str
 
 
 def _solve(instance: Instance, form: Form, control: Control, part: float) -> Outcome:
-    from femtoopt.workflows.solve import solve_form  # which imports this module
-
-    return solve_form(instance, form, control.within(part * control.seconds_left))
+    limited = control.within(part * control.seconds_left)
+    return solve_form(instance, form, limited, sharpest_method(instance, form, "auto"))
 
 
 def _demand_form(instance: Instance, form: Form) -> Form:

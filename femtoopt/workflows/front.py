@@ -22,7 +22,7 @@ from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.solve import solve_form
-from femtoopt.workflows.utilities import is_settled, thread_count, utility_form
+from femtoopt.workflows.utilities import is_settled, sharpest_method, thread_count, utility_form
 
 FRONT_FORMAT = "femtoopt-front/1"
 PARETO_TEST_FORMAT = "femtoopt-pareto-test/1"
@@ -147,7 +147,7 @@ def pareto_test(
     allocation, form = load_allocation(allocation, instance), utility_form(instance, problem)
     seen = evaluate_allocation(instance, problem, allocation)
     score = assess(instance, form, allocation).score
-    status, better = "infeasible", None
+    status, better, method = "infeasible", None, sharpest_method(instance, form, method)
     if seen.feasible:
         with control.catching_interrupt():
             status, better = _dominating(instance, form, score, control, method)

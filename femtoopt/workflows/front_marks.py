@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from femtoopt.network.evaluation import assess
 from femtoopt.network.form import merit_of
 from femtoopt.network.objectives import build_form
 from femtoopt.workflows.front import Front
+from femtoopt.workflows.stages import Stages
 from femtoopt.workflows.utilities import utility_form
 
 
@@ -51,16 +53,17 @@ def _heuristic_points(front: Front, seed: int, control: Control) -> dict[str, Fl
     """The grid stage of each heuristic, since the front is on the grid."""
     instance, points = front.instance, {}
     form, log = utility_form(instance, front.problem), logging.getLogger("femtoopt")
+    stages = Stages(control)
     for place, name in enumerate(PAPER):
-        limited = control.within(control.seconds_left / (len(PAPER) - place))
+        seconds = stages.seconds_left / (len(PAPER) - place)
         try:
-            run = run_heuristic(name, instance, front.problem, seed, limited)
+            run = stages.run(seconds, partial(run_heuristic, name, instance, front.problem, seed))
         except TooLargeError as error:
             log.warning("%s is not in the plot: %s", name, error)
             continue
         seen = assess(instance, form, run.allocation)
         if seen.feasible:
-            points[name] = seen.score
+            points[name if run.converged else f"{name}, not converged"] = seen.score
         else:
             log.warning("%s is not in the plot: its allocation breaks a constraint.", name)
     return points

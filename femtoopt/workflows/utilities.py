@@ -1,11 +1,11 @@
 """What the workflows that trade one cell's utility against another's have in common."""
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
 
+from femtoopt.models.enumeration import enumeration_steps
 from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
@@ -14,6 +14,9 @@ from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Outcome, relative_gap
+from femtoopt.workflows.solve import default_threads
+
+_QUICK_STEPS = 1e7
 
 
 def utility_form(instance: Instance, problem: Problem) -> Form:
@@ -35,4 +38,10 @@ def is_settled(instance: Instance, form: Form, outcome: Outcome) -> bool:
 
 
 def thread_count(threads: int | None) -> int:
-    return min(os.cpu_count() or 1, 256) if threads is None else threads
+    return default_threads() if threads is None else threads
+
+
+def sharpest_method(instance: Instance, form: Form, method: str) -> str:
+    """Where it takes a moment, `auto` means enumeration, whose bounds are exact to rounding."""
+    small = enumeration_steps(instance, form) <= _QUICK_STEPS
+    return "enumerate" if method == "auto" and small else method

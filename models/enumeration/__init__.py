@@ -71,7 +71,10 @@ def enumerate_front(
         while not walk_for_front(form, table, at, tie, front, halt):
             if halt[0]:
                 return False
-            front = Points(*(np.concatenate([rows, rows]) for rows in front[:3]), front.size)
+            pattern, user, score, size = front
+            front = Points(
+                np.vstack([pattern] * 2), np.vstack([user] * 2), np.vstack([score] * 2), size
+            )
         return True
 
     (whole,) = control.run(job, tick=tick)

@@ -23,6 +23,8 @@ BOUND_ERROR = 2e-8
 
 # HiGHS's tolerances on the objective are absolute, so it is given one that is not small.
 _OBJECTIVE_SIZE = 100.0
+# With fewer variables, the fixed cost of a start heuristic is half of the whole solve.
+_SMALL_MODEL = 1000
 
 
 class Answer(NamedTuple):
@@ -66,6 +68,7 @@ def run_highs(
         "mip_rel_gap": relative_gap,
         "mip_abs_gap": absolute_gap * abs(factor),
         "objective_bound": limit,
+        "mip_heuristic_run_feasibility_jump": len(variables) > _SMALL_MODEL,
     }
     job = arrays | {f"option_{name}": value for name, value in options.items()}
     values, bound, finished = None, -math.inf, False
