@@ -31,6 +31,7 @@ HEURISTICS = {
     "full-power": "full_power",
     "water-filling": "water_filling",
     "wmmse": "wmmse",
+    "anneal": "anneal",
 }
 PAPER = ("alg1", "alg2a", "alg3", "alg3m")
 

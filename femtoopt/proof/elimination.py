@@ -1,8 +1,9 @@
 """The rule `elimination`: one priced inequality, on a network too large for a table of patterns.
 
-Each cell's rates take in only the transmitters listed for it, which can only raise them. The worth
-of a pattern is then a sum of small tables, and its maximum comes from eliminating one cell's level
-at a time. Any order of elimination gives the true maximum.
+Each cell's rates take in only the transmitters listed for it. Levels are put in bins, and a cell
+sends at the top of its bin but interferes and pays at the bottom. Both can only help. The worth of
+a pattern is then a sum of small tables, and its maximum comes from eliminating one cell's bin at a
+time. Any order of elimination gives the true maximum.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from femtoopt.network.errors import TooLargeError
 from femtoopt.network.instance import Instance
 from femtoopt.proof import claims
 from femtoopt.proof.certificate import FalseProof, Numbers
-from femtoopt.proof.options import at_least_mw, level_powers_mw, share_table
+from femtoopt.proof.options import at_least_mw, share_table
 from femtoopt.proof.rounding import down, up
 from femtoopt.proof.statement import Rules
 
@@ -32,6 +33,7 @@ _Table = tuple[list[int], Floats]
 class _Details(Record):
     hears: list[list[int]] = Field(description="a list of transmitters for each cell")
     order: list[int] = Field(description="a list of cells")
+    bins: int = Field(ge=2, description="a whole number from 2 to the number of levels")
 
 
 def check_elimination(
@@ -57,12 +59,13 @@ def check_elimination(
             most_share[cell] = up(most_share[cell] + alone[0])
     if not claims.narrow_by_totals(rules, box, most_share, np.zeros(cells), target):
         return
-    tables = []
-    for cell, scope in enumerate(_scopes(instance, levels, plan)):
-        tables.append((scope, _worth(instance, rules, levels, box, prices, cell, scope)))
+    tables, scopes = [], _scopes(instance, plan)
+    bin_mw = _bin_powers_mw(instance, levels, plan.bins)
+    for cell, scope in enumerate(scopes):
+        tables.append((scope, _worth(instance, rules, bin_mw, box, prices, cell, scope)))
         tick()
     supply = 0.0
-    for best in _maximum(tables, plan.order, levels, subchannels):
+    for best in _maximum(tables, plan.order, plan.bins, subchannels):
         supply = up(supply + best)
     if not any(
         claims.priced_slack(rules, box, prices, supply, target, aimed) < 0
@@ -71,14 +74,14 @@ def check_elimination(
         raise FalseProof("the prices leave room for an allocation better than the bound")
 
 
-def _scopes(instance: Instance, levels: int, plan: _Details) -> list[list[int]]:
+def _scopes(instance: Instance, plan: _Details) -> list[list[int]]:
     cells = list(range(instance.cells))
     named = {other for heard in plan.hears for other in heard}
     if sorted(plan.order) != cells or len(plan.hears) != len(cells) or not named <= set(cells):
         raise FalseProof("the elimination does not name each cell of its part once")
     scopes = [sorted({cell, *heard}) for cell, heard in enumerate(plan.hears)]
-    entries = sum(levels ** len(scope) for scope in scopes)
-    _check_size(instance.subchannels * (entries - levels * len(cells)) * instance.max_users)
+    entries = sum(plan.bins ** len(scope) for scope in scopes)
+    _check_size(instance.subchannels * entries * instance.max_users)
     return scopes
 
 
@@ -89,39 +92,49 @@ def _check_size(entries: int) -> None:
         )
 
 
+def _bin_powers_mw(instance: Instance, levels: int, bins: int) -> tuple[Floats, Floats]:
+    """[subchannel, cell, bin]: the lowest power in each bin, and the highest."""
+    if bins > levels:
+        raise FalseProof(f"the elimination has {bins} bins for {levels} levels")
+    edges = np.arange(bins + 1) * levels // bins
+    lowest, highest = edges[:-1] / (levels - 1), (edges[1:] - 1) / (levels - 1)
+    return instance.max_power_mw[:, :, None] * lowest, instance.max_power_mw[:, :, None] * highest
+
+
 def _worth(
     instance: Instance,
     rules: Rules,
-    levels: int,
+    bin_mw: tuple[Floats, Floats],
     box: Floats,
     prices: Floats,
     cell: int,
     scope: list[int],
 ) -> Floats:
-    level = np.indices((levels,) * len(scope)).reshape(len(scope), -1)
-    level_mw = level_powers_mw(instance, levels)
-    power_mw = {other: level_mw[:, other, level[axis]] for axis, other in enumerate(scope)}
-    own_mw, users = power_mw.pop(cell), range(instance.max_users)
+    (lowest_mw, highest_mw), shape = bin_mw, (bin_mw[0].shape[2],) * len(scope)
+    chosen = dict(zip(scope, np.indices(shape).reshape(len(scope), -1), strict=True))
+    power_mw = {other: lowest_mw[:, other, chosen[other]] for other in scope}
+    paid_mw, own_mw = power_mw.pop(cell), highest_mw[:, cell, chosen[cell]]
+    users = range(instance.max_users)
     share = share_table(instance, rules, cell, own_mw, power_mw)
     enough = [claims.enough_share(rules, box, cell, user) for user in users]
     price = [claims.share_price(rules, prices, cell, user) for user in users]
     worth = up((np.minimum(share, enough) * price).max(axis=2))
-    worth = up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(own_mw)))
-    return np.reshape(worth, (-1,) + (levels,) * len(scope))
+    worth = up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(paid_mw)))
+    return np.reshape(worth, (-1, *shape))
 
 
-def _maximum(tables: list[_Table], order: list[int], levels: int, subchannels: int) -> Floats:
+def _maximum(tables: list[_Table], order: list[int], bins: int, subchannels: int) -> Floats:
     """[subchannel]: the most that the tables can sum to."""
     entries = 0
     for cell in order:
         touched = [table for table in tables if cell in table[0]]
         tables = [table for table in tables if cell not in table[0]]
         scope = sorted({other for cells, _ in touched for other in cells})
-        entries += subchannels * (levels ** len(scope) - levels)
+        entries += subchannels * bins ** len(scope)
         _check_size(entries)
-        total = np.zeros((subchannels,) + (levels,) * len(scope))
+        total = np.zeros((subchannels,) + (bins,) * len(scope))
         for cells, worth in touched:
-            total = up(total + worth.reshape(-1, *(levels if c in cells else 1 for c in scope)))
+            total = up(total + worth.reshape(-1, *(bins if c in cells else 1 for c in scope)))
         tables.append(([c for c in scope if c != cell], total.max(axis=1 + scope.index(cell))))
     best = np.zeros(subchannels)
     for _, worth in tables:

@@ -11,7 +11,9 @@ from femtoopt.heuristics.annealing.finder import Finder
 from femtoopt.models.bracket import plain_start
 from femtoopt.models.enumeration import enumerate_optimum
 from femtoopt.models.milp import solve_milp
+from femtoopt.models.prover import Prover
 from femtoopt.models.search.engine import Search
+from femtoopt.models.sparse.engine import SparseBound
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
 from femtoopt.network.evaluation import feasible_merit
@@ -19,7 +21,11 @@ from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.result import Outcome
 
-Engine = Callable[[Instance, Form, Control, Allocation | None], Outcome]
+_Engine = Callable[[Instance, Form, Control, Allocation | None], Outcome]
+
+_FIRST_EFFORT = 3000
+_MOST_EFFORT = 10**9
+_MOVES_A_NODE = 50
 
 
 class Job(Protocol):
@@ -30,7 +36,7 @@ class Job(Protocol):
     bound: float
 
     def take_turn(self, control: Control, share: float) -> None:
-        """Work for a while, but for no more than `share` of the time left if this is the only turn."""
+        """Work for a while, and for no more than `share` of the time that is left."""
 
     def finished(self, gap: float) -> bool: ...
 
@@ -43,14 +49,18 @@ def new_job(
     start: Allocation | None,
     recorder: Recorder | None,
 ) -> Job:
+    if not form.levels:
+        from femtoopt.workflows.continuous import continuous_job
+
+        return continuous_job(instance, form, method, start, recorder)
     if method == "search":
-        return _Alternating(instance, form, Search(instance, form, recorder), start)
+        return _Alternating(instance, form, table_fits, start, recorder)
     return _SingleRun(instance, form, solve_milp if method == "milp" else enumerate_optimum, start)
 
 
 class _SingleRun:
     def __init__(
-        self, instance: Instance, form: Form, engine: Engine, start: Allocation | None
+        self, instance: Instance, form: Form, engine: _Engine, start: Allocation | None
     ) -> None:
         self._instance, self._form, self._engine, self._start = instance, form, engine, start
         self.allocation: Allocation | None = None
@@ -66,22 +76,44 @@ class _SingleRun:
 
 
 class _Alternating:
-    def __init__(self, instance, form, prover, start) -> None:
-        self._instance, self._form, self._prover = instance, form, prover
-        prover.offer(plain_start(instance, form, start))
+    """The finder raises the merit and a prover lowers the bound, in ever longer turns."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        form: Form,
+        table_fits: bool,
+        start: Allocation | None,
+        recorder: Recorder | None,
+    ) -> None:
+        self._instance, self._form, self._recorder = instance, form, recorder
+        self._table_fits, self._effort = table_fits, _FIRST_EFFORT
         self._finder = Finder(instance, form, np.random.default_rng(0))
-        self._nodes = 3000
-        self.allocation, self.merit, self.bound = None, -math.inf, math.inf
+        self._prover: Prover | None = None
+        self.allocation = plain_start(instance, form, start)
+        self.merit, self.bound = -math.inf, math.inf
 
     def take_turn(self, control: Control, share: float) -> None:
-        self._prover.offer(self._finder.find(control, 20 * self._nodes))
-        self._prover.work(control, self._nodes)
-        self._nodes *= 3
-        self.allocation, self.merit, self.bound = (
-            self._prover.allocation,
-            self._prover.merit,
-            self._prover.bound,
+        control = control.within(share * control.seconds_left)
+        if self._prover is None:
+            self._prover = self._new_prover(control.seconds_left)
+            self._prover.offer(self.allocation)
+        prover = self._prover
+        prover.offer(
+            self._finder.find(
+                control.within(control.seconds_left / 2),
+                _MOVES_A_NODE * self._effort,
+                control.threads,
+            )
         )
+        prover.work(control, self._effort)
+        self._effort = min(3 * self._effort, _MOST_EFFORT)
+        self.allocation, self.merit, self.bound = prover.allocation, prover.merit, prover.bound
+
+    def _new_prover(self, seconds: float) -> Prover:
+        if self._table_fits:
+            return Search(self._instance, self._form, self._recorder)
+        return SparseBound(self._instance, self._form, self._recorder, seconds)
 
     def finished(self, gap: float) -> bool:
-        return self._prover.finished(gap)
+        return self._prover is not None and self._prover.finished(gap)

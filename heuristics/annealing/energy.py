@@ -15,7 +15,6 @@ from femtoopt.network.limits import DEMAND_MET
 
 # The fields of `Shape.dials`.
 WIDTH, REFERENCE, SPREAD = 0, 1, 2
-_RISE, _FALL = 1.25, 0.9
 
 
 class Shape(NamedTuple):
@@ -68,7 +67,7 @@ def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> floa
     for user in range(len(share)):
         score += form.share_worth[cell, user] * share[user]
         if shape.demand_penalty[cell, user] > 0:
-            cost = shape.demand_penalty[cell, user] * _ramp(1 - share[user], 0.1 * width)
+            cost = shape.demand_penalty[cell, user] * _ramp(1 - share[user], shape.dials[3] * width)
             if form.required[cell, user]:
                 penalty += cost
             elif form.gate[cell, user]:
@@ -101,17 +100,27 @@ def _welfare(shape: Shape, cell: int, score: float, penalty: float) -> float:
 
 @lean
 def adapt(
-    shape: Shape, share: Floats, power_mw: Floats, score: Floats, subchannels: int, tune: Floats
+    shape: Shape,
+    share: Floats,
+    power_mw: Floats,
+    score: Floats,
+    subchannels: int,
+    cooled: float,
+    tune: Floats,
 ) -> float:
     """Fit the penalties to the state, and return the energy that one subchannel is worth."""
     form, cells = shape.form, len(score)
     total = typical = least = 0.0
     counted = 0
     for cell in range(cells):
-        _adapt_cell(shape, cell, share[cell], power_mw[cell], tune)
+        _adapt_cell(shape, cell, share[cell], power_mw[cell], cooled, tune)
         if form.weight[cell] > 0:
             least = min(least, score[cell]) if counted else score[cell]
-            size = max(abs(score[cell]) / subchannels, 0.2 * shape.typical_score[cell])
+            felt = score[cell]
+            for user in range(share.shape[1]):
+                unfelt = form.shortfall_cost[cell, user] - shape.demand_penalty[cell, user]
+                felt += max(0.0, unfelt) * max(0.0, 1 - share[cell, user])
+            size = max(abs(felt) / subchannels, 0.2 * shape.typical_score[cell])
             total, typical, counted = total + form.weight[cell] * size, typical + size, counted + 1
     if counted == 0:
         shape.dials[SPREAD] = 1.0
@@ -125,16 +134,20 @@ def adapt(
 
 
 @inlined
-def _adapt_cell(shape: Shape, cell: int, share: Floats, power_mw: float, tune: Floats) -> None:
+def _adapt_cell(
+    shape: Shape, cell: int, share: Floats, power_mw: float, cooled: float, tune: Floats
+) -> None:
     form, mean, counted = shape.form, 0.0, 0
+    # Ever fewer may miss their constraints, since in the end all must meet them at once.
+    rise, fall = 1.25 + cooled**8, 1 - tune[6] * (1 - cooled) ** tune[7]
     for user in range(len(share)):
-        penalty = shape.demand_penalty[cell, user] * (_RISE if share[user] < DEMAND_MET else _FALL)
+        penalty = shape.demand_penalty[cell, user] * (rise if share[user] < DEMAND_MET else fall)
         if form.shortfall_cost[cell, user] > 0:
             penalty = min(penalty, form.shortfall_cost[cell, user])
         shape.demand_penalty[cell, user] = penalty
         if form.data[cell, user]:
             mean, counted = mean + share[user], counted + 1
-    shape.budget_penalty[cell] *= _RISE if power_mw > form.budget_mw[cell] else _FALL
+    shape.budget_penalty[cell] *= rise if power_mw > form.budget_mw[cell] else fall
     reach = 2 * shape.dials[WIDTH] * shape.typical_share[cell]
     for user in range(len(share)):
         if form.data[cell, user]:

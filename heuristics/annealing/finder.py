@@ -5,17 +5,17 @@ from functools import partial
 import numpy as np
 
 from femtoopt.heuristics.annealing.energy import Shape
-from femtoopt.heuristics.annealing.moves import LEVEL, USER, Links, State, cool
+from femtoopt.heuristics.annealing.moves import Links, State, cool
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Ints
 from femtoopt.network.control import Control
 from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
-from femtoopt.network.grid import grid_allocation, grid_levels
+from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import kbps_per_nat, link_gains
 
-TUNE = np.array([0.1, 0.005, 1.0, 0.05, 40, 0.1])
+TUNE = np.array([0.1, 0.005, 1.0, 0.05, 40, 0.1, 0.1, 2, 0.1, 0, 0])
 
 
 class Finder:
@@ -25,31 +25,23 @@ class Finder:
         self._instance, self._form, self._rng = instance, form, rng
         self._links = _links(instance, form)
 
-    def find(
-        self, control: Control, moves: int, start: Allocation | None = None, cooled: float = 0.0
-    ) -> Allocation:
-        """The best of one cooling on each thread. It is infeasible if none met the constraints.
+    @property
+    def cells_a_move(self) -> float:
+        """How many cells one move touches on average."""
+        return float((self._links.neighbours >= 0).sum() / self._instance.cells)
 
-        With `start`, a cooling takes up the schedule at `cooled`, where 0 is hot and 1 is cold.
-        """
-        seeds = self._rng.integers(2**62, size=control.threads)
-        found = control.run(
-            *(partial(self._cool, int(seed), moves, start, cooled) for seed in seeds)
-        )
+    def find(self, control: Control, moves: int, threads: int) -> Allocation:
+        """The best of one cooling on each thread. It is infeasible if none met the constraints."""
+        seeds = self._rng.integers(2**62, size=threads)
+        found = control.run(*(partial(self._cool, int(seed), moves) for seed in seeds))
         return max(found, key=partial(feasible_merit, self._instance, self._form))
 
-    def _cool(
-        self, seed: int, moves: int, start: Allocation | None, cooled: float, halt: Ints
-    ) -> Allocation:
-        instance, levels = self._instance, self._form.levels
-        state = _new_state(instance, levels, seed)
-        if start is not None:
-            state.choice[USER] = np.maximum(start.user, 0)
-            state.choice[LEVEL] = grid_levels(instance, levels, start.power_mw)
-        cool(self._links, _shape(self._links, self._form), state, moves, cooled, halt, TUNE)
-        return grid_allocation(
-            instance, levels, *(state.best if state.best_merit[0] > -np.inf else state.choice)
-        )
+    def _cool(self, seed: int, moves: int, halt: Ints) -> Allocation:
+        instance, form = self._instance, self._form
+        state = _new_state(instance, form.levels, seed)
+        cool(self._links, _shape(self._links, form), state, moves, halt, TUNE)
+        user, level = state.best if state.best_merit[0] > -np.inf else state.choice
+        return grid_allocation(instance, form.levels, user, level)
 
 
 def _links(instance: Instance, form: Form) -> Links:
@@ -83,7 +75,7 @@ def _shape(links: Links, form: Form) -> Shape:
     has_demand = form.required | form.gate | (form.shortfall_cost > 0)
     penalty = np.where(has_demand, 4 * typical_score[:, None] / np.clip(link, 1e-3, 1), 0.0)
     budget_penalty = np.where(np.isfinite(form.budget_mw), typical_score / typical_mw, 0.0)
-    lead, dials = np.zeros_like(link), np.ones(3)
+    lead, dials = np.zeros_like(link), np.ones(4)
     return Shape(
         form, typical_share, typical_score, typical_mw, penalty, budget_penalty, lead, dials
     )

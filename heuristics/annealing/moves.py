@@ -55,23 +55,20 @@ class State(NamedTuple):
 
 
 @kernel
-def cool(
-    links: Links, shape: Shape, state: State, moves: int, start: float, halt: Ints, tune: Floats
-) -> None:
-    """Make `moves` moves, from the point `start` (0 is hot, 1 is cold) of the schedule on."""
-    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, start, halt, tune)
+def cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints, tune: Floats) -> None:
+    """Make `moves` moves, from hot to cold."""
+    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, halt, tune)
 
 
 @lean
-def _cool(
-    links: Links, shape: Shape, state: State, moves: int, start: float, halt: Ints, tune: Floats
-) -> None:
+def _cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints, tune: Floats) -> None:
     subchannels, cells = state.link.shape
     for stage in range(STAGES):
-        cooled = start + (1 - start) * stage / (STAGES - 1)
+        cooled = stage / (STAGES - 1)
         shape.dials[WIDTH] = tune[2] * (tune[3] / tune[2]) ** cooled
+        shape.dials[3] = tune[8]
         _recount(links, shape, state)
-        worth = adapt(shape, state.share, state.power_mw, state.score, subchannels, tune)
+        worth = adapt(shape, state.share, state.power_mw, state.score, subchannels, cooled, tune)
         temperature = worth * tune[0] * (tune[1] / tune[0]) ** cooled
         for cell in range(cells):
             state.energy[cell] = cell_energy(shape, cell, state.share[cell], state.power_mw[cell])

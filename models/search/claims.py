@@ -62,7 +62,7 @@ def new_claims(instance: Instance, form: Form) -> tuple[Claims, Floats]:
     box = np.zeros((2, instance.cells))
     box[LOW, of_cell], box[HIGH, of_cell] = np.inf, np.inf
     floor = form.score_floor - np.abs(form.score_floor) * _ULP
-    np.minimum.at(box[LOW], of_cell, np.maximum(least_score, floor))
+    np.minimum.at(box[LOW], of_cell, np.maximum(np.minimum(least_score, 0.0), floor))
     scratch = np.zeros(instance.cells), np.zeros(instance.cells)
     return Claims(form, of_cell, weight, least_score, *scratch), box
 
@@ -242,7 +242,7 @@ def priced_bound(
         shift = form.offset - min(form.disagreement[claim], box[LOW, claim])
         aimed += prices[AIM, claim] * (shift + PAD * (form.offset + form.disagreement[claim]))
         log_aims += math.log(prices[AIM, claim])
-    bound = math.exp(cells * math.log(max(aimed, TINY) / cells) - log_aims) * (1 + 4 * cells * PAD)
+    bound = np.exp(cells * math.log(max(aimed, TINY) / cells) - log_aims) * (1 + 4 * cells * PAD)
     if cutoff <= 0 or log_aims == -np.inf:
         return bound + TINY, np.inf, bare
     needed = cells * math.exp((math.log(cutoff) + log_aims) / cells) * (1 - 2 * PAD)

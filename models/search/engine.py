@@ -11,21 +11,19 @@ import time
 import numpy as np
 
 from femtoopt.files.recorder import Chunk, Recorder
+from femtoopt.models.prover import Prover
 from femtoopt.models.search import tree
-from femtoopt.models.search.claims import cutoff_for, new_claims
+from femtoopt.models.search.claims import cutoff_for
 from femtoopt.models.search.crew import Crew, Subtree, Worker, new_worker
 from femtoopt.models.search.frames import Frames, root_frames, snapshot, with_room
 from femtoopt.models.search.incumbent import CUTOFF, GAP
 from femtoopt.models.search.relaxation import row_numbers
 from femtoopt.models.search.targets import Targets
-from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
-from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import table_entries
-from femtoopt.network.result import Outcome
 
 MAX_TABLE_ENTRIES = 8_000_000
 _MOST_DEPTH = 1000
@@ -36,35 +34,18 @@ def table_fits(instance: Instance, form: Form) -> bool:
     return table_entries(instance, form.levels) <= MAX_TABLE_ENTRIES
 
 
-class Search:
-    """A search that works in instalments, and takes allocations from elsewhere between them."""
-
+class Search(Prover):
     def __init__(self, instance: Instance, form: Form, recorder: Recorder | None = None) -> None:
-        self._instance, self._form, self._recorder = instance, form, recorder
-        self._claims, self._box = new_claims(instance, form)
+        super().__init__(instance, form, recorder)
         self._shared = np.array([-np.inf, 0.0])
         self._root: Frames | None = None
         self._root_proof: list[Chunk] = []
         self._workers: list[Worker] = []
         self._targets = Targets()
-        self._exhausted = False
-        self.allocation: Allocation | None = None
-        self.merit, self.bound, self.nodes = -math.inf, math.inf, 0
+        self.nodes = 0
 
-    @property
-    def outcome(self) -> Outcome:
-        return Outcome(self.allocation, self.bound)
-
-    def finished(self, gap: float) -> bool:
-        return self._exhausted or self.bound <= cutoff_for(self.merit, gap, self._form.scale)
-
-    def offer(self, allocation: Allocation | None) -> None:
-        merit = feasible_merit(self._instance, self._form, allocation)
-        if merit > self.merit:
-            self.allocation, self.merit = allocation, merit
-
-    def work(self, control: Control, nodes: int) -> None:
-        """Spend about `nodes` nodes. The first call leaves a finite bound, however short the time."""
+    def work(self, control: Control, effort: int) -> None:
+        nodes = effort
         if self.bound == math.inf:
             self._bound_root(control)
             if not self.finished(control.gap) and not control.stopped:
@@ -72,7 +53,7 @@ class Search:
             return
         until = self.nodes + nodes
         while self.nodes < until and not self.finished(control.gap) and not control.stopped:
-            cutoff = cutoff_for(self.merit, control.gap, self._form.scale)
+            cutoff = self._cutoff(control.gap)
             target, most_nodes = self._targets.next(self.bound, cutoff, nodes, control.seconds_left)
             before, started = self.nodes, time.monotonic()
             proved = self._attempt(control, target, most_nodes)
@@ -92,11 +73,11 @@ class Search:
         cutoff = self._collect([worker])
         if move == tree.DONE:
             self._exhausted = True
-            self._conclude(cutoff, root.chunks)
+            self._conclude("tree", cutoff, root.chunks)
             return
         self._root, self._root_proof = snapshot(frames, 0), root.chunks
         leaf = [self._recorder.store(np.array([float(tree.LEAF)]))] if self._recorder else []
-        self._conclude(max(cutoff, float(frames.bound[0])), root.chunks + leaf)
+        self._conclude("tree", max(cutoff, float(frames.bound[0])), root.chunks + leaf)
 
     def _attempt(self, control: Control, target: float, most_nodes: int) -> bool:
         """Try to prove that nothing beats `target`, or the cutoff if that is higher."""
@@ -111,7 +92,7 @@ class Search:
                 self.merit, control.gap, self._form.scale
             )
             unresolved = max(float(worker.walk.unresolved[0]) for worker in workers)
-            self._conclude(max(target, cutoff, unresolved), self._root_proof + root.proof())
+            self._conclude("tree", max(target, cutoff, unresolved), self._root_proof + root.proof())
         return proved
 
     def _hire(self, threads: int) -> list[Worker]:
@@ -125,7 +106,7 @@ class Search:
 
     def _aim(self, workers: list[Worker], target: float, gap: float) -> None:
         self._shared[GAP] = gap
-        self._shared[CUTOFF] = max(target, cutoff_for(self.merit, gap, self._form.scale))
+        self._shared[CUTOFF] = max(target, self._cutoff(gap))
         for worker in workers:
             worker.desk.incumbent.merit[0], worker.walk.unresolved[0] = self.merit, -math.inf
 
@@ -136,12 +117,6 @@ class Search:
             self.offer(grid_allocation(self._instance, self._form.levels, *best.best))
         merit = max(self.merit, float(best.merit[0]))
         return cutoff_for(merit, float(self._shared[GAP]), self._form.scale)
-
-    def _conclude(self, bound: float, proof: list[Chunk]) -> None:
-        if bound < self.bound:
-            self.bound = bound
-            if self._recorder:
-                self._recorder.conclude("tree", bound, proof)
 
     def _report(self, control: Control) -> None:
         merit = max(self.merit, *(float(w.desk.incumbent.merit[0]) for w in self._workers))

@@ -1,0 +1,133 @@
+"""A bound from one set of prices, lowered by cooling a smoothed dual."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from femtoopt.files.recorder import Recorder
+from femtoopt.models.prover import Prover
+from femtoopt.models.search import claims
+from femtoopt.models.search.claims import PAD, TABLE_PAD, TINY
+from femtoopt.models.sparse.dual import Dual
+from femtoopt.models.sparse.plan import make_plan
+from femtoopt.models.sparse.tables import Tables
+from femtoopt.network.arrays import Floats
+from femtoopt.network.control import Control
+from femtoopt.network.form import PRODUCT, Form
+from femtoopt.network.grid import grid_allocation
+from femtoopt.network.instance import Instance
+from femtoopt.network.rates import kbps_per_nat, link_gains
+
+_MOST_ENTRIES = 4e6
+_ENTRIES_A_SECOND = 5e4
+"""Of time allowed: this leaves time for some hundreds of evaluations."""
+_TEMPERATURES = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
+"""As parts of what one cell's subchannel is worth."""
+_ITERATIONS = 150
+
+
+class _OutOfTime(Exception):
+    """Ends SciPy's loop."""
+
+
+class SparseBound(Prover):
+    """`seconds` is the time that the bound can expect, and sets the size of its tables."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        form: Form,
+        recorder: Recorder | None = None,
+        seconds: float = 60.0,
+    ) -> None:
+        super().__init__(instance, form, recorder)
+        entries = min(max(seconds, 1.0) * _ENTRIES_A_SECOND, _MOST_ENTRIES)
+        self._plan = make_plan(instance, form.levels, entries)
+        self._tables = Tables(instance, form, self._plan)
+        self._dual: Dual | None = None
+        self._logs, self._stage, self._worth = np.zeros(0), 0, 1.0
+        self._box_cutoff = -math.inf
+
+    def work(self, control: Control, effort: int) -> None:
+        if self._dual is None:
+            self._begin()
+        elif self._stage < len(_TEMPERATURES) and len(self._logs):
+            self._descend(self._dual, control, _TEMPERATURES[self._stage] * self._worth)
+            self._settle(self._dual)
+            self._stage += 1
+
+    def _begin(self) -> None:
+        instance, form, box = self._instance, self._form, self._box
+        snr = link_gains(instance)[0] * instance.max_power_mw[:, :, None]
+        most_share = np.log1p(snr).sum(axis=0) * kbps_per_nat(instance) / form.unit_kbps
+        most_share = most_share * (1 + TABLE_PAD + PAD) + TINY
+        self._box_cutoff = cutoff = self._cutoff(0.0)
+        no_prices = np.zeros((claims.USERS + instance.max_users, instance.cells))
+        if not claims.narrow_to_totals(
+            self._claims, box, most_share, np.zeros(instance.cells), cutoff
+        ):
+            self._exhausted = True
+            self._record(cutoff, no_prices)
+            return
+        self._record(claims.highest_merit(self._claims, box), no_prices)
+        for cell, share in enumerate(self._tables.share):
+            for user, table in enumerate(share):
+                np.minimum(table, claims.useful_share(self._claims, box, cell, user), out=table)
+        self._dual = Dual(self._claims, box, self._tables, instance.subchannels)
+        self._logs = self._dual.first_guess(instance.max_power_mw.sum(axis=0))
+        self._settle(self._dual)
+
+    def _descend(self, dual: Dual, control: Control, temperature: float) -> None:
+        from scipy.optimize import minimize  # slow to load
+
+        unit, lowest = self._worth * self._instance.subchannels, math.inf
+
+        def scaled(logs: Floats) -> tuple[float, Floats]:
+            nonlocal lowest
+            if control.stopped:
+                raise _OutOfTime
+            bound, gradient = dual.smoothed(logs, temperature)
+            if bound < lowest:
+                lowest, self._logs = bound, logs.copy()
+            return bound / unit, gradient / unit
+
+        limits = [(max(log - 12, -150), min(log + 12, 150)) for log in self._logs]
+        with suppress(_OutOfTime):
+            minimize(
+                scaled,
+                self._logs,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=limits,
+                options={"maxiter": _ITERATIONS, "maxcor": 30, "ftol": 1e-9},
+            )
+
+    def _settle(self, dual: Dual) -> None:
+        """Take the exact bound at the prices in hand, and try the allocation that they favour."""
+        instance, prices = self._instance, dual.prices(self._logs)
+        share_price, power_price = dual.link_prices(prices)
+        offered, user, level = self._tables.best(share_price, power_price)
+        user = np.minimum(user, instance.user_counts - 1)
+        self.offer(grid_allocation(instance, self._form.levels, user, level))
+        rest, size = claims.cell_side(self._claims, self._box, prices)
+        size += abs(offered) + 2 * power_price @ instance.max_power_mw.sum(axis=0)
+        supply = offered + rest + 10 * PAD * size + TINY
+        bound, _, bare = claims.priced_bound(self._claims, self._box, prices, supply, -math.inf)
+        self._exhausted = bare < 0
+        self._record(self._box_cutoff if bare < 0 else max(bound, self._box_cutoff), prices)
+        known = (
+            abs(self.bound)
+            if self.merit == -math.inf
+            else max(abs(self.bound), abs(self.merit) / 100)
+        )
+        total = (
+            instance.cells
+            if self._form.combine == PRODUCT
+            else max(known, 1e-3 * abs(offered), 1e-60)
+        )
+        self._worth = total / (instance.subchannels * instance.cells)
+
+    def _record(self, bound: float, prices: Floats) -> None:
+        proof = [self._recorder.store(prices)] if self._recorder else []
+        self._conclude("elimination", bound, proof, **self._plan._asdict())

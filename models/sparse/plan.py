@@ -1,0 +1,94 @@
+"""Choosing which interference to keep, so that every table fits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.instance import Instance
+from femtoopt.network.rates import link_gains
+
+_FEWEST_BINS_WORTH_AN_EDGE = 8
+_EXTRA_TRIALS = 100_000
+"""Edges tried one by one, times the cells."""
+
+
+class Plan(NamedTuple):
+    hears: list[list[int]]
+    """[cell]: the other transmitters that its rates take in."""
+    order: list[int]
+    """Of elimination."""
+    bins: int
+    """Neighbouring levels share a bin where there are too many."""
+
+
+def bin_levels(levels: int, bins: int) -> tuple[Ints, Ints]:
+    """[bin]: its lowest level, and its highest."""
+    edges = np.arange(bins + 1) * levels // bins
+    return edges[:-1], edges[1:] - 1
+
+
+def make_plan(instance: Instance, levels: int, entries: float) -> Plan:
+    """Keep the most harmful edges of the interference graph that `entries` have room for."""
+    harm = _harm(instance)
+    ranked = np.argsort(-harm, axis=None, kind="stable")[: np.count_nonzero(harm)]
+    edges = [divmod(int(edge), instance.cells) for edge in ranked[: 16 * instance.cells]]
+    room, users = entries / instance.subchannels, instance.max_users
+    whole = _scopes(instance.cells, edges)
+    bins = levels
+    while bins > _FEWEST_BINS_WORTH_AN_EDGE and not _order(whole, bins, users, room):
+        bins = max(bins * 3 // 4, _FEWEST_BINS_WORTH_AN_EDGE)
+    bins = int(max(2, min(bins, room // (instance.cells * (users + 1)))))
+    kept, too_many, order = 0, len(edges) + 1, list(range(instance.cells))
+    while too_many - kept > 1:
+        count = (kept + too_many) // 2 if too_many <= len(edges) else len(edges)
+        found = _order(_scopes(instance.cells, edges[:count]), bins, users, room)
+        kept, too_many, order = (count, too_many, found) if found else (kept, count, order)
+    scopes = _scopes(instance.cells, edges[:kept])
+    for cell, other in edges[kept : kept + _EXTRA_TRIALS // instance.cells]:
+        scopes[cell].add(other)
+        if not _order(scopes, bins, users, room, order):
+            scopes[cell].remove(other)
+    return Plan([sorted(scope - {cell}) for cell, scope in enumerate(scopes)], order, bins)
+
+
+def _harm(instance: Instance) -> Floats:
+    """[cell, transmitter]: the rate that the transmitter alone takes away, at full powers."""
+    own, cross = link_gains(instance)
+    sample = slice(None, None, 1 + cross.size // 1_000_000)
+    cap_mw = instance.max_power_mw[sample]
+    snr = (own[sample] * cap_mw[:, :, None])[..., None]
+    ratio = cross[sample] * cap_mw[:, None, None, :]
+    harm: Floats = np.log1p(ratio * snr / (1 + ratio + snr)).sum(axis=(0, 2))
+    return harm
+
+
+def _scopes(cells: int, edges: list[tuple[int, int]]) -> list[set[int]]:
+    scopes = [{cell} for cell in range(cells)]
+    for cell, other in edges:
+        scopes[cell].add(other)
+    return scopes
+
+
+def _order(
+    scopes: list[set[int]], bins: int, users: int, room: float, given: list[int] | None = None
+) -> list[int] | None:
+    """An order of elimination whose tables fit in `room`: `given`, or fewest neighbours first."""
+    used = users * sum(bins ** len(scope) for scope in scopes)
+    if used > room:
+        return None
+    near: list[set[int]] = [set() for _ in scopes]
+    for scope in scopes:
+        for cell in scope:
+            near[cell] |= scope
+    left, order = set(range(len(scopes))), []
+    while left and used <= room:
+        cell = given[len(order)] if given else min(left, key=lambda each: len(near[each]))
+        used += bins ** len(near[cell])
+        left.remove(cell)
+        order.append(cell)
+        near[cell].remove(cell)
+        for other in near[cell]:
+            near[other] |= near[cell]
+            near[other].remove(cell)
+    return order if used <= room else None
