@@ -25,12 +25,14 @@ from femtoopt.files.importing.numerals import decimal_mark, label_of, parse_numb
 from femtoopt.files.importing.sheets import Row
 from femtoopt.files.importing.workspace import Variable
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError
+from femtoopt.network.errors import InputError, TooLargeError
+
+MAX_TABLE_GAINS = 1_000_000
 
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Link:
     """One gain, with the name of its place on each axis that the table has."""
 
@@ -62,7 +64,12 @@ def table_source(
     numeric = [*reader.gains.values(), *filter(None, [columns.role.get("rate_kbps")])]
     mark = decimal or decimal_mark((r.line, r.entries[at]) for r in table.rows for at in numeric)
     drops: dict[str | None, list[_Link]] = defaultdict(list)
-    for link in reader.links(kept, mark):
+    for count, link in enumerate(reader.links(kept, mark)):
+        if count == MAX_TABLE_GAINS:
+            raise TooLargeError(
+                f"line {link.line} passes {count:,} gains; allowed: at most that many from a "
+                "table, so pick less with --select or save them as an array"
+            )
         drops[link.place.get("drop")].append(link)
     if not drops:
         raise InputError("--select leaves no row; allowed: a selection with at least one link")

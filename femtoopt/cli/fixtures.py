@@ -1,0 +1,83 @@
+"""`femtoopt fixtures`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from femtoopt.cli.options import Json, Levels, Offset, Rho, Seed, Voice, output_folder
+from femtoopt.cli.output import answer, say, table
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.network.objectives import OBJECTIVES
+from femtoopt.network.problem import Problem
+from femtoopt.report.text import number
+
+if TYPE_CHECKING:
+    from femtoopt.workflows.fixtures import Suite
+
+
+def command(
+    output: Annotated[Path, output_folder("-o", "--output", help="The suite's folder.")],
+    seed: Seed = 0,
+    size: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="kK-nN-mM",
+            help="Cells, subchannels and users a cell. Repeatable.  [default: k2-n4-m2]",
+        ),
+    ] = None,
+    objective: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Repeatable.  [default: all]")
+    ] = None,
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="random, infeasible, barely-feasible, tie, silent-cell or inner-level. "
+            "Repeatable.  [default: all]",
+        ),
+    ] = None,
+    count: Annotated[int, typer.Option(metavar="N", help="Cases of each kind.")] = 1,
+    voice: Voice = Problem.voice,
+    rho: Rho = Problem.rho,
+    offset: Offset = Problem.offset,
+    levels: Levels = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For each solve.")
+    ] = DEFAULT_TIME_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """Write a suite of test cases, each with its optimum and a certificate."""
+    from femtoopt.workflows.fixture_kinds import KINDS
+    from femtoopt.workflows.fixtures import DEFAULT_SIZE, fixtures
+
+    problems = [
+        Problem(
+            name,
+            voice,
+            rho=rho if name == "penalty" else Problem.rho,
+            offset=offset if name == "nash" else Problem.offset,
+            levels=levels,
+        )
+        for name in objective or OBJECTIVES
+    ]
+
+    def work(progress: ProgressCallback) -> "Suite":
+        return fixtures(
+            output,
+            seed=seed,
+            sizes=size or DEFAULT_SIZE,
+            problems=problems,
+            kinds=kind or KINDS,
+            count=count,
+            time_limit=time_limit,
+            progress=progress,
+        )
+
+    answer(work, _show, as_json=as_json)
+
+
+def _show(suite: "Suite") -> None:
+    rows = ([case.name, case.status, number(case.value)] for case in suite.cases)
+    table(["case", "status", "value"], rows, left=2)
+    say("", f"Wrote and verified {len(suite.cases)} cases, listed in {suite.folder}/suite.json.")

@@ -1,0 +1,78 @@
+"""`femtoopt hunt`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from femtoopt.cli.options import HEURISTIC_HELP, Json, Seed, TimeLimit, output_folder
+from femtoopt.cli.output import answer, say
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.network.problem import Problem
+from femtoopt.report.text import number, percent
+
+if TYPE_CHECKING:
+    from femtoopt.files.suites import Fixture
+    from femtoopt.workflows.hunt import Hunt
+
+
+def command(
+    heuristic: Annotated[str, typer.Option(metavar="NAME", help=HEURISTIC_HELP)],
+    output: Annotated[Path, output_folder("-o", "--output", help="The suite that it joins.")],
+    problem: Problem,
+    size: Annotated[
+        str, typer.Option(metavar="kK-nN-mM", help="Cells, subchannels and users a cell.")
+    ] = "k2-n4-m2",
+    voice_users: Annotated[int, typer.Option(metavar="V", help="Among a cell's users.")] = 0,
+    seed: Seed = 0,
+    seeds: Annotated[int, typer.Option(metavar="N", help="It must do badly at so many.")] = 3,
+    trials: Annotated[int, typer.Option(metavar="N", help="Instances to try.")] = 1000,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """Find, shrink and certify a small instance on which a heuristic does badly."""
+    from femtoopt.workflows.hunt import hunt
+
+    def work(progress: ProgressCallback) -> "Hunt":
+        return hunt(
+            heuristic,
+            problem,
+            output=output,
+            size=size,
+            voice_users=voice_users,
+            seed=seed,
+            seeds=seeds,
+            trials=trials,
+            time_limit=time_limit,
+            progress=progress,
+        )
+
+    answer(work, _show, as_json=as_json)
+
+
+def _show(found: "Hunt") -> None:
+    say(f"Tried {found.heuristic} on {found.trials:,} instances in {found.seconds:.1f} s.")
+    if found.fixture:
+        say(
+            "",
+            f"Certified gap: {percent(found.gap)} ({percent(found.gap_before_shrinking)} before "
+            f"shrinking). Its best value is {number(found.value)}, and the optimum is "
+            f"{number(found.fixture.value)}.",
+        )
+        _show_case(found.fixture)
+    else:
+        say("No gap was found. That is no proof that there is none.")
+    if found.failure:
+        counts = ", ".join(f"{count} {status}" for status, count in found.failures.items())
+        say("", f"It failed on feasible instances ({counts}); at {found.failure_message}")
+        _show_case(found.failure)
+
+
+def _show_case(case: "Fixture") -> None:
+    instance = case.instance
+    say(
+        f"  size:        cells {instance.cells}, subchannels {instance.subchannels}, "
+        f"users {instance.user_counts.sum()}",
+        f"  instance:    {case.certificate.with_suffix('.json')}",
+        f"  certificate: {case.certificate}",
+    )

@@ -1,0 +1,82 @@
+"""Test a heuristic against certified optima, with pytest or any other runner.
+
+@pytest.mark.parametrize("case", load_suite(objective="sum-alpha"), ids=str)
+def test_my_heuristic(case):
+    assert_gap(my_heuristic, case, max_gap=0.05)
+"""
+
+from pathlib import Path
+
+from femtoopt.files.instances import BUNDLED
+from femtoopt.files.suites import Fixture, read_suite
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control
+from femtoopt.network.errors import InputError
+from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.network.objectives import build_form
+from femtoopt.network.result import relative_gap
+from femtoopt.workflows.attempts import attempt
+from femtoopt.workflows.contenders import HeuristicSource, contender
+from femtoopt.workflows.findings import check_max_gap
+from femtoopt.workflows.ranges import check_whole
+from femtoopt.workflows.stages import Stages
+
+__all__ = ["Fixture", "assert_gap", "load_suite"]
+
+
+def load_suite(
+    folder: str | Path | None = None, *, objective: str | None = None, kind: str | None = None
+) -> list[Fixture]:
+    """The cases of a suite from `fixtures` or `hunt`, by default of the bundled one.
+
+    A choice that leaves no case is an error, since a test over none would pass.
+    """
+    suite = read_suite(BUNDLED / "fixtures" if folder is None else folder)
+    cases = [
+        c for c in suite if objective in (None, c.problem.objective) and kind in (None, c.kind)
+    ]
+    if not cases:
+        objectives = ", ".join(dict.fromkeys(case.problem.objective for case in suite))
+        kinds = ", ".join(dict.fromkeys(case.kind for case in suite))
+        raise InputError(
+            f"no case has the objective {objective!r} and the kind {kind!r}; "
+            f"the suite has the objectives {objectives} and the kinds {kinds}"
+        )
+    return cases
+
+
+def assert_gap(
+    heuristic: HeuristicSource,
+    case: Fixture,
+    *,
+    max_gap: float,
+    seed: int = 0,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+) -> float | None:
+    """Run a heuristic on a case and return its gap, or raise `AssertionError` with the reason.
+
+    On an infeasible case there is no gap, and the heuristic need only return, with None or with
+    its best effort, instead of raising or hanging.
+    """
+    __tracebackhide__ = True
+    limit, chosen = max(check_max_gap(max_gap), OPTIMAL_GAP), contender(heuristic)
+    task = chosen, case.instance, case.problem, check_whole("seed", seed, 0)
+    stages = Stages(Control.start(time_limit))
+    made = stages.run(stages.seconds_left, lambda control: attempt(*task, control))
+    who = f"{chosen.name} on {case.name} at seed {seed}"
+    if case.status == "infeasible" and made.status in ("infeasible", "invalid"):
+        return None
+    if made.status != "ok" or made.value is None:
+        raise AssertionError(f"{who}: {made.message}")
+    form = build_form(case.instance, case.problem)
+    gap = relative_gap(made.value, case.bound or 0.0, form.scale)
+    if case.bound is None or (form.sign * (made.value - case.bound) > 0 and gap > OPTIMAL_GAP):
+        raise AssertionError(
+            f"{who} has the value {made.value:.9g}, which the suite rules out: its files have "
+            f"been changed, as `femtoopt verify {case.certificate}` with --instance will show"
+        )
+    if gap > limit:
+        raise AssertionError(
+            f"{who} has the value {made.value:.9g} against the optimum's {case.bound:.9g}: "
+            f"a gap of {gap:.4%}, above the limit of {max_gap:.4%}"
+        )
+    return gap
