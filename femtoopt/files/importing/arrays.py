@@ -17,7 +17,7 @@ from femtoopt.files.importing.axes import (
 )
 from femtoopt.files.importing.containers import library_reading
 from femtoopt.files.importing.links import Links, Notes, Source, check_drops, check_values, listing
-from femtoopt.files.importing.workspace import Variable, Workspace
+from femtoopt.files.importing.variables import Variable, Workspace
 from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError, unknown_name
 

@@ -23,7 +23,7 @@ from femtoopt.files.importing.links import (
 )
 from femtoopt.files.importing.numerals import decimal_mark, label_of, parse_number
 from femtoopt.files.importing.sheets import Row
-from femtoopt.files.importing.workspace import Variable
+from femtoopt.files.importing.variables import Variable
 from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError, TooLargeError
 

@@ -1,37 +1,22 @@
 """The numeric variables of an array file. Sizes are checked first, and nothing is unpickled."""
 
 import math
-import struct
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import IO, Any, BinaryIO, NamedTuple
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from femtoopt.files.importing.containers import library_reading, optional_module
-from femtoopt.files.importing.links import MAX_VALUES, check_values
+from femtoopt.files.importing.links import check_values
+from femtoopt.files.importing.matlab import byte_order, matlab_variables
+from femtoopt.files.importing.variables import Box, Variable, Workspace, check_whole_read
 from femtoopt.network.errors import InputError
 
-Box = tuple[slice, ...]
-
 _NUMERIC_CLASSES = ("double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)))
-_MAT_COMPRESSED = 15
-_MAT_HEADER_BYTES = 128
-_SLICEABLE = "save a part of it, or save it as .npy, HDF5 or .mat with -v7.3 and use --select"
-
-
-class Variable(NamedTuple):
-    shape: tuple[int, ...]
-    kind: str
-    read: Callable[[Box], NDArray[Any]] | None
-    """Gives one slice an axis. None for what is not an array of numbers."""
-
-
-Workspace = dict[str, Variable]
 
 
 @contextmanager
@@ -78,7 +63,7 @@ def _npz_variables(file: BinaryIO) -> Workspace:
     archive = zipfile.ZipFile(file)
 
     def read(member: str, shape: tuple[int, ...], box: Box) -> NDArray[Any]:
-        check_values("the variable", math.prod(shape), _SLICEABLE)
+        check_whole_read(math.prod(shape))
         with archive.open(member) as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)[box]
 
@@ -93,52 +78,18 @@ def _npz_variables(file: BinaryIO) -> Workspace:
 
 
 def _mat_variables(file: Any) -> Workspace:
+    if order := byte_order(file):
+        return dict(matlab_variables(file, order))
     from scipy.io import loadmat, whosmat
 
-    declared = whosmat(file)
-    unpacked_bytes = dict(zip((name for name, *_ in declared), _mat_sizes(file), strict=False))
-
-    def load(name: str, shape: tuple[int, ...]) -> Any:
-        count = max(math.prod(shape), unpacked_bytes.get(name, 0) // 16)
-        check_values("the variable", count, _SLICEABLE)
-        return loadmat(file, variable_names=[name])[name]
-
     def read(name: str, shape: tuple[int, ...], box: Box) -> Any:
-        return load(name, shape)[box]
+        check_whole_read(math.prod(shape))
+        return loadmat(file, variable_names=[name])[name][box]
 
-    variables: Workspace = {}
-    for name, shape, kind in declared:
-        if kind == "struct" and shape == (1, 1) and unpacked_bytes[name] <= 8 * MAX_VALUES:
-            variables.update(_struct_fields(name, load(name, shape)))
-        elif not name.startswith("__"):
-            reader = partial(read, name, shape) if kind in _NUMERIC_CLASSES else None
-            variables[name] = Variable(shape, kind, reader)
-    return variables
-
-
-def _mat_sizes(file: BinaryIO) -> Iterator[int]:
-    """Each variable's declared bytes once unpacked, which SciPy does not tell. Not version 4."""
-    file.seek(0)
-    order = {b"IM": "<", b"MI": ">"}.get(file.read(_MAT_HEADER_BYTES)[-2:])
-    while order and len(tag := file.read(8)) == 8:
-        kind, size = struct.unpack(f"{order}II", tag)
-        end = file.tell() + size
-        if kind == _MAT_COMPRESSED:
-            inner_tag = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
-            _, size = struct.unpack(f"{order}II", inner_tag)
-        yield size
-        file.seek(end)
-
-
-def _struct_fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
-    if not isinstance(value, np.ndarray):
-        yield name, Variable(value.shape, "sparse", None)
-    elif value.dtype.names and value.shape == (1, 1):
-        for field in value.dtype.names:
-            yield from _struct_fields(f"{name}.{field}", value[0, 0][field])
-    else:
-        reader = value.__getitem__ if value.dtype.kind in "iufc" else None
-        yield name, Variable(value.shape, value.dtype.name, reader)
+    return {
+        name: Variable(shape, kind, partial(read, name, shape) if kind == "double" else None)
+        for name, shape, kind in whosmat(file)
+    }
 
 
 def _hdf5_variables(root: Any, matlab: bool) -> Workspace:

@@ -1,15 +1,18 @@
 import itertools
 import struct
 import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 from cases import SHARED, needs_shared
 from commands import femtoopt
 from scipy.io import savemat
 
 from femtoopt import InputError, import_gains, load_instance
+from femtoopt.files.importing.workspace import open_workspace
 from femtoopt.network.errors import TooLargeError
 
 AXES = ["drop", "subchannel", "cell", "user", "transmitter"]
@@ -178,6 +181,40 @@ def test_a_file_cut_short_is_refused(name, tmp_path):
         (tmp_path / name).write_bytes(whole[:size])
         with pytest.raises(InputError, match=name):
             import_gains(tmp_path / name, axes=AXES)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_no_damaged_byte_crashes_the_matlab_reader(compressed, tmp_path):
+    values = GAIN[0, 0, :2, :1, :2]
+    savemat(tmp_path / "a.mat", {"s": {"H": values}, "t": "x"}, do_compression=compressed)
+    whole, refused = (tmp_path / "a.mat").read_bytes(), 0
+    for at in range(124, len(whole)):
+        (tmp_path / "a.mat").write_bytes(whole[:at] + bytes([whole[at] ^ 0x48]) + whole[at + 1 :])
+        try:
+            gain = import_gains(tmp_path / "a.mat", axes="cell,user,tx", **KNOWN).instance.gain
+        except InputError:
+            refused += 1
+        else:  # only compressed files have a checksum
+            assert not compressed or np.array_equal(gain[0], values)
+    assert refused > 40
+
+
+def test_files_that_matlab_wrote_read_as_in_scipy():
+    folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
+    kinds = ("3dmatrix", "complex", "minus", "multi", "structnest")
+    paths = [path for kind in kinds for path in folder.glob(f"test{kind}_[4-7]*.mat")]
+    if not paths:
+        pytest.skip("SciPy was installed without its test files")
+    for path in paths:
+        with path.open("rb") as file, open_workspace(file, "mat") as workspace:
+            numeric = {name: variable for name, variable in workspace.items() if variable.read}
+            assert numeric
+            for name, variable in numeric.items():
+                top, *fields = name.split(".")
+                expected = scipy.io.loadmat(path)[top]
+                for field in fields:
+                    expected = expected[0, 0][field]
+                assert np.array_equal(variable.read((slice(None),)), expected)
 
 
 def test_declared_sizes_are_checked_before_reading(tmp_path):
