@@ -13,8 +13,8 @@ from femtoopt.network.form import MIN, PRODUCT, Form
 from femtoopt.network.jit import inlined, lean
 from femtoopt.network.limits import DEMAND_MET
 
-# The fields of `Shape.dials`.
-WIDTH, REFERENCE, SPREAD = 0, 1, 2
+# The fields of `Shape.dials`. The widths, of minima and of demands, are in subchannels.
+WIDTH, DEMAND_WIDTH, REFERENCE, SPREAD = range(4)
 
 
 class Shape(NamedTuple):
@@ -23,8 +23,8 @@ class Shape(NamedTuple):
     """[cell]: what one subchannel brings a data user."""
     typical_score: Floats
     """[cell]: what one subchannel means to the score."""
-    typical_mw: Floats
-    """[cell]"""
+    link_share: Floats
+    """[cell, user]: what one subchannel brings, kept within 0.001 to 1."""
     demand_penalty: Floats
     """[cell, user]: in score, for a unit of share."""
     budget_penalty: Floats
@@ -61,13 +61,15 @@ def _soft_alpha(shape: Shape, cell: int, share: Floats) -> float:
 
 @lean
 def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> float:
-    form, width = shape.form, shape.dials[WIDTH]
+    form = shape.form
     score = form.base[cell] - form.power_cost[cell] * power_mw + _soft_alpha(shape, cell, share)
     penalty = gate_penalty = 0.0
     for user in range(len(share)):
         score += form.share_worth[cell, user] * share[user]
         if shape.demand_penalty[cell, user] > 0:
-            cost = shape.demand_penalty[cell, user] * _ramp(1 - share[user], shape.dials[3] * width)
+            cost = shape.demand_penalty[cell, user] * _ramp(
+                1 - share[user], shape.dials[DEMAND_WIDTH] * shape.link_share[cell, user]
+            )
             if form.required[cell, user]:
                 penalty += cost
             elif form.gate[cell, user]:
@@ -106,14 +108,13 @@ def adapt(
     score: Floats,
     subchannels: int,
     cooled: float,
-    tune: Floats,
 ) -> float:
     """Fit the penalties to the state, and return the energy that one subchannel is worth."""
     form, cells = shape.form, len(score)
     total = typical = least = 0.0
     counted = 0
     for cell in range(cells):
-        _adapt_cell(shape, cell, share[cell], power_mw[cell], cooled, tune)
+        _adapt_cell(shape, cell, share[cell], power_mw[cell], cooled)
         if form.weight[cell] > 0:
             least = min(least, score[cell]) if counted else score[cell]
             felt = score[cell]
@@ -134,12 +135,10 @@ def adapt(
 
 
 @inlined
-def _adapt_cell(
-    shape: Shape, cell: int, share: Floats, power_mw: float, cooled: float, tune: Floats
-) -> None:
+def _adapt_cell(shape: Shape, cell: int, share: Floats, power_mw: float, cooled: float) -> None:
     form, mean, counted = shape.form, 0.0, 0
     # Ever fewer may miss their constraints, since in the end all must meet them at once.
-    rise, fall = 1.25 + cooled**8, 1 - tune[6] * (1 - cooled) ** tune[7]
+    rise, fall = 1.25 + cooled**8, 1 - 0.15 * (1 - cooled) ** 2
     for user in range(len(share)):
         penalty = shape.demand_penalty[cell, user] * (rise if share[user] < DEMAND_MET else fall)
         if form.shortfall_cost[cell, user] > 0:
@@ -151,5 +150,5 @@ def _adapt_cell(
     reach = 2 * shape.dials[WIDTH] * shape.typical_share[cell]
     for user in range(len(share)):
         if form.data[cell, user]:
-            lead = shape.lead[cell, user] + tune[5] * (mean / counted - share[user])
+            lead = shape.lead[cell, user] + 0.2 * (mean / counted - share[user])
             shape.lead[cell, user] = min(max(lead, -reach), reach)

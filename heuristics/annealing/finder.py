@@ -15,8 +15,6 @@ from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import kbps_per_nat, link_gains
 
-TUNE = np.array([0.1, 0.005, 1.0, 0.05, 40, 0.1, 0.1, 2, 0.1, 0, 0])
-
 
 class Finder:
     """Finds good allocations on the grid, for any form and any size."""
@@ -39,7 +37,7 @@ class Finder:
     def _cool(self, seed: int, moves: int, halt: Ints) -> Allocation:
         instance, form = self._instance, self._form
         state = _new_state(instance, form.levels, seed)
-        cool(self._links, _shape(self._links, form), state, moves, halt, TUNE)
+        cool(self._links, _shape(self._links, form), state, moves, halt)
         user, level = state.best if state.best_merit[0] > -np.inf else state.choice
         return grid_allocation(instance, form.levels, user, level)
 
@@ -77,7 +75,14 @@ def _shape(links: Links, form: Form) -> Shape:
     budget_penalty = np.where(np.isfinite(form.budget_mw), typical_score / typical_mw, 0.0)
     lead, dials = np.zeros_like(link), np.ones(4)
     return Shape(
-        form, typical_share, typical_score, typical_mw, penalty, budget_penalty, lead, dials
+        form,
+        typical_share,
+        typical_score,
+        np.clip(link, 1e-3, 1),
+        penalty,
+        budget_penalty,
+        lead,
+        dials,
     )
 
 

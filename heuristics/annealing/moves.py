@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.heuristics.annealing.energy import WIDTH, Shape, adapt, cell_energy
+from femtoopt.heuristics.annealing.energy import DEMAND_WIDTH, WIDTH, Shape, adapt, cell_energy
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.jit import inlined, kernel, lean
 from femtoopt.network.kernels import cell_score, cell_violation, merit_of
@@ -13,6 +13,11 @@ from femtoopt.network.reference import by_reference
 
 STAGES = 100
 USER, LEVEL = 0, 1
+_SWAP_PERCENT = 45
+# Each when hot and when cold, in units of one subchannel.
+_TEMPERATURE = (0.4, 0.012)
+_WIDTH = (9.0, 0.08)
+_DEMAND_WIDTH = (10.0, 0.08)
 
 
 class Links(NamedTuple):
@@ -55,21 +60,21 @@ class State(NamedTuple):
 
 
 @kernel
-def cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints, tune: Floats) -> None:
+def cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints) -> None:
     """Make `moves` moves, from hot to cold."""
-    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, halt, tune)
+    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, halt)
 
 
 @lean
-def _cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints, tune: Floats) -> None:
+def _cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints) -> None:
     subchannels, cells = state.link.shape
     for stage in range(STAGES):
         cooled = stage / (STAGES - 1)
-        shape.dials[WIDTH] = tune[2] * (tune[3] / tune[2]) ** cooled
-        shape.dials[3] = tune[8]
+        shape.dials[WIDTH] = _between(_WIDTH, cooled)
+        shape.dials[DEMAND_WIDTH] = _between(_DEMAND_WIDTH, cooled)
         _recount(links, shape, state)
-        worth = adapt(shape, state.share, state.power_mw, state.score, subchannels, cooled, tune)
-        temperature = worth * tune[0] * (tune[1] / tune[0]) ** cooled
+        worth = adapt(shape, state.share, state.power_mw, state.score, subchannels, cooled)
+        temperature = worth * _between(_TEMPERATURE, cooled)
         for cell in range(cells):
             state.energy[cell] = cell_energy(shape, cell, state.share[cell], state.power_mw[cell])
         for _ in range(moves // STAGES + 1):
@@ -77,10 +82,15 @@ def _cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints, tune
                 return
             subchannel, cell = _below(state, subchannels), _below(state, cells)
             allowed = temperature * math.log((_below(state, 1 << 30) + 1) / (1 << 30))
-            if _below(state, 100) < tune[4]:
+            if _below(state, 100) < _SWAP_PERCENT:
                 _try_swap(links, shape, state, subchannel, cell, allowed)
             else:
                 _try_change(links, shape, state, subchannel, cell, allowed)
+
+
+@inlined
+def _between(ends: tuple[float, float], cooled: float) -> float:
+    return float(ends[0] * (ends[1] / ends[0]) ** cooled)
 
 
 @inlined
