@@ -18,7 +18,7 @@ from femtoopt.workflows.gaps import improved
 from femtoopt.workflows.solve import CONTINUOUS_GAP, solve
 from femtoopt.workflows.stages import Stages
 
-_FIRST_SECONDS = 2.0
+_FIRST_SECONDS = 5.0
 _SIDE_SECONDS = (1.2, 30.0)
 """The least and the most that a side reference gets, unless the whole audit has little time."""
 
