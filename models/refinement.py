@@ -62,12 +62,11 @@ class Refinement:
                 self.bound = self._bound_from(answer.bound)
                 if not answer.finished or self._closed(control):
                     break
-                unit = merit_unit(self.choices, self.form, self.value, self.bound)
-                shrunk = self.form.combine != PRODUCT and unit * _RESCALE_RATIO < self.merit.unit
-                self.outgrown = shrunk and may_outgrow
+                unit = self._smaller_unit()
+                self.outgrown = may_outgrow and unit is not None
                 if self.outgrown:
                     break
-                if shrunk and self.merit.magnify(unit):
+                if unit is not None and self.merit.magnify(unit):
                     continue
                 if not answer.found:
                     break
@@ -80,6 +79,13 @@ class Refinement:
 
     def _closed(self, control: Control) -> bool:
         return is_closed(self.value, self.bound, self.form.scale, control)
+
+    def _smaller_unit(self) -> float | None:
+        """A unit that suits the optimum much better. Without an allocation, none would help."""
+        if self.best is None or self.form.combine == PRODUCT:
+            return None
+        unit = merit_unit(self.choices, self.form, self.value, self.bound)
+        return unit if unit * _RESCALE_RATIO < self.merit.unit else None
 
     def _bound_from(self, bound: float) -> float:
         return min(self.bound, max(bound, self.value, self._waived))

@@ -130,6 +130,18 @@ def test_demands_and_budgets_are_judged_at_their_exact_tolerances(method, excess
 
 
 @each_method
+def test_an_optimum_of_zero_is_found_behind_a_near_miss(method):
+    """The voice user needs both subchannels, as the better one alone falls short by 2e-9."""
+    gain = np.reshape([3.0, 1.0, 1.0, 0.0], (2, 1, 2, 1))
+    demand = [[360 * (1 + 2e-9), 100]]
+    instance = Instance.from_arrays(
+        gain, max_power_mw=1, noise_mw=1, rate_kbps=demand, voice=[[True, False]]
+    )
+    for objective in ("sum-alpha", "max-min", "nash"):
+        check(instance, Problem(objective), method, 0.0)
+
+
+@each_method
 def test_a_disagreement_point_on_the_front_leaves_a_product_of_zero(method):
     instance = ordinary(600)
     point = [cell.alpha for cell in solve(instance, "nash", method="enumerate").cells]
