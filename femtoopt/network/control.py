@@ -20,6 +20,29 @@ _POLL_SECONDS = 0.05
 _T = TypeVar("_T")
 
 
+class _Clock:
+    """Seconds, which stand still while kernels compile: a first run answers as later ones do."""
+
+    def __init__(self) -> None:
+        self._excused, self._pauses, self._paused_at = 0.0, 0, math.inf
+
+    def __call__(self) -> float:
+        return min(time.monotonic() - self._excused, self._paused_at)
+
+    def pause(self) -> None:
+        self._paused_at = self()
+        self._pauses += 1
+
+    def resume(self) -> None:
+        self._pauses -= 1
+        if not self._pauses:
+            self._excused = time.monotonic() - self._paused_at
+            self._paused_at = math.inf
+
+
+clock = _Clock()
+
+
 class Progress(NamedTuple):
     """A report on long work. What does not apply, or is not known yet, is None."""
 
@@ -46,7 +69,7 @@ class Control:
     """When to stop, how many threads to use, and whom to tell."""
 
     deadline: float = math.inf
-    """On the clock of `time.monotonic`."""
+    """By `clock`."""
     gap: float = 0.0
     """Stop at this relative gap. 0 asks for the engine's own precision."""
     threads: int = 1
@@ -68,11 +91,11 @@ class Control:
             raise InputError(f"gap is {gap!r}; allowed: a fraction from 0 to below 1")
         if not isinstance(threads, int) or not 1 <= threads <= 256:
             raise InputError(f"threads is {threads!r}; allowed: a whole number from 1 to 256")
-        return cls(time.monotonic() + (time_limit or math.inf), gap, threads, progress)
+        return cls(clock() + (time_limit or math.inf), gap, threads, progress)
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
+        return 0.0 if self.interrupt.is_set() else max(0.0, self.deadline - clock())
 
     @property
     def stopped(self) -> bool:
@@ -80,7 +103,7 @@ class Control:
 
     def within(self, seconds: float) -> "Control":
         """The control for a stage that may take at most `seconds` from now."""
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+        return replace(self, deadline=min(self.deadline, clock() + seconds))
 
     def report(self, stage: str, sign: float, merit: float, bound: float) -> None:
         """Pass on a merit and its bound, in the objective's own sense."""

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, compiler, event, registry
 
+from femtoopt.network.control import clock
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -115,19 +117,20 @@ def _source_digest(module: str) -> str:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once, on the `femtoopt` logger, why a first run is slow."""
+    """Stops the clock of time limits, and says once why a first run is slow."""
 
     said = False
 
     def on_start(self, started: Any) -> None:
+        clock.pause()
         if not self.said and started.data["dispatcher"].__module__.startswith("femtoopt."):
             self.said = True
             logging.getLogger("femtoopt").warning(
-                "Compiling for this machine. This is done once and can take a minute."
+                "Compiling for this machine. This is done once and can take a minute or two."
             )
 
     def on_end(self, ended: Any) -> None:
-        """Nothing is said at the end."""
+        clock.resume()
 
 
 event.register("numba:compile", _CompileNotice())

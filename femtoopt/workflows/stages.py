@@ -1,21 +1,18 @@
 """One time limit shared by the stages of a long job."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from femtoopt.network.control import Control
+from femtoopt.network.control import Control, clock
 
 _LEAST_SECONDS = 0.02
-_MOST_ROUNDS = 3
-_SPOILING_SHARE = 0.2
 
 _T = TypeVar("_T")
 
 
 class Stages:
-    """Hands out time. Compiling is not charged, so a first run answers as later ones do."""
+    """Hands out time, and a moment even when none is left."""
 
     def __init__(self, control: Control) -> None:
         self.control = control
@@ -29,19 +26,6 @@ class Stages:
         return self.control.interrupt.is_set()
 
     def run(self, seconds: float, work: Callable[[Control], _T]) -> _T:
-        """Give `work` up to `seconds`, and give them again if compiling took much of its time."""
-        from numba.core import event
-
+        """Give `work` up to `seconds`."""
         seconds = max(_LEAST_SECONDS, min(seconds, self.seconds_left))
-        for _ in range(_MOST_ROUNDS):
-            compiling: list[float] = []
-            started = time.monotonic()
-            with event.install_timer("numba:compile", compiling.append):
-                result = work(replace(self.control, deadline=started + seconds))
-            spent = time.monotonic() - started
-            spoilt = sum(compiling) > _SPOILING_SHARE * spent
-            excused = spent if spoilt else sum(compiling)
-            self.control = replace(self.control, deadline=self.control.deadline + excused)
-            if not spoilt or self.interrupted:
-                break
-        return result
+        return work(replace(self.control, deadline=clock() + seconds))

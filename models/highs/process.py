@@ -8,12 +8,11 @@ import queue
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Generator
 
 from femtoopt.models.highs import worker
 from femtoopt.models.highs.worker import Message
-from femtoopt.network.control import Control
+from femtoopt.network.control import Control, clock
 
 _GRACE_SECONDS = 0.2
 _POLL_SECONDS = 0.05
@@ -57,7 +56,7 @@ def replies(job: Message, control: Control) -> Generator[Message, None, None]:
     try:
         threading.Thread(target=child.converse, args=(job, inbox), daemon=True).start()
         while not reusable and not control.interrupt.is_set():
-            if time.monotonic() > control.deadline + _GRACE_SECONDS:
+            if clock() > control.deadline + _GRACE_SECONDS:
                 return
             try:
                 reply = inbox.get(timeout=_POLL_SECONDS)
