@@ -1,0 +1,247 @@
+"""The depth-first walk over users, powers and claims. It can pause, and writes the proof as it goes.
+
+A node is narrowed and priced. If the prices promise to close it, the subchannels' worths are bounded
+one after another; that may turn up a point which the prices had overlooked. Otherwise it is split.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.models.continuous import boxes as inner
+from femtoopt.models.continuous.boxes import KNOWN, REACHED, THRESHOLD, VISITED, Boxes
+from femtoopt.models.continuous.branching import (
+    AT,
+    BRANCH_FIELDS,
+    CELL,
+    FIRST_SIDE,
+    KIND,
+    SUBCHANNEL,
+    History,
+    choose_branch,
+    learn,
+)
+from femtoopt.models.continuous.master import EXCESS, MERIT, SLACK, Master, find_prices, remember
+from femtoopt.models.continuous.polish import Polisher, polish
+from femtoopt.models.continuous.regions import Survey, copy_into, narrow, take_side
+from femtoopt.models.continuous.tape import (
+    CLAIM,
+    LEAF,
+    MARK,
+    PRICES,
+    WRITTEN,
+    Tape,
+    abandon,
+    is_full,
+    write,
+    write_branch,
+)
+from femtoopt.models.search.claims import HIGH, LOW, PAD, cutoff_for
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.jit import inlined, kernel, lean
+from femtoopt.network.reference import by_reference
+
+# What a walk does next, or why it ended.
+POLISH, VISIT, PROVE, SPLIT, DONE, STUCK = range(6)
+# The fields of `Walk.state`. Work is counted in boxes, or what takes about as long.
+NEXT, DEPTH, PROVING, RETRIES, NODES, WORK, POLISH_WORK, MOST_WORK, FAILS = range(9)
+# The fields of `Walk.aims`.
+CUTOFF, GAP, FIRST_SLACK, ROOT_MERIT = range(4)
+# The fields of `Walk.came_by` after those of the branch.
+_SIDE, _PARENT_MERIT = BRANCH_FIELDS, BRANCH_FIELDS + 1
+
+_MOST_RETRIES = 30
+
+
+class Walk(NamedTuple):
+    state: Ints
+    aims: Floats
+    regions: Floats
+    """[depth, subchannel, cell, field]: the node in hand is the deepest; the others wait."""
+    box: Floats
+    """[depth, LOW or HIGH, claim]"""
+    pool: Floats
+    """[depth, subchannel, slot, MW or HOLDER, cell]"""
+    came_by: Floats
+    """[depth, field]"""
+    found: Floats
+    """The best point that the proof in hand has met."""
+    survey: Survey
+    master: Master
+    boxes: Boxes
+    history: History
+    polisher: Polisher
+    tape: Tape
+
+
+@kernel
+def advance(walk: Walk) -> None:
+    """Walk until the tree is done, the tape is nearly full, or the work or the time is used up."""
+    _advance(by_reference(walk))
+
+
+@lean
+def _advance(walk: Walk) -> None:
+    state = walk.state
+    while state[NEXT] < DONE and not is_full(walk.tape):
+        if state[NEXT] == POLISH:
+            _polish(walk)
+            state[NEXT] = DONE
+        elif state[NEXT] == VISIT:
+            _visit(walk, state[DEPTH])
+        elif state[NEXT] == PROVE:
+            _prove(walk, state[PROVING])
+        else:
+            _split(walk, state[DEPTH])
+        if walk.master.halt[0] or state[WORK] >= state[MOST_WORK]:
+            return
+
+
+@inlined
+def _visit(walk: Walk, depth: int) -> None:
+    master, regions, box = walk.master, walk.regions[depth], walk.box[depth]
+    cutoff, rounds = walk.aims[CUTOFF], master.rounds[0]
+    walk.state[WORK] += len(regions)
+    if not narrow(master.claims, master.links, walk.survey, walk.tape, regions, box, cutoff):
+        _close(walk)
+        return
+    closable = find_prices(master, regions, box, walk.pool[depth], cutoff, walk.aims[GAP])
+    walk.state[WORK] += (master.rounds[0] - rounds + 2) * _round_work(walk)
+    if walk.state[NODES] == 0:
+        walk.aims[ROOT_MERIT] = master.figures[MERIT]
+    walk.state[NEXT] = SPLIT
+    if closable and walk.state[RETRIES] < _MOST_RETRIES:
+        _begin_proof(walk)
+
+
+@inlined
+def _round_work(walk: Walk) -> int:
+    subchannels, rows = walk.regions.shape[1], len(walk.master.lp.rhs)
+    return int((2 * subchannels + rows) * (1 + (subchannels + rows) // 25))
+
+
+@lean
+def _begin_proof(walk: Walk) -> None:
+    walk.tape.state[MARK] = walk.tape.state[WRITTEN]
+    write(walk.tape, PRICES)
+    for price in walk.master.prices.flat:
+        write(walk.tape, price)
+    walk.state[NEXT], walk.aims[FIRST_SLACK] = PROVE, walk.master.figures[SLACK]
+    _begin_subchannel(walk, 0)
+
+
+@lean
+def _begin_subchannel(walk: Walk, n: int) -> None:
+    walk.state[PROVING] = n
+    inner.begin(walk.boxes, walk.regions[walk.state[DEPTH], n])
+    walk.boxes.worth[KNOWN] = walk.master.best[n]
+    copy_into(walk.pool[walk.state[DEPTH], n, 0], walk.found)
+
+
+@inlined
+def _prove(walk: Walk, n: int) -> None:
+    """Go on bounding subchannel `n`, within its part of the slack that is left."""
+    master, boxes, worth = walk.master, walk.boxes, walk.boxes.worth
+    waiting, visited = len(master.best) - n, boxes.state[VISITED]
+    slack = master.figures[SLACK] - (worth[KNOWN] - master.best[n])
+    worth[THRESHOLD] = worth[KNOWN] + 0.99 * slack / waiting
+    outcome = inner.explore(master.links, master.tariff, boxes, walk.tape, n, 64)
+    walk.state[WORK] += boxes.state[VISITED] - visited
+    slack = master.figures[SLACK] - (worth[KNOWN] - master.best[n])
+    if outcome == inner.FOUND or outcome == inner.TOO_DEEP:
+        copy_into(boxes.point, walk.found)
+    if outcome == inner.TOO_DEEP or slack < master.tune[13] * walk.aims[FIRST_SLACK] * waiting / len(master.best):
+        abandon(walk.tape)
+        remember(master, n, walk.found)
+        walk.state[NEXT] = VISIT
+        walk.state[FAILS] += 1
+        walk.state[RETRIES] += 1 if outcome == inner.FOUND else _MOST_RETRIES // 3
+    elif outcome == inner.COVERED:
+        master.figures[SLACK] -= worth[REACHED] - master.best[n] + PAD * abs(worth[REACHED])
+        if waiting > 1:
+            _begin_subchannel(walk, n + 1)
+        elif master.figures[SLACK] > 0:
+            _close(walk)
+        else:
+            walk.state[NEXT], walk.state[RETRIES] = VISIT, _MOST_RETRIES + 1
+
+
+@inlined
+def _split(walk: Walk, depth: int) -> None:
+    master, state, branch = walk.master, walk.state, walk.came_by[depth]
+    _learn(walk, master.figures[MERIT])
+    mixed = choose_branch(master, walk.history, walk.regions[depth], walk.box[depth], branch)
+    branch[_PARENT_MERIT] = np.nan
+    effort = master.tune[14] if mixed > master.figures[EXCESS] else master.tune[15]
+    if mixed < 0 or state[POLISH_WORK] <= effort * state[WORK]:
+        cutoff = walk.aims[CUTOFF]
+        for n in range(len(master.best)):
+            copy_into(walk.pool[depth, n, 0], walk.polisher.trial[n])
+        _polish(walk)
+        if walk.aims[CUTOFF] > cutoff + 0.01 * walk.aims[GAP] * abs(walk.aims[CUTOFF]):
+            state[NEXT] = VISIT
+            return
+    if mixed < 0 and master.figures[SLACK] > 0 and state[RETRIES] < _MOST_RETRIES:
+        _begin_proof(walk)
+    elif mixed < 0 or depth + 1 == len(walk.box):
+        state[NEXT] = STUCK
+    else:
+        _descend(walk, depth)
+
+
+@inlined
+def _descend(walk: Walk, depth: int) -> None:
+    """The first side gets the next frame; the second takes over its parent's."""
+    branch = walk.came_by[depth]
+    kind, n, cell = int(branch[KIND]), int(branch[SUBCHANNEL]), int(branch[CELL])
+    first = int(branch[FIRST_SIDE])
+    write_branch(walk.tape, kind, n, cell, branch[AT], first)
+    branch[_PARENT_MERIT] = walk.master.figures[MERIT]
+    copy_into(walk.regions[depth], walk.regions[depth + 1])
+    copy_into(walk.box[depth], walk.box[depth + 1])
+    copy_into(walk.pool[depth], walk.pool[depth + 1])
+    copy_into(branch, walk.came_by[depth + 1])
+    for child, side in ((depth + 1, first), (depth, 1 - first)):
+        walk.came_by[child, _SIDE] = side
+        if kind == CLAIM:
+            walk.box[child, HIGH if side == 0 else LOW, cell] = branch[AT]
+        else:
+            take_side(walk.regions[child, n], kind, cell, branch[AT], side)
+    _enter(walk, depth + 1)
+
+
+@lean
+def _learn(walk: Walk, merit: float) -> None:
+    """Note how far the branch that led here has brought the merit down, towards the cutoff."""
+    branch, cutoff = walk.came_by[walk.state[DEPTH]], walk.aims[CUTOFF]
+    parent = branch[_PARENT_MERIT]
+    merit = max(merit, cutoff - walk.master.tune[16] * (parent - cutoff))
+    fall = (parent - merit) / abs(parent)
+    if abs(fall) < np.inf:
+        learn(walk.history, branch, int(branch[_SIDE]), min(max(fall, 0.0), 1.0))
+
+
+@lean
+def _close(walk: Walk) -> None:
+    _learn(walk, walk.master.figures[MERIT] if walk.state[NEXT] == PROVE else -np.inf)
+    write(walk.tape, LEAF)
+    _enter(walk, walk.state[DEPTH] - 1)
+
+
+@inlined
+def _enter(walk: Walk, depth: int) -> None:
+    state = walk.state
+    state[DEPTH], state[NEXT], state[RETRIES] = depth, VISIT if depth >= 0 else DONE, 0
+    state[NODES] += 1
+
+
+@lean
+def _polish(walk: Walk) -> None:
+    polisher, aims = walk.polisher, walk.aims
+    steps = polisher.steps[0]
+    polish(polisher, max(1e-3 * aims[GAP], 1e-9))
+    work = (polisher.steps[0] - steps) * _round_work(walk) * len(polisher.score)
+    walk.state[WORK] += work
+    walk.state[POLISH_WORK] += work
+    scale = polisher.claims.form.scale
+    aims[CUTOFF] = max(aims[CUTOFF], cutoff_for(polisher.merit[0], aims[GAP], scale))
