@@ -7,7 +7,6 @@ place of every past s would have added to its mean payoff.
 import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -33,9 +32,10 @@ class _Matcher:
     """One cell's regrets, summed over the iterations so far."""
 
     def __init__(self, game: Game, lists: Sequence[Strategies], cell: int) -> None:
-        self._game, self._lists, self._own = game, lists, lists[cell]
+        self._game, self._own = game, lists[cell]
         self._copies = self._own.copies.astype(np.float64)
-        self._against = lru_cache(max(1, _CACHED_PAYOFFS // sum(map(len, lists))))(self._tabulate)
+        self._known: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
+        self._most_known = _CACHED_PAYOFFS // (sum(map(len, lists)) + len(lists) ** 2)
         self._sums: dict[int, Floats] = {}
         self.swap_regret = self.utility = 0.0
 
@@ -43,10 +43,9 @@ class _Matcher:
     def stored(self) -> int:
         return len(self._sums) * len(self._own)
 
-    def record(self, strategy: int, vectors: Sequence[int]) -> float:
+    def record(self, strategy: int, vectors: Sequence[int], power_mw: Floats) -> float:
         """Count one play of `strategy` against the cells' power `vectors`; return its utility."""
-        cell = self._own.cell
-        payoff, alpha = self._against((*vectors[:cell], 0, *vectors[cell + 1 :]))
+        payoff, alpha = self._against(vectors, power_mw)
         if strategy not in self._sums:
             self._sums[strategy] = np.zeros(len(payoff))
         sums = self._sums[strategy]
@@ -67,12 +66,17 @@ class _Matcher:
         running = np.cumsum(pull)
         return int(np.searchsorted(running, draw / total * running[-1]))
 
-    def _tabulate(self, vectors: tuple[int, ...]) -> tuple[Floats, Floats]:
-        own, lists = self._own, self._lists
-        profile = [int(each.first[vector]) for each, vector in zip(lists, vectors, strict=True)]
-        share = own.shares_against(profile_allocation(lists, profile).power_mw[None])
-        alpha = self._game.alphas(own.cell, share, own.bundle)
-        return self._game.payoffs(own, share)[:, 0], alpha[:, 0]
+    def _against(self, vectors: Sequence[int], power_mw: Floats) -> tuple[Floats, Floats]:
+        """[strategy]: payoffs and alphas. Play soon keeps to a few powers, so they are kept."""
+        own = self._own
+        key = (*vectors[: own.cell], *vectors[own.cell + 1 :])
+        if key not in self._known:
+            if len(self._known) >= self._most_known:
+                self._known.clear()
+            share = own.shares_against(power_mw[None])
+            alpha = self._game.alphas(own.cell, share, own.bundle)
+            self._known[key] = self._game.payoffs(own, share)[:, 0], alpha[:, 0]
+        return self._known[key]
 
 
 def run(
@@ -97,12 +101,14 @@ def run(
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, max(100, _RUN_WORK / work))
 
     cells = [_Matcher(played, lists, cell) for cell in range(instance.cells)]
-    profile = usual = tuple(each.draw(rng) for each in lists)
+    profile = previous = usual = tuple(each.draw(rng) for each in lists)
+    powers = _powers(lists, profile)
     plays: Counter[tuple[int, ...]] = Counter()
     trace, done, converged, full, ended = [], 0, False, False, control.stopped
     while not ended:
-        vectors = [int(each.vector[s]) for each, s in zip(lists, profile, strict=True)]
-        utilities = tuple(cell.record(s, vectors) for cell, s in zip(cells, profile, strict=True))
+        if profile != previous:
+            powers, previous = _powers(lists, profile), profile
+        utilities = tuple(cell.record(s, *powers) for cell, s in zip(cells, profile, strict=True))
         plays[profile], done = plays[profile] + 1, done + 1
         usual = profile if plays[profile] >= plays[usual] else usual
         converged = done >= least and all(c.swap_regret <= tolerance * done for c in cells)
@@ -124,6 +130,12 @@ def run(
         notes=no_room if full and not converged else stop_notes(converged, control, done),
         play=play,
     )
+
+
+def _powers(lists: Sequence[Strategies], profile: Sequence[int]) -> tuple[list[int], Floats]:
+    """Each cell's vector, and the powers [subchannel, cell] that they stand for."""
+    vectors = [int(each.vector[s]) for each, s in zip(lists, profile, strict=True)]
+    return vectors, profile_allocation(lists, profile).power_mw
 
 
 def _joint_play(

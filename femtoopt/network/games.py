@@ -51,6 +51,13 @@ class Game:
         """[strategy, column]"""
         return self._payoffs(strategies.cell, share, strategies.bundle, strategies.load)
 
+    def alpha_payoffs(self, alpha: Floats) -> Floats:
+        """The payoffs of `alpha` or `squared`, written over the result of `alphas`."""
+        if self.name == "alpha":
+            return np.minimum(alpha, 1, out=alpha)
+        alpha *= 2 - alpha
+        return alpha
+
     def penalty_payoffs(self, cell: int, shortfall: Floats, bundle: Ints, load: Floats) -> Floats:
         """[strategy, column], from `shortfall` = max(0, 1 - share) or from a mean of it."""
         users = np.flatnonzero(self.instance.rate_kbps[cell])
@@ -83,8 +90,4 @@ class Game:
     def _payoffs(self, cell: int, share: Floats, bundle: Ints, load: Floats) -> Floats:
         if self.name == "penalty":
             return self.penalty_payoffs(cell, np.maximum(1 - share, 0), bundle, load)
-        alpha = self.alphas(cell, share, bundle)
-        if self.name == "alpha":
-            return np.minimum(alpha, 1, out=alpha)
-        alpha *= 2 - alpha
-        return alpha
+        return self.alpha_payoffs(self.alphas(cell, share, bundle))

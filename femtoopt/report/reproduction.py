@@ -124,7 +124,8 @@ def _draw_arrivals(axes: Axes, samples: Sequence[Sample], last: int, **labels: s
         counts = sorted(max(n, 1) for each in samples if (n := getattr(each, name)) is not None)
         shares = np.array([*range(len(counts) + 1), len(counts)]) / len(samples)
         axes.step([1, *counts, last], shares, where="post", label=label)
-    axes.set(xscale="log", xlabel="iterations", ylabel="share of instances", ylim=(0, 1.03))
+    axes.set(xscale="log", xlabel="iterations", ylabel="share of instances", ylim=(0, 1.3))
+    axes.set_yticks(np.linspace(0, 1, 6))  # the room above is the legend's
     axes.legend(loc="upper left", fontsize="small")
 
 

@@ -101,9 +101,9 @@ def _sooner(samples: Sequence[Sample]) -> Claim:
     return Claim(
         "Multiplicative weights converges sooner than regret matching",
         _verdict(bold.wins, cautious.wins),
-        f"Its utilities settle after a median of {shown[0]} iterations. Those of regret matching "
-        f"take {shown[1]} at our default inertia, where it is sooner {bold}; and {shown[2]} at "
-        f"the inertia that regret matching's proof needs, where it is sooner {cautious}.",
+        f"Its utilities settle after a median of {shown[0]} iterations. Regret matching takes "
+        f"{shown[1]} at the default inertia, and {shown[2]} at the inertia that its proof needs. "
+        f"Multiplicative weights is sooner than the first {bold}; and than the second {cautious}.",
         {
             **{
                 f"median_{n}": m if m < math.inf else None
