@@ -18,6 +18,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.proof.attained import check_value, natural_scale
 from femtoopt.proof.certificate import FalseProof, Header, Numbers, PartRecord, open_certificate
+from femtoopt.proof.continuous.walk import check_boxes
 from femtoopt.proof.elimination import check_elimination
 from femtoopt.proof.statement import MINIMISED, Rules, check_problem, in_minimum, rules_of
 from femtoopt.proof.tree import check_tree
@@ -27,7 +28,7 @@ _Checker = Callable[
     [Instance, Rules, int, float, Numbers, dict[str, Any], Callable[[], None]], None
 ]
 GRID_RULES: dict[str, _Checker] = {"tree": check_tree, "elimination": check_elimination}
-CONTINUOUS_RULES: dict[str, _Checker] = {}
+CONTINUOUS_RULES: dict[str, _Checker] = {"boxes": check_boxes}
 
 
 def verify(

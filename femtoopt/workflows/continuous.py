@@ -1,7 +1,6 @@
-"""The work on one connected group of cells with continuous power."""
+"""The work with continuous power on one connected group of cells, in turns."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,42 +8,60 @@ from femtoopt.files.recorder import Recorder
 from femtoopt.heuristics.annealing.finder import Finder
 from femtoopt.models.bracket import plain_start
 from femtoopt.models.continuous.engine import BoxSearch
+from femtoopt.models.continuous.milp import LinearisedMilp
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 
-if TYPE_CHECKING:
-    from femtoopt.workflows.jobs import Job
-
-_FIRST_WORK = 200_000
+_FIRST_EFFORT = 200_000
+_MOST_EFFORT = 10**11
 _GROWTH = 3
+_FINDER_LEVELS = 8
 
 
 def continuous_job(
     instance: Instance, form: Form, method: str, start: Allocation | None, recorder: Recorder | None
-) -> "Job":
+) -> "_Searching | LinearisedMilp":
     """The job for `method`, which is `search` or `milp`."""
+    if method == "milp":
+        return LinearisedMilp(instance, form, start)
     return _Searching(instance, form, start, recorder)
 
 
 class _Searching:
+    """The search finds allocations itself. From the second turn on, the grid's finder helps."""
+
     def __init__(
         self, instance: Instance, form: Form, start: Allocation | None, recorder: Recorder | None
     ) -> None:
-        self._instance, self._form, self._start = instance, form, start
+        self._instance, self._form = instance, form
         self._search = BoxSearch(instance, form, recorder)
-        self._work = _FIRST_WORK
-        self.allocation: Allocation | None = None
+        self._finder: Finder | None = None
+        self._effort = _FIRST_EFFORT
+        self.allocation = plain_start(instance, form, start)
         self.merit, self.bound = -math.inf, math.inf
 
     def take_turn(self, control: Control, share: float) -> None:
-        search = self._search
-        if self._work == _FIRST_WORK:
-            search.polish(control, plain_start(self._instance, self._form, self._start))
-        search.work(control, self._work)
-        self._work *= _GROWTH
+        control, search = control.within(share * control.seconds_left), self._search
+        if self.bound == math.inf:
+            search.polish(control.within(control.seconds_left / 4), self.allocation)
+        if self.bound < math.inf or not search.fits:
+            self._find(control.within(control.seconds_left / 2) if search.fits else control)
+        search.work(control, self._effort)
+        self._effort = min(_GROWTH * self._effort, _MOST_EFFORT)
         self.allocation, self.merit, self.bound = search.allocation, search.merit, search.bound
 
     def finished(self, gap: float) -> bool:
-        return self._search.finished(gap) or not self._search.fits
+        return self._search.finished(gap)
+
+    def _find(self, control: Control) -> None:
+        if control.stopped or self.finished(control.gap):
+            return
+        if self._finder is None:
+            grid = self._form._replace(levels=_FINDER_LEVELS)
+            self._finder = Finder(self._instance, grid, np.random.default_rng(0))
+        annealing = control.within(control.seconds_left * 0.7)
+        self._search.polish(
+            control, self._finder.find(annealing, self._effort // 2, control.threads)
+        )

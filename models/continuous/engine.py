@@ -1,7 +1,6 @@
 """The search over boxes as a whole: one tree after another, each for a lower bound."""
 
 import math
-import time
 
 import numpy as np
 
@@ -37,7 +36,7 @@ from femtoopt.models.search.relaxation import row_numbers
 from femtoopt.models.search.targets import Targets
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.control import Control
+from femtoopt.network.control import Control, clock
 from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
@@ -88,11 +87,11 @@ class BoxSearch(Prover):
                 continue
             cutoff = cutoff_for(self.merit, control.gap, self._form.scale)
             target, most = self._targets.next(self.bound, cutoff, work, control.seconds_left)
-            before, started = self.spent, time.monotonic()
+            before, started = self.spent, clock()
             proved = self._attempt(control, target, most)
-            self._targets.note(target, proved, self.spent - before, time.monotonic() - started)
+            self._targets.note(target, proved, self.spent - before, clock() - started)
             if TUNE[-1] < 0 or DEBUG:
-                print(target, proved, self.spent - before, most, self.merit, self._walk.state, time.monotonic() - started)
+                print(target, proved, self.spent - before, most, self.merit, self._walk.state, clock() - started)
 
     def _bound_without_interference(self) -> float:
         """What one pass of narrowing shows of the root. It also gives every claim a top."""

@@ -1,0 +1,310 @@
+"""The rule `boxes`: a tree over users, powers and claims, every leaf of which is refuted.
+
+A priced step holds a tree of its own for each subchannel, whose leaves bound the subchannel's worth.
+The checker works out both sides of each branch itself, so together they cover their parent.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.instance import Instance
+from femtoopt.network.jit import inlined, kernel, lean
+from femtoopt.network.reference import by_reference
+from femtoopt.proof.certificate import FalseProof, Numbers
+from femtoopt.proof.claims import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, priced_slack
+from femtoopt.proof.continuous.narrowing import (
+    MAY_HOLD,
+    Network,
+    Survey,
+    is_empty,
+    lift,
+    narrow,
+    network_of,
+    new_survey,
+    whole_regions,
+)
+from femtoopt.proof.continuous.worth import Tariff, highest_worth, new_tariff, set_tariff
+from femtoopt.proof.rounding import up
+from femtoopt.proof.statement import Rules
+
+MAX_DEPTH = 1000
+MAX_STACK_ENTRIES = 8_000_000
+
+LEAF, PRICES, HOLDS, POWER, CLAIM, NARROW, LIFT, TOLLS, ABANDON = range(9)
+_BRANCH_NUMBERS = 5
+# The fields of `Path.state`. _PRICING is the subchannel being bounded, or -1 outside a priced step.
+_DEPTH, _PRICING, _BOX_DEPTH, _STEPS = range(4)
+# The fields of `Path.worth`: of the subchannels that are done, and of the leaves of the next.
+_SUPPLY, _HIGHEST = 0, 1
+
+_GOING, _COMPLETE, _OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _BAD_LIFT, _TOO_DEEP = range(7)
+_FAULTS = {
+    _OPEN_LEAF: "is a leaf that may still hold an allocation better than the bound",
+    _BAD_STEP: "is not a step of this format at this place",
+    _BAD_PRICE: f"has a price or a toll outside 0 to {MOST_PRICE:g}",
+    _BAD_LIFT: "raises a power above what is needed",
+    _TOO_DEEP: "leaves more branches waiting than are allowed",
+}
+
+
+class Path(NamedTuple):
+    """The node in hand is the deepest; those above it are second sides that wait."""
+
+    rules: Rules
+    network: Network
+    survey: Survey
+    tariff: Tariff
+    target: float
+    state: Ints
+    regions: Floats
+    """[depth, subchannel, cell, field]"""
+    box: Floats
+    """[depth, LOW or HIGH, claim]"""
+    refuted: Ints
+    """[depth]"""
+    prices: Floats
+    boxes: Floats
+    """[depth, cell, field]: the tree of one subchannel in a priced step."""
+    worth: Floats
+
+
+def check_boxes(
+    instance: Instance,
+    rules: Rules,
+    levels: int,
+    target: float,
+    numbers: Numbers,
+    details: dict[str, Any],
+    tick: Callable[[], None],
+) -> None:
+    """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
+    path = _root(instance, rules, target)
+    piece = max(3 * path.prices.size, min(100_000, 1_000_000_000 // instance.gain.size))
+    outcome, unread = _GOING, np.zeros(0)
+    while outcome == _GOING and numbers.left:
+        unread = np.concatenate([unread, numbers.read(piece)])
+        outcome, used = _walk(path, unread)
+        unread = unread[used:]
+        tick()
+    if outcome in _FAULTS:
+        raise FalseProof(f"step {path.state[_STEPS]:,} of the tree {_FAULTS[outcome]}")
+    if outcome == _GOING:
+        raise FalseProof("the tree ends before all of its branches are closed")
+    if len(unread) or numbers.left:
+        raise FalseProof("there are steps after the tree's last leaf")
+
+
+def _root(instance: Instance, rules: Rules, target: float) -> Path:
+    subchannels, cells, users = instance.noise_mw.shape
+    whole = whole_regions(instance)
+    depth = max(1, min(MAX_DEPTH, MAX_STACK_ENTRIES // whole.size))
+    regions, box = np.zeros((depth, *whole.shape)), np.zeros((depth, 2, cells))
+    regions[0], box[0] = whole, rules.box
+    return Path(
+        rules=rules,
+        network=network_of(instance, rules),
+        survey=new_survey(subchannels, cells, users),
+        tariff=new_tariff(cells, users),
+        target=target,
+        state=np.array([0, -1, 0, 0]),
+        regions=regions,
+        box=box,
+        refuted=np.zeros(depth, dtype=np.int64),
+        prices=np.zeros((USERS + users, cells)),
+        boxes=np.zeros((depth, *whole.shape[1:])),
+        worth=np.zeros(2),
+    )
+
+
+@kernel
+def _walk(path: Path, numbers: Floats) -> tuple[int, int]:
+    """Take every whole step in `numbers`. Returns how that ended, and the numbers used."""
+    return _take_steps(by_reference(path), numbers)
+
+
+@lean
+def _take_steps(path: Path, numbers: Floats) -> tuple[int, int]:
+    used, outcome = 0, _GOING
+    while outcome == _GOING and used < len(numbers):
+        length = _length(path, numbers[used])
+        if used + length > len(numbers):
+            break
+        path.state[_STEPS] += 1
+        step = numbers[used : used + length]
+        outcome = _node_step(path, step) if path.state[_PRICING] < 0 else _box_step(path, step)
+        used += length
+    return outcome, used
+
+
+@inlined
+def _length(path: Path, code: float) -> int:
+    cells = path.prices.shape[1]
+    if code in (HOLDS, POWER, CLAIM):
+        return _BRANCH_NUMBERS
+    if code == PRICES:
+        return 1 + path.prices.size
+    return 2 + cells if code == LIFT else 1 + 2 * cells if code == TOLLS else 1
+
+
+@inlined
+def _node_step(path: Path, step: Floats) -> int:
+    code, depth = step[0], path.state[_DEPTH]
+    if code in (HOLDS, POWER, CLAIM):
+        return _split_node(path, step, depth)
+    if code not in (LEAF, PRICES, NARROW, LIFT):
+        return _BAD_STEP
+    if not path.refuted[depth]:
+        path.refuted[depth] = not narrow(
+            path.rules, path.network, path.survey, path.regions[depth], path.box[depth], path.target
+        )
+    if code == PRICES:
+        return _begin_pricing(path, step[1:], depth)
+    if code == LIFT:
+        return _lift(path, step, depth)
+    if code == NARROW:
+        return _GOING
+    path.state[_DEPTH] -= 1
+    return _OPEN_LEAF if not path.refuted[depth] else _GOING if depth else _COMPLETE
+
+
+@inlined
+def _lift(path: Path, step: Floats, depth: int) -> int:
+    if not _is_index(step[1], path.regions.shape[1]):
+        return _BAD_STEP
+    if path.refuted[depth]:
+        return _GOING
+    region = path.regions[depth, int(step[1])]
+    if not lift(path.network, path.survey, int(step[1]), region, step[2:]):
+        return _BAD_LIFT
+    path.refuted[depth] = is_empty(region)
+    return _GOING
+
+
+@inlined
+def _split_node(path: Path, branch: Floats, depth: int) -> int:
+    """`branch` is its kind, a subchannel, a cell, where it splits, and the side that comes first."""
+    if not _is_branch(path, branch):
+        return _BAD_STEP
+    if depth + 1 == len(path.box):
+        return _TOO_DEEP
+    _copy(path.regions[depth], path.regions[depth + 1])
+    _copy(path.box[depth], path.box[depth + 1])
+    refuted, first = path.refuted[depth], int(branch[4])
+    for child, side in ((depth + 1, first), (depth, 1 - first)):
+        region, box = path.regions[child, int(branch[1])], path.box[child]
+        if branch[0] != CLAIM:
+            _take_side(region, branch, side)
+        elif side == 0:
+            box[HIGH, int(branch[2])] = min(box[HIGH, int(branch[2])], branch[3])
+        else:
+            box[LOW, int(branch[2])] = max(box[LOW, int(branch[2])], branch[3])
+        path.refuted[child] = refuted != 0 or is_empty(region) or not holds_a_point(box)
+    path.state[_DEPTH] += 1
+    return _GOING
+
+
+@lean
+def _is_branch(path: Path, branch: Floats) -> bool:
+    subchannels, cells, users = path.survey.top.shape
+    placed = _is_index(branch[1], subchannels) and _is_index(branch[2], cells)
+    return (
+        placed and _is_index(branch[4], 2) and (branch[0] != HOLDS or _is_index(branch[3], users))
+    )
+
+
+@lean
+def _take_side(region: Floats, branch: Floats, side: int) -> None:
+    """Side 0: the power is at most `at`, or the user `at` is the holder. Side 1: at least; another."""
+    cell, at = int(branch[2]), branch[3]
+    if branch[0] == HOLDS:
+        for user in range(region.shape[1] - MAY_HOLD):
+            if (user == at) != (side == 0):
+                region[cell, MAY_HOLD + user] = 0.0
+    elif side == 0:
+        region[cell, HIGH] = min(region[cell, HIGH], at)
+    else:
+        region[cell, LOW] = max(region[cell, LOW], at)
+
+
+@inlined
+def _begin_pricing(path: Path, prices: Floats, depth: int) -> int:
+    for index, price in enumerate(prices):
+        if not 0 <= price <= MOST_PRICE:
+            return _BAD_PRICE
+        path.prices.flat[index] = price
+    set_tariff(path.rules, path.network, path.tariff, path.box[depth], path.prices)
+    path.worth[_SUPPLY] = 0.0
+    _begin_subchannel(path, 0)
+    return _GOING
+
+
+@lean
+def _begin_subchannel(path: Path, n: int) -> None:
+    _copy(path.regions[path.state[_DEPTH], n], path.boxes[0])
+    path.state[_PRICING], path.state[_BOX_DEPTH], path.worth[_HIGHEST] = n, 0, -np.inf
+
+
+@inlined
+def _box_step(path: Path, step: Floats) -> int:
+    code, n, depth = step[0], path.state[_PRICING], path.state[_BOX_DEPTH]
+    if code == TOLLS:
+        return _box_leaf(path, step[1:], n, depth)
+    if code == ABANDON:
+        path.state[_PRICING] = -1
+        return _GOING
+    if code not in (HOLDS, POWER) or not _is_branch(path, step) or step[1] != n:
+        return _BAD_STEP
+    if depth + 1 == len(path.boxes):
+        return _TOO_DEEP
+    _copy(path.boxes[depth], path.boxes[depth + 1])
+    _take_side(path.boxes[depth + 1], step, int(step[4]))
+    _take_side(path.boxes[depth], step, 1 - int(step[4]))
+    path.state[_BOX_DEPTH] += 1
+    return _GOING
+
+
+@inlined
+def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
+    _, cells, users = path.survey.top.shape
+    leads, tolls = hints[:cells], hints[cells:]
+    for cell in range(cells):
+        if not _is_index(leads[cell], users):
+            return _BAD_STEP
+        if not 0 <= tolls[cell] <= MOST_PRICE:
+            return _BAD_PRICE
+    if not path.refuted[path.state[_DEPTH]] and not is_empty(path.boxes[depth]):
+        worth = highest_worth(path.network, path.tariff, n, path.boxes[depth], leads, tolls)
+        if not abs(worth) < np.inf:
+            return _BAD_PRICE
+        path.worth[_HIGHEST] = max(path.worth[_HIGHEST], worth)
+    path.state[_BOX_DEPTH] -= 1
+    if depth == 0:
+        _end_subchannel(path, n, path.state[_DEPTH])
+    return _GOING
+
+
+@inlined
+def _end_subchannel(path: Path, n: int, depth: int) -> None:
+    """After the last, the priced inequality may refute the node."""
+    path.worth[_SUPPLY] = supply = up(path.worth[_SUPPLY] + path.worth[_HIGHEST])
+    if n + 1 < path.regions.shape[1]:
+        _begin_subchannel(path, n + 1)
+        return
+    path.state[_PRICING] = -1
+    for aimed in (True, False):
+        if priced_slack(path.rules, path.box[depth], path.prices, supply, path.target, aimed) < 0:
+            path.refuted[depth] = True
+
+
+@inlined
+def _is_index(number: float, count: int) -> bool:
+    return 0 <= number < count and number == int(number)
+
+
+@lean
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]

@@ -1,0 +1,147 @@
+"""A bound on the priced worth of a subchannel, over one box of powers.
+
+    worth = sum over cells of nat_price * log(1 + min(SINR, enough_sinr)) - mw_price * mW
+
+Each cell is paid a *toll* for the interference that its *lead* user bears above the box's least, by
+the cells that cause it. The payments cancel. So the worth is at most the sum over cells of the most
+that each could make, payments included, if it chose its interference as well as its power.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.network.arrays import Floats
+from femtoopt.network.jit import inlined, lean
+from femtoopt.proof.claims import HIGH, LOW, enough_share, power_price, share_price
+from femtoopt.proof.continuous.logarithm import log1p_up, sinr_above
+from femtoopt.proof.continuous.narrowing import HUGE, MAY_HOLD, Network, least_heard
+from femtoopt.proof.rounding import SLACK, down, up
+from femtoopt.proof.statement import Rules
+
+
+class Tariff(NamedTuple):
+    """The prices of the step in hand. With the limits on them, no product overflows."""
+
+    nat_price: Floats
+    """[cell, user]"""
+    enough_sinr: Floats
+    """[cell, user]"""
+    mw_price: Floats
+    """[cell]"""
+    harm: Floats
+    """[cell]: the tolls on each mW above the box's least."""
+
+
+def new_tariff(cells: int, users: int) -> Tariff:
+    return Tariff(np.zeros((cells, users)), np.zeros((cells, users)), *np.zeros((2, cells)))
+
+
+@lean
+def set_tariff(rules: Rules, network: Network, tariff: Tariff, box: Floats, prices: Floats) -> None:
+    cells, users = tariff.nat_price.shape
+    for cell in range(cells):
+        tariff.mw_price[cell] = max(0.0, down(power_price(rules, prices, cell) * (1 - SLACK)))
+        for user in range(users):
+            per_nat = network.per_nat[cell, user]
+            tariff.nat_price[cell, user] = up(share_price(rules, prices, cell, user) * per_nat)
+            nats = up(enough_share(rules, box, cell, user) / per_nat)
+            tariff.enough_sinr[cell, user] = sinr_above(nats)
+
+
+@lean
+def highest_worth(
+    network: Network, tariff: Tariff, n: int, region: Floats, leads: Floats, tolls: Floats
+) -> float:
+    """The bound on a region that is not empty, for any lead users and any tolls from 0."""
+    cells = len(region)
+    for cell in range(cells):
+        tariff.harm[cell] = 0.0
+    for cell in range(cells):
+        for other in range(cells if tolls[cell] > 0 else 0):
+            gain = network.cross[n, cell, int(leads[cell]), other]
+            tariff.harm[other] = max(0.0, down(tariff.harm[other] + down(tolls[cell] * gain)))
+    worth = 0.0
+    for cell in range(cells):
+        worth = up(
+            worth + _cell_term(network, tariff, n, region, cell, int(leads[cell]), tolls[cell])
+        )
+    return worth
+
+
+@inlined
+def _cell_term(
+    network: Network, tariff: Tariff, n: int, region: Floats, cell: int, lead: int, toll: float
+) -> float:
+    spread = 0.0
+    for other in range(len(region) if toll > 0 else 0):
+        width_mw = up(region[other, HIGH] - region[other, LOW])
+        spread = up(spread + up(network.cross[n, cell, lead, other] * width_mw))
+    term = -np.inf
+    for user in range(region.shape[1] - MAY_HOLD):
+        if region[cell, MAY_HOLD + user]:
+            own = network.own[n, cell, user]
+            quiet = least_heard(network.cross[n, cell, user], region)
+            made = _best_alone(tariff, region, cell, user, up(own / quiet))
+            if user == lead and toll > 0:
+                made = max(
+                    made, _best_bearing(tariff, region, cell, user, own, quiet, spread, toll)
+                )
+            else:
+                made = up(made + up(toll * spread))
+            term = max(term, made)
+    return term
+
+
+@inlined
+def _best_bearing(
+    tariff: Tariff,
+    region: Floats,
+    cell: int,
+    user: int,
+    own: float,
+    quiet: float,
+    spread: float,
+    toll: float,
+) -> float:
+    """The most that the lead user makes at the other places where its rectangle's maximum can lie.
+
+    They are the edge of most interference, and on the edges of least and of most power, the point
+    where the SINR is just enough.
+    """
+    made = _best_alone(tariff, region, cell, user, up(own / down(quiet + spread)))
+    made, enough = up(made + up(toll * spread)), tariff.enough_sinr[cell, user]
+    for end in (LOW, HIGH):
+        signal = own * region[cell, end]
+        most = up(min(up(signal) / enough, HUGE))
+        least = down(min(down(signal) / enough, HUGE))
+        if most >= quiet and least <= up(quiet + spread):
+            gain = up(tariff.nat_price[cell, user] * log1p_up(enough))
+            gain = up(gain + up(toll * min(up(most - quiet), spread)))
+            made = max(made, up(gain - _cost(tariff, region, cell, region[cell, end])))
+    return made
+
+
+@lean
+def _best_alone(tariff: Tariff, region: Floats, cell: int, user: int, sinr_per_mw: float) -> float:
+    """The most that a link makes at fixed interference, which is concave in its power.
+
+    The best power is the water level or the power that is enough, whichever is less, moved into
+    the interval. It lies from `least_mw` to `most_mw`: take the gain at one and the cost at the other.
+    """
+    price, enough = tariff.nat_price[cell, user], tariff.enough_sinr[cell, user]
+    mw_price = tariff.mw_price[cell] + tariff.harm[cell]
+    level_mw = min(price / mw_price, HUGE) if mw_price > 0 else HUGE
+    floor_mw, enough_mw = 1 / sinr_per_mw, min(enough / sinr_per_mw, HUGE)
+    least_mw = min(down(down(down(level_mw)) - up(floor_mw)), down(enough_mw))
+    most_mw = min(up(up(up(level_mw)) - down(floor_mw)), up(enough_mw))
+    least_mw = min(max(least_mw, region[cell, LOW]), region[cell, HIGH])
+    most_mw = min(max(most_mw, region[cell, LOW]), region[cell, HIGH])
+    gain = up(price * log1p_up(min(up(sinr_per_mw * most_mw), enough))) if most_mw > 0 else 0.0
+    return up(gain - _cost(tariff, region, cell, least_mw))
+
+
+@inlined
+def _cost(tariff: Tariff, region: Floats, cell: int, power_mw: float) -> float:
+    tolls = down(tariff.harm[cell] * down(power_mw - region[cell, LOW]))
+    return down(down(tariff.mw_price[cell] * power_mw) + tolls)
