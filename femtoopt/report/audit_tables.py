@@ -27,12 +27,12 @@ def audit_tables(audit: Audit) -> list[Table]:
 
 def gap_table(audit: Audit) -> Table:
     """The main table: a row a heuristic."""
-    settled = is_settled(audit.reference)
+    closed = audit.reference.status == "optimal"
     rows = [
         [
             row.name,
             row.status if row.value is None else number(row.value),
-            row.status if row.status == "off-grid" else _gap(row.gap_low, row.gap, settled),
+            row.status if row.status == "off-grid" else _gap(row.gap_low, row.gap, closed),
             *_spread(row),
             _regret(row),
             f"{row.seconds:.2f}",
@@ -45,13 +45,13 @@ def gap_table(audit: Audit) -> Table:
     return Table(title, headings, rows, _gap_notes(audit)).without_empty_columns()
 
 
-def _gap(low: float | None, high: float | None, settled: bool) -> str:
-    return percent(high) if settled else percent_range(low, high)
+def _gap(low: float | None, high: float | None, closed: bool) -> str:
+    return percent(high) if closed else percent_range(low, high)
 
 
 def _interval(gap: Gap | None, *references: Result | None) -> str:
-    settled = all(reference and is_settled(reference) for reference in references)
-    return _gap(gap.low, gap.high, settled) if gap else MISSING
+    closed = all(reference and reference.status == "optimal" for reference in references)
+    return _gap(gap.low, gap.high, closed) if gap else MISSING
 
 
 def _regret(row: Row) -> str:
@@ -95,21 +95,29 @@ def _gap_notes(audit: Audit) -> list[str]:
 def _loss_table(audit: Audit) -> Table:
     """The points off the grid against continuous power, and whose fault their loss is."""
     continuous = audit.optimum(continuous=True)
-    rows = []
-    for row in audit.heuristics:
-        last = row.attempt.point if audit.problem.continuous else row.attempt.final
-        if last is None or row.status == "off-grid" or (audit.problem.continuous and not row.loss):
-            continue
-        gap = row.final_gap if row.attempt.final else Gap(row.gap_low or 0.0, row.gap or 0.0)
-        value = "infeasible" if last.value is None else number(last.value)
-        parts = [number(part, 3) for part in row.loss] if row.loss else ["", "", ""]
-        rows.append([row.name, value, _interval(gap, continuous) if continuous else "", *parts])
-    if continuous is None or continuous.value is None:
-        rows = [row for row in rows if row[1] != "infeasible"]
+    rows = [
+        [
+            row.name,
+            "infeasible" if last.value is None else number(last.value),
+            _interval(row.last_gap, continuous) if continuous else "",
+            *([number(part, 3) for part in row.loss] if row.loss else ["", "", ""]),
+        ]
+        for row in audit.heuristics
+        if (last := row.attempt.off_grid_point) and _has_news(row, last)
+    ]
     headings = ["heuristic", "value", "gap", "lost to grid", "own loss", "regained"]
     against = ", against continuous power" if continuous else ""
     title = f"Off the grid{against}" if rows else "What the grid costs"
     return Table(title, headings, rows, _grid_cost_notes(audit)).without_empty_columns()
+
+
+def _has_news(row: Row, last: Point) -> bool:
+    """Whether the row's last point adds anything to the main table."""
+    if row.status == "off-grid":
+        return False
+    if last.value is None:
+        return row.value is not None
+    return row.loss is None or any(row.loss)
 
 
 def _grid_cost_notes(audit: Audit) -> list[str]:
@@ -122,15 +130,13 @@ def _grid_cost_notes(audit: Audit) -> list[str]:
     if side.value is None:
         found = "is feasible" if side.status == "infeasible" else "feasible was found in the time"
         return [f"{where}, nothing {found}."] if side.status != audit.reference.status else []
-    sentence = f"{where} the optimum is {_between(side)}"
+    sentence = f"{where}, the optimum is {_between(side)}"
     if audit.grid_cost:
         sentence += f", so the grid costs {_interval(audit.grid_cost, grid, continuous)}"
     if is_settled(side):
         return [f"{sentence}."]
     option = "without" if audit.problem.continuous else "with"
-    return [
-        f"{sentence}. That reference is open: an audit {option} --continuous gives it the time."
-    ]
+    return [f"{sentence}. That is open: an audit {option} --continuous gives it more time."]
 
 
 def _power_table(audit: Audit) -> Table:
@@ -139,15 +145,15 @@ def _power_table(audit: Audit) -> Table:
     continuous = audit.side_references.get("continuous_least_power")
     rows = []
     for row in audit.heuristics:
-        last = row.attempt.point if audit.problem.continuous else row.attempt.final
-        cells = [*_power(row.attempt.grid_stage, grid), *_power(last, continuous)]
+        cells = [
+            *_power(row.attempt.grid_stage, grid),
+            *_power(row.attempt.off_grid_point, continuous),
+        ]
         if any(cells):
             rows.append([row.name, *cells])
     headings = ["heuristic", "on the grid", "least", "off the grid", "least"]
     is_open = any(least and not is_settled(least) for least in (grid, continuous))
-    notes = [
-        "A least power that is still open is a range: --objective min-power gives it the time."
-    ]
+    notes = ["A least power is open: --objective min-power gives it more time."]
     title = "Power in mW, where every demand is met"
     return Table(title, headings, rows, notes * is_open).without_empty_columns()
 

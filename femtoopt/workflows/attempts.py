@@ -1,12 +1,11 @@
 """One run of one contender, scored from the instance."""
 
-import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from femtoopt.heuristics.run import Run
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.control import Control
+from femtoopt.network.control import Control, clock
 from femtoopt.network.errors import InputError, TooLargeError
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.instance import Instance
@@ -85,6 +84,11 @@ class Attempt:
         return self.grid_stage or self.final
 
     @property
+    def off_grid_point(self) -> Point | None:
+        """The point to hold against continuous power: in a grid problem, only one that left it."""
+        return self.point if self.problem.continuous else self.final
+
+    @property
     def value(self) -> float | None:
         """None unless there is an allocation that meets every constraint."""
         return self.point.value if self.point else None
@@ -143,13 +147,13 @@ def attempt(
     contender: Contender | Given, instance: Instance, problem: Problem, seed: int, control: Control
 ) -> Attempt:
     """Run a contender within the time of `control`. What keeps it from answering is a status."""
-    started = time.perf_counter()
+    started = clock()
     try:
         ending = contender.run((instance, problem, seed), control)
     except InputError as error:
         status = "too-large" if isinstance(error, TooLargeError) else "refused"
         ending = Ending(None, status, str(error))
-    seconds = time.perf_counter() - started if ending.seconds is None else ending.seconds
+    seconds = clock() - started if ending.seconds is None else ending.seconds
     ended = Attempt(contender.name, seed, ending.status, ending.message, seconds, problem, instance)
     return _scored(ended, ending.run) if ending.run else ended
 

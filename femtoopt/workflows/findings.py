@@ -40,8 +40,8 @@ class Row:
     attempt: Attempt = field(repr=False)
     grid_gap: Gap | None = field(repr=False)
     """Of the grid stage, against the grid."""
-    final_gap: Gap | None = field(repr=False)
-    """Of the point off the grid, against continuous power."""
+    last_gap: Gap | None = field(repr=False)
+    """Of the point that the heuristic ends with, against continuous power."""
     loss: Loss | None = field(repr=False)
     runs: tuple["Row", ...] = field(default=(), repr=False)
     """One for each seed that was run, this one first."""
@@ -71,7 +71,7 @@ class Row:
             "allocation": self.allocation and self.allocation.to_dict(self.attempt.instance),
             "spread": self.spread,
             "grid_stage": self._point_to_dict(self.attempt.grid_stage, self.grid_gap),
-            "final": self._point_to_dict(self.attempt.final, self.final_gap),
+            "final": self._point_to_dict(self.attempt.final, self.last_gap),
             "loss": self.loss and self.loss._asdict(),
         }
 
@@ -166,6 +166,6 @@ def _row(attempt: Attempt, audit: Audit) -> Row:
         allocation=point.allocation if point else None,
         attempt=attempt,
         grid_gap=grid_gap,
-        final_gap=last_gap if final else None,
+        last_gap=last_gap,
         loss=split_loss(grid, continuous, stage_value, last_value),
     )

@@ -81,13 +81,16 @@ def split_loss(
     """The loss of a run with these values at its grid stage and at its end."""
     if continuous is None or continuous.value is None or final is None:
         return None
+    sign = build_form(continuous.instance, continuous.problem).sign
+
+    def gain(better: float, worse: float) -> float:
+        return 0.0 if math.isclose(better, worse, rel_tol=_ROUND_OFF) else sign * (better - worse)
+
     if stage is None:
-        return Loss(0.0, abs(continuous.value - final), 0.0)
+        return Loss(0.0, gain(continuous.value, final), 0.0)
     if grid is None or grid.value is None:
         return None
-    sign = build_form(grid.instance, grid.problem).sign
-    regained = sign * (final - stage) + 0.0
-    return Loss(abs(continuous.value - grid.value), abs(grid.value - stage), regained)
+    return Loss(gain(continuous.value, grid.value), gain(grid.value, stage), gain(final, stage))
 
 
 def _merit_bound(reference: Result, sign: float) -> float:

@@ -112,8 +112,7 @@ class References:
         shown = [made for made in attempts if made.seed == attempts[0].seed]
         if any(made.grid_stage and made.grid_stage.serves_all for made in shown):
             problems["grid_least_power"] = least_power
-        lasts = [made.point if continuous else made.final for made in shown]
-        if any(last and last.serves_all for last in lasts):
+        if any(made.off_grid_point and made.off_grid_point.serves_all for made in shown):
             problems["continuous_least_power"] = replace(least_power, continuous=True)
         return problems
 

@@ -100,6 +100,20 @@ def test_the_disagreement_point_can_be_full_power():
     assert found["problem"]["disagreement"] == pytest.approx(0.5)
 
 
+def test_an_audit_keeps_every_key_of_the_stored_one():
+    def keys(value, path=""):
+        if isinstance(value, list):
+            return {key for item in value for key in keys(item, path)}
+        members = value.items() if isinstance(value, dict) else ()
+        return {path}.union(*(keys(item, f"{path}.{key}") for key, item in members))
+
+    save_instance(link(math.log2(2.5)), "link.json")
+    found = femtoopt("audit", "link.json", "--heuristic", "alg1", "--json").json
+    stored = json.loads((FORMATS / "audit-1.json").read_text())
+    assert found["format"] == stored["format"]
+    assert keys(stored) - keys(found) == set()
+
+
 def test_the_stored_run_still_opens():
     instance = load_instance("paper-1")
     allocation = load_allocation(FORMATS / "run-1.json", instance)

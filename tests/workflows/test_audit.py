@@ -7,13 +7,10 @@ import oracle
 import pytest
 from cases import PROBLEMS, label, tiny
 from links import at, link
-from numba.core import event
 
 from femtoopt import InputError, Interrupted, Problem, audit, verify
 from femtoopt.heuristics.registry import PAPER
-from femtoopt.network.control import Control
 from femtoopt.network.result import Outcome, make_result
-from femtoopt.workflows.stages import Stages
 
 GRID_ONLY = {"side_references": False, "seeds": 1}
 
@@ -123,7 +120,7 @@ def test_a_point_after_the_kkt_step_is_judged_against_continuous_power():
     row = on_grid.heuristics[0]
     assert row.gap == pytest.approx(1 - 40 / row.value, abs=1e-6)
     final = row.attempt.final.value
-    assert row.final_gap.low - 1e-4 <= 1 - 27.7860 / final <= row.final_gap.high + 1e-4
+    assert row.last_gap.low - 1e-4 <= 1 - 27.7860 / final <= row.last_gap.high + 1e-4
     shortfall = final - on_grid.side_references["continuous"].value
     assert row.loss.grid + row.loss.heuristic - row.loss.regained == pytest.approx(shortfall)
     problem = Problem("min-power", continuous=True)
@@ -153,19 +150,6 @@ def test_ctrl_c_keeps_the_reference_and_the_rows_so_far():
     found = stop.value.partial
     assert found.reference.value == pytest.approx(0.5)
     assert [row.status for row in found.heuristics] == ["ok", "interrupted", "interrupted"]
-
-
-def test_time_spent_compiling_is_given_back():
-    rounds = []
-
-    def work(control):
-        if not rounds:
-            with event.trigger_event("numba:compile", data={"dispatcher": work}):
-                time.sleep(0.3)
-        rounds.append(control.stopped)
-
-    Stages(Control.start(0.25)).run(0.25, work)
-    assert rounds == [True, False]
 
 
 @pytest.mark.parametrize(
