@@ -1,4 +1,4 @@
-"""WMMSE (Shi, Razaviyayn, Luo and He, 2011) for single antennas: a local best of the sum rate.
+"""Weighted minimum mean-square error (WMMSE) for single antennas: a local best of the sum rate.
 
 Each iteration gives every subchannel to the user with the most weighted rate on it, and then
 updates receivers, weights and amplitudes in closed form. No step lowers the weighted sum rate.
