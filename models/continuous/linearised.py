@@ -66,7 +66,7 @@ class LinearisedModel:
             model.add_component(name, pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval))
         for name in ("assign", "passed"):
             model.add_component(name, pyo.Var(pyo.Any, dense=False, within=pyo.Binary))
-        for name in ("one_user", "holds", "interference", "tangents"):
+        for name in ("one_user", "holds", "interference", "rate_tangents"):
             model.add_component(name, pyo.ConstraintList())
         for n, k in np.ndindex(top_mw.shape):
             self._power[n, k] = model.relative_power[n + 1, instance.cell_names[k]]
@@ -103,7 +103,7 @@ class LinearisedModel:
             steps[0] += _LEAST * len(steps) * (np.abs(steps) < _LEAST).any()
             steps[1:] *= np.abs(steps[1:]) >= _LEAST
             rise = max(slope * own / most, _LEAST) * seen[link[1]]
-            self.model.tangents.add(rate <= rise + linear(steps, chain))
+            self.model.rate_tangents.add(rate <= rise + linear(steps, chain))
 
     def _add_pieces(self, link: Link, breakpoints: Floats, seen: Any) -> list[Any]:
         """The pieces fill in order, and together hold the interference."""
