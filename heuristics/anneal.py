@@ -26,7 +26,7 @@ def run(
 ) -> Run:
     """Three coolings, each four times as long as the last, so that a time limit finds one done.
 
-    An iteration is one move.
+    The short ones start hotter, which is what a very small network needs. An iteration is one move.
     """
     form = build_form(instance, problem)
     finder = Finder(instance, form, rng)
@@ -34,9 +34,9 @@ def run(
     total = iteration_limit(max_iterations, usual, _MOST_WORK / finder.cells_a_move)
     found, done = [], 0
     trace: list[TracePoint] = []
-    for part in (1, 4, 16):
+    for part, heat in ((1, 30.0), (4, 5.0), (16, 1.0)):
         moves = max(1, total * part // 21)
-        found.append(finder.find(control, moves, threads=1))
+        found.append(finder.find(control, moves, threads=1, heat=heat))
         best = max(reversed(found), key=lambda each: feasible_merit(instance, form, each))
         done += 0 if control.stopped else moves
         trace.append(trace_point(instance, form, done, best))

@@ -49,6 +49,7 @@ class Prover(ABC):
 
     def _conclude(self, rule: str, bound: float, proof: Sequence[Chunk], **details: Any) -> None:
         if bound < self.bound:
+            bound = float(bound)
             self.bound = bound
             if self._recorder:
                 self._recorder.conclude(rule, bound, proof, **details)

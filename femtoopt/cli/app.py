@@ -5,6 +5,8 @@ of them load for `--help`, so each imports its workflow inside that function.
 """
 
 import importlib
+import inspect
+import sys
 import traceback
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,7 +15,6 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from femtoopt.cli.options import with_problem_options
 from femtoopt.cli.output import BAD_INPUT, FAULT, note, say, user_streams
 from femtoopt.network.errors import InputError
 
@@ -57,7 +58,9 @@ def execute(arguments: Sequence[str] | None) -> int:
     """Run one command line and return its exit code."""
     with user_streams():
         try:
-            _build_app()(args=arguments, prog_name="femtoopt")
+            _build_app(sys.argv[1:] if arguments is None else arguments)(
+                args=arguments, prog_name="femtoopt"
+            )
         except SystemExit as stop:
             return int(stop.code or 0)
         except InputError as error:
@@ -76,7 +79,8 @@ def execute(arguments: Sequence[str] | None) -> int:
     return 0
 
 
-def _build_app() -> typer.Typer:
+def _build_app(arguments: Sequence[str]) -> typer.Typer:
+    """Only the command that is called is loaded: `verify` must load no engine or heuristic."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -85,9 +89,13 @@ def _build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_femtoopt)
-    for name in COMMANDS:
-        module = importlib.import_module(f"femtoopt.cli.{name}")
-        app.command(name.rstrip("_"), cls=_Command)(with_problem_options(module.command))
+    for name in [name for name in COMMANDS if name.rstrip("_") in arguments[:1]] or COMMANDS:
+        command = importlib.import_module(f"femtoopt.cli.{name}").command
+        if "problem" in inspect.signature(command).parameters:
+            from femtoopt.cli.options import with_problem_options
+
+            command = with_problem_options(command)
+        app.command(name.rstrip("_"), cls=_Command)(command)
     return app
 
 

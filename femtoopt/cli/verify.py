@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import Json
-from femtoopt.cli.output import answer, fail, say
+from femtoopt.cli.output import Json, answer, fail, say
 
 if TYPE_CHECKING:
     from femtoopt.proof.verdict import Verdict

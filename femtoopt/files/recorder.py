@@ -70,5 +70,5 @@ def gzip_member(data: bytes) -> bytes:
 @contextmanager
 def recording(cells: int, folder: Path) -> Iterator[Recorder]:
     """A recorder that spills into `folder`: the usual temporary one may itself be in memory."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as spool:
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as spool:
         yield Recorder(tuple(range(cells)), spool)

@@ -142,7 +142,8 @@ def _value(
         )
     if problem.objective == "penalty":
         short = sum(
-            weight[k] * max(Fraction(instance.rate_kbps[k, j]) - rate, 0) for k, j, rate in users
+            weight[k] * max(Fraction(instance.rate_kbps[k, j]) - rate, Fraction())
+            for k, j, rate in users
         )
         return Fraction(problem.rho) * short + sum(
             w * mw for w, mw in zip(weight, cell_mw, strict=True)
@@ -153,6 +154,7 @@ def _value(
     if problem.objective == "max-min":
         return min(u for u, counts in zip(utilities, in_minimum(instance), strict=True) if counts)
     gains = (
-        max(u - d, 0) for u, d in zip(utilities, _disagreement(instance, problem), strict=True)
+        max(u - d, Fraction())
+        for u, d in zip(utilities, _disagreement(instance, problem), strict=True)
     )
     return math.prod((Fraction(problem.offset) + gain for gain in gains), start=Fraction(1))

@@ -86,7 +86,7 @@ class Numbers:
 
 @contextmanager
 def open_certificate(path: str | Path) -> Iterator[tuple[Header, gzip.GzipFile]]:
-    """The header, and the stream just after it. Damage found inside the block is an `InputError`."""
+    """The header, and the stream after it. Damage found inside the block is an `InputError`."""
     with open_input(path) as file, gzip.GzipFile(fileobj=file) as stream:
         try:
             document = parse_json(decode_text(_first_line(stream)))

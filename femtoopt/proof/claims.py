@@ -123,7 +123,7 @@ def enough_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
 @inlined
 def share_price(rules: Rules, prices: Floats, cell: int, user: int) -> float:
     worth = rules.amount[cell, user] if rules.role[cell, user] == WORTH else 0.0
-    return up(prices[USERS + user, cell] + up(prices[SCORE, cell] * worth))
+    return float(up(prices[USERS + user, cell] + up(prices[SCORE, cell] * worth)))
 
 
 @inlined
@@ -149,7 +149,7 @@ def _cell_term(rules: Rules, box: Floats, prices: Floats, cell: int) -> float:
         elif role == SHORT:
             term = up(term - min(price, down(score_price * rules.amount[cell, user])))
     alpha = _enough_alpha(rules, box, cell) if has_data else min(1.0, rules.alpha_cap)
-    return up(term + up(max(0.0, up(score_price - data_price)) * alpha))
+    return float(up(term + up(max(0.0, up(score_price - data_price)) * alpha)))
 
 
 @lean
@@ -177,7 +177,7 @@ def _line(rules: Rules, prices: Floats, claim: int, aimed: bool) -> tuple[float,
 def _claim_term(box: Floats, claim: int, slope: float, toll: float) -> float:
     low, high = box[LOW, claim], box[HIGH, claim]
     at_low = up(up(slope * low) - (toll if low > 0 else 0.0))
-    return max(at_low, up(up(slope * high) - (toll if high > 0 else 0.0)))
+    return float(max(at_low, up(up(slope * high) - (toll if high > 0 else 0.0))))
 
 
 @lean

@@ -29,8 +29,8 @@ class Options(NamedTuple):
     alive: Bools
     """Like `share`."""
     order: Ints
-    """[subchannel, place]: the patterns, of which the first `count` are left."""
-    count: Ints
+    """[subchannel, place]: the patterns, of which the first `left` remain."""
+    left: Ints
     removed: Ints
     """The entries removed on the way to this node, as flat indices; [0] is their number."""
     # What the rules work out about the node in hand.
@@ -93,7 +93,7 @@ def all_options(instance: Instance, rules: Rules, levels: int) -> Options:
         share=share,
         alive=np.broadcast_to(alive, share.shape).copy(),
         order=np.argsort(repeats, axis=1, kind="stable"),
-        count=(~repeats).sum(axis=1),
+        left=(~repeats).sum(axis=1),
         removed=np.zeros(1 + share.size, dtype=np.int64),
         top=np.zeros((subchannels, cells, users)),
         sure=np.zeros((subchannels, cells, users)),
@@ -121,8 +121,8 @@ def remove_entry(options: Options, n: int, pattern: int, cell: int, user: int) -
 @inlined
 def remove_option(options: Options, n: int, place: int) -> None:
     """Move it behind those that are left. Loops that remove options run from the last place."""
-    options.count[n] -= 1
-    order, last = options.order[n], options.count[n]
+    options.left[n] -= 1
+    order, last = options.order[n], options.left[n]
     order[place], order[last] = order[last], order[place]
 
 
@@ -154,7 +154,7 @@ def tighten(rules: Rules, options: Options, box: Floats, target: float) -> bool:
 @inlined
 def _all_left(options: Options) -> bool:
     empty = False
-    for count in options.count:
+    for count in options.left:
         empty |= count == 0
     return not empty
 
@@ -174,7 +174,7 @@ def _survey(options: Options) -> bool:
                 options.level_mw.shape[2],
             )
             top[:], sure[:] = -1.0, np.inf
-            for pattern in options.order[n, : options.count[n]]:
+            for pattern in options.order[n, : options.left[n]]:
                 level = min(level, options.level[pattern, cell])
                 for user in range(users):
                     if options.alive[n, pattern, cell, user]:
@@ -195,10 +195,10 @@ def _survey(options: Options) -> bool:
 @lean
 def _serve(options: Options, cell: int, user: int, needed: float) -> None:
     """Where the other subchannels cannot bring `needed`, the user must get the rest here."""
-    for n in range(len(options.count)):
+    for n in range(len(options.left)):
         elsewhere = up(options.most_share[cell, user] - max(options.top[n, cell, user], 0.0))
         here = down(needed - elsewhere)
-        for place in range(options.count[n] - 1 if here > 0 else -1, -1, -1):
+        for place in range(options.left[n] - 1 if here > 0 else -1, -1, -1):
             pattern = options.order[n, place]
             for other in range(options.share.shape[3]):
                 if other != user or options.share[n, pattern, cell, user] < here:
@@ -213,9 +213,9 @@ def apply_prices(
     """The priced inequality, and all that it rules out. `tighten` comes just before."""
     _set_ceilings(rules, options, box, prices)
     supply = 0.0
-    for n in range(len(options.count)):
+    for n in range(len(options.left)):
         options.best[n] = -np.inf
-        for pattern in options.order[n, : options.count[n]]:
+        for pattern in options.order[n, : options.left[n]]:
             options.worth[n, pattern] = _worth(options, n, pattern)
             options.best[n] = max(options.best[n], options.worth[n, pattern])
         supply = up(supply + options.best[n])
@@ -223,7 +223,7 @@ def apply_prices(
     bare = claims.priced_slack(rules, box, prices, supply, target, False)
     if aimed < 0 or bare < 0 or not claims.narrow_by_slack(rules, box, prices, aimed, bare):
         return False
-    for n in range(len(options.count)):
+    for n in range(len(options.left)):
         _remove_losers(options, n, up(min(aimed, bare) - options.best[n]))
     return True
 
@@ -247,7 +247,7 @@ def _set_ceilings(rules: Rules, options: Options, box: Floats, prices: Floats) -
 @inlined
 def _entry_worth(options: Options, n: int, pattern: int, cell: int, user: int) -> float:
     share = min(options.share[n, pattern, cell, user], options.ceiling[n, cell, user])
-    return up(options.share_price[cell, user] * share)
+    return float(up(options.share_price[cell, user] * share))
 
 
 @inlined
@@ -273,7 +273,7 @@ def _worth(options: Options, n: int, pattern: int) -> float:
 @inlined
 def _remove_losers(options: Options, n: int, slack_elsewhere: float) -> None:
     """Remove each option and entry with which, in place of the best, the slack is negative."""
-    for place in range(options.count[n] - 1, -1, -1):
+    for place in range(options.left[n] - 1, -1, -1):
         pattern = options.order[n, place]
         slack = up(slack_elsewhere + options.worth[n, pattern])
         if slack < 0:

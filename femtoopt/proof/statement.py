@@ -3,7 +3,8 @@
 A cell's score is
 
     base + min(alpha, alpha_cap) - pays * mW
-         - sum over SHORT users of amount * max(0, 1 - share) + sum over WORTH users of amount * kbps
+         - sum over SHORT users of amount * max(0, 1 - share)
+         + sum over WORTH users of amount * kbps
 
 or 0 if a GATE user misses its demand. The merit, always maximised, is a weighted sum, the least or
 a product of the scores. Each number is rounded the way that raises the merit.

@@ -71,7 +71,7 @@ def check_tree(
     entries = subchannels * levels**cells * cells * users
     if entries > MAX_TABLE_ENTRIES:
         raise TooLargeError(
-            f"a tree on {cells} cells needs too large a table; allowed: {MAX_TABLE_ENTRIES:,} entries"
+            f"a tree on {cells} cells has too large a table; allowed: {MAX_TABLE_ENTRIES:,} entries"
         )
     options = all_options(instance, rules, levels)
     path = Path(
@@ -148,7 +148,7 @@ def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
     depth = path.state[_DEPTH]
     _copy(path.saved_box[depth, LOW], path.box[LOW])
     _copy(path.saved_box[depth, HIGH], path.box[HIGH])
-    _copy(path.saved_count[depth], options.count)
+    _copy(path.saved_count[depth], options.left)
     while options.removed[0] > path.saved_marks[depth, 0]:
         options.alive.flat[options.removed[options.removed[0]]] = True
         options.removed[0] -= 1
@@ -159,7 +159,7 @@ def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
 
 @lean
 def _branch(options: Options, path: Path, branch: Floats) -> int:
-    """`branch` is its kind, a subchannel, a cell, where it splits, and the side that comes first."""
+    """`branch` is its kind, a subchannel, a cell, where it splits, and the first side."""
     subchannels, _, cells, users = options.share.shape
     kind, depth = branch[0], path.state[_DEPTH]
     known = kind == CLAIM or (kind == LEVEL and _is_index(branch[3], options.level_mw.shape[2]))
@@ -176,7 +176,7 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     _copy(branch, path.branch[depth])
     _copy(path.box[LOW], path.saved_box[depth, LOW])
     _copy(path.box[HIGH], path.saved_box[depth, HIGH])
-    _copy(options.count, path.saved_count[depth])
+    _copy(options.left, path.saved_count[depth])
     path.saved_marks[depth, 0], path.saved_marks[depth, 1] = (
         options.removed[0],
         path.state[_REFUTED],
@@ -188,7 +188,7 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
 
 @lean
 def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
-    """Side 0: the claim or the level is at most `at`; the user `at` holds it with power. 1: else."""
+    """On side 0 the claim or the level is at most `at`, or user `at` holds it with power."""
     kind, n, cell, at = branch[0], int(branch[1]), int(branch[2]), branch[3]
     if path.state[_REFUTED]:
         return
@@ -199,7 +199,7 @@ def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
             path.box[LOW, cell] = max(path.box[LOW, cell], at)
         path.state[_REFUTED] = path.box[LOW, cell] > path.box[HIGH, cell]
         return
-    for place in range(options.count[n] - 1, -1, -1):
+    for place in range(options.left[n] - 1, -1, -1):
         pattern = options.order[n, place]
         level = options.level[pattern, cell]
         if kind == LEVEL:

@@ -15,7 +15,7 @@ from femtoopt.models.prover import Prover
 from femtoopt.models.search.engine import Search
 from femtoopt.models.sparse.engine import SparseBound
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.control import Control
+from femtoopt.network.control import Control, clock
 from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
@@ -26,6 +26,7 @@ _Engine = Callable[[Instance, Form, Control, Allocation | None], Outcome]
 _FIRST_EFFORT = 3000
 _MOST_EFFORT = 10**9
 _MOVES_A_NODE = 50
+_FIRST_MOVES_A_LINK = 200
 
 
 class Job(Protocol):
@@ -89,6 +90,7 @@ class _Alternating:
         self._instance, self._form, self._recorder = instance, form, recorder
         self._table_fits, self._effort = table_fits, _FIRST_EFFORT
         self._finder = Finder(instance, form, np.random.default_rng(0))
+        self._moves_a_second = 4e6 / self._finder.cells_a_move
         self._prover: Prover | None = None
         self.allocation = plain_start(instance, form, start)
         self.merit, self.bound = -math.inf, math.inf
@@ -99,16 +101,26 @@ class _Alternating:
             self._prover = self._new_prover(control.seconds_left)
             self._prover.offer(self.allocation)
         prover = self._prover
-        prover.offer(
-            self._finder.find(
-                control.within(control.seconds_left / 2),
-                _MOVES_A_NODE * self._effort,
-                control.threads,
-            )
-        )
+        prover.offer(self._find(control))
         prover.work(control, self._effort)
         self._effort = min(3 * self._effort, _MOST_EFFORT)
         self.allocation, self.merit, self.bound = prover.allocation, prover.merit, prover.bound
+
+    def _find(self, control: Control) -> Allocation:
+        """One cooling, short enough to end in time: one that is cut off is still hot."""
+        moves = _MOVES_A_NODE * self._effort
+        if self._effort == _FIRST_EFFORT:
+            moves = min(moves, _FIRST_MOVES_A_LINK * self._instance.noise_mw.size)
+        # A bound by elimination soon stops falling, and leaves its time to the finder.
+        part = 0.4 if self._table_fits or self._effort < 100 * _FIRST_EFFORT else 0.8
+        moves, started = (
+            int(min(moves, part * control.seconds_left * self._moves_a_second)),
+            clock(),
+        )
+        found = self._finder.find(control, moves, control.threads)
+        if clock() > started + 0.05:
+            self._moves_a_second = moves / (clock() - started)
+        return found
 
     def _new_prover(self, seconds: float) -> Prover:
         if self._table_fits:

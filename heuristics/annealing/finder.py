@@ -28,16 +28,16 @@ class Finder:
         """How many cells one move touches on average."""
         return float((self._links.neighbours >= 0).sum() / self._instance.cells)
 
-    def find(self, control: Control, moves: int, threads: int) -> Allocation:
+    def find(self, control: Control, moves: int, threads: int, heat: float = 1.0) -> Allocation:
         """The best of one cooling on each thread. It is infeasible if none met the constraints."""
         seeds = self._rng.integers(2**62, size=threads)
-        found = control.run(*(partial(self._cool, int(seed), moves) for seed in seeds))
+        found = control.run(*(partial(self._cool, int(seed), moves, heat) for seed in seeds))
         return max(found, key=partial(feasible_merit, self._instance, self._form))
 
-    def _cool(self, seed: int, moves: int, halt: Ints) -> Allocation:
+    def _cool(self, seed: int, moves: int, heat: float, halt: Ints) -> Allocation:
         instance, form = self._instance, self._form
         state = _new_state(instance, form.levels, seed)
-        cool(self._links, _shape(self._links, form), state, moves, halt)
+        cool(self._links, _shape(self._links, form), state, moves, heat, halt)
         user, level = state.best if state.best_merit[0] > -np.inf else state.choice
         return grid_allocation(instance, form.levels, user, level)
 
@@ -46,7 +46,7 @@ def _links(instance: Instance, form: Form) -> Links:
     own, cross = link_gains(instance)
     step_mw = instance.max_power_mw / (form.levels - 1)
     cross *= step_mw[:, None, None, :]
-    near = cross.any(axis=(0, 2))
+    near = np.asarray(cross.any(axis=(0, 2)))
     neighbours = np.full((instance.cells, instance.cells), -1)
     for cell, row in enumerate(near | near.T):
         neighbours[cell, : row.sum() + 1] = cell, *np.flatnonzero(row)

@@ -60,13 +60,13 @@ class State(NamedTuple):
 
 
 @kernel
-def cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints) -> None:
-    """Make `moves` moves, from hot to cold."""
-    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, halt)
+def cool(links: Links, shape: Shape, state: State, moves: int, heat: float, halt: Ints) -> None:
+    """Make `moves` moves, from hot to cold. `heat` multiplies the first temperature."""
+    _cool(by_reference(links), by_reference(shape), by_reference(state), moves, heat, halt)
 
 
 @lean
-def _cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints) -> None:
+def _cool(links: Links, shape: Shape, state: State, moves: int, heat: float, halt: Ints) -> None:
     subchannels, cells = state.link.shape
     for stage in range(STAGES):
         cooled = stage / (STAGES - 1)
@@ -74,7 +74,7 @@ def _cool(links: Links, shape: Shape, state: State, moves: int, halt: Ints) -> N
         shape.dials[DEMAND_WIDTH] = _between(_DEMAND_WIDTH, cooled)
         _recount(links, shape, state)
         worth = adapt(shape, state.share, state.power_mw, state.score, subchannels, cooled)
-        temperature = worth * _between(_TEMPERATURE, cooled)
+        temperature = worth * _between(_TEMPERATURE, cooled) * heat ** (1 - cooled)
         for cell in range(cells):
             state.energy[cell] = cell_energy(shape, cell, state.share[cell], state.power_mw[cell])
         for _ in range(moves // STAGES + 1):

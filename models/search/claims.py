@@ -94,7 +94,7 @@ def highest_merit(claims: Claims, box: Floats) -> float:
         else:
             merit += claims.weight[claim] * box[HIGH, claim]
             size += claims.weight[claim] * abs(box[HIGH, claim])
-    return merit + 2 * (cells + 2) * _ULP * size + TINY
+    return float(merit + 2 * (cells + 2) * _ULP * size + TINY)
 
 
 @lean

@@ -5,26 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
-
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.search import tree
 from femtoopt.models.search.branching import History, new_history
 from femtoopt.models.search.claims import Claims
+from femtoopt.models.search.desk import Desk, new_desk
 from femtoopt.models.search.frames import Frames, restore, snapshot
-from femtoopt.models.search.incumbent import new_incumbent
-from femtoopt.models.search.node import Desk
-from femtoopt.models.search.pricing import new_ledger
-from femtoopt.models.search.relaxation import Layout, row_numbers
-from femtoopt.models.search.simplex import new_program
 from femtoopt.models.search.tree import DEPTH, FLOOR, NEXT, NODES, PAUSE, PAUSE_AT, WRITTEN
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.control import Control
 from femtoopt.network.instance import Instance
 
 _NODES_BEFORE_SHARING = 200
-TUNE = np.zeros(32)
-TUNE[:11] = 0.1, 0, 2, 0, 0.01, 1, 0, 0.25, 1, 1, 0.5
 
 
 @dataclass
@@ -73,27 +65,11 @@ class Worker:
 
 
 def new_worker(instance: Instance, claims: Claims, frames: Frames, shared: Floats) -> Worker:
-    subchannels, cells, users = instance.noise_mw.shape
-    row = row_numbers(claims.form)
-    rows, support = int(row.max()) + 1, frames.support.shape[1]
-    lp = new_program(rows, subchannels + cells, 8 * (rows + subchannels + cells))
-    columns = len(lp.cost)
-    desk = Desk(
-        claims=claims._replace(slope=np.zeros(cells), gate_cost=np.zeros(cells)),
-        frames=frames,
-        ledger=new_ledger(subchannels, cells, users, len(frames.keep)),
-        layout=Layout(row, np.zeros(row.shape), np.zeros(columns)),
-        lp=lp,
-        incumbent=new_incumbent(instance, claims.form, shared, support),
-        choice=np.zeros((columns, 1 + cells), dtype=np.int64),
-        weight=np.zeros(columns),
-        trial=np.zeros(row.shape),
-        halt=np.zeros(1, dtype=np.int64),
-        tune=TUNE,
-        stats=np.zeros(8, dtype=np.int64),
+    history = new_history(
+        instance.subchannels, instance.cells, instance.max_users, claims.form.levels
     )
-    history = new_history(subchannels, cells, users, claims.form.levels, rows)
-    return Worker(desk, history, tree.new_walk(row.size))
+    desk = new_desk(instance, claims, frames, shared)
+    return Worker(desk, history, tree.new_walk(desk.trial.size))
 
 
 class Crew:

@@ -6,32 +6,26 @@ the last tree that was finished.
 """
 
 import math
-import time
 
 import numpy as np
 
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.prover import Prover
 from femtoopt.models.search import tree
-from femtoopt.models.search.claims import cutoff_for
+from femtoopt.models.search.claims import LOW, cutoff_for
 from femtoopt.models.search.crew import Crew, Subtree, Worker, new_worker
 from femtoopt.models.search.frames import Frames, root_frames, snapshot, with_room
 from femtoopt.models.search.incumbent import CUTOFF, GAP
 from femtoopt.models.search.relaxation import row_numbers
 from femtoopt.models.search.targets import Targets
-from femtoopt.network.control import Control
-from femtoopt.network.form import Form
+from femtoopt.network.control import Control, clock
+from femtoopt.network.form import PRODUCT, Form
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
-from femtoopt.network.rates import table_entries
 
 MAX_TABLE_ENTRIES = 8_000_000
 _MOST_DEPTH = 1000
 _STACK_ENTRIES = 16_000_000
-
-
-def table_fits(instance: Instance, form: Form) -> bool:
-    return table_entries(instance, form.levels) <= MAX_TABLE_ENTRIES
 
 
 class Search(Prover):
@@ -45,28 +39,32 @@ class Search(Prover):
         self.nodes = 0
 
     def work(self, control: Control, effort: int) -> None:
-        nodes = effort
         if self.bound == math.inf:
             self._bound_root(control)
+            # Most networks close at once, and a walk without a target also finds allocations.
             if not self.finished(control.gap) and not control.stopped:
-                self._attempt(control, -math.inf, nodes)
+                self._attempt(control, -math.inf, effort)
             return
-        until = self.nodes + nodes
+        until = self.nodes + effort
         while self.nodes < until and not self.finished(control.gap) and not control.stopped:
-            cutoff = self._cutoff(control.gap)
-            target, most_nodes = self._targets.next(self.bound, cutoff, nodes, control.seconds_left)
-            before, started = self.nodes, time.monotonic()
-            proved = self._attempt(control, target, most_nodes)
-            self._targets.note(target, proved, self.nodes - before, time.monotonic() - started)
+            lowest = max(self._cutoff(control.gap), self._least_merit())
+            target, most_nodes = self._targets.next(
+                self.bound, lowest, effort, control.seconds_left
+            )
+            before, started = self.nodes, clock()
+            proved = self._attempt(control, target if target > lowest else -math.inf, most_nodes)
+            self._targets.note(target, proved, self.nodes - before, clock() - started)
+
+    def _least_merit(self) -> float:
+        """No target below this is easier to prove than that nothing is feasible."""
+        return 0.0 if self._form.combine == PRODUCT else float(self._claims.weight @ self._box[LOW])
 
     def _bound_root(self, control: Control) -> None:
         instance, form = self._instance, self._form
         support = int(row_numbers(form).max()) + instance.subchannels + 2
         frames = root_frames(instance, form, self._box, support)
-        worker, root = (
-            new_worker(instance, self._claims, frames, self._shared),
-            Subtree(None, tree.ROOT),
-        )
+        worker = new_worker(instance, self._claims, frames, self._shared)
+        root = Subtree(None, tree.ROOT)
         self._aim([worker], -math.inf, gap=0.0)
         worker.begin(root)
         [move] = control.run(lambda halt: worker.advance(root, halt, self._recorder))
@@ -88,9 +86,7 @@ class Search(Prover):
         self.nodes += max(1, crew.nodes)
         cutoff = self._collect(workers)
         if proved:
-            self._exhausted = target < cutoff or target <= cutoff_for(
-                self.merit, control.gap, self._form.scale
-            )
+            self._exhausted = target <= cutoff
             unresolved = max(float(worker.walk.unresolved[0]) for worker in workers)
             self._conclude("tree", max(target, cutoff, unresolved), self._root_proof + root.proof())
         return proved

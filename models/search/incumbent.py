@@ -28,13 +28,9 @@ class Incumbent(NamedTuple):
     score: Floats
     step_mw: Floats
     """[subchannel, cell]: the power of one level."""
-    mass: Floats
-    """The weight of each column in the support of the last LP solution."""
-    claim: Floats
-    """[claim]: its value in that solution."""
 
 
-def new_incumbent(instance: Instance, form: Form, shared: Floats, support: int) -> Incumbent:
+def new_incumbent(instance: Instance, form: Form, shared: Floats) -> Incumbent:
     shape = (2, instance.subchannels, instance.cells)
     return Incumbent(
         shared=shared,
@@ -44,8 +40,6 @@ def new_incumbent(instance: Instance, form: Form, shared: Floats, support: int) 
         share=np.zeros(form.data.shape),
         score=np.zeros(instance.cells),
         step_mw=instance.max_power_mw / (form.levels - 1),
-        mass=np.zeros(support),
-        claim=np.zeros(instance.cells),
     )
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from femtoopt.models.search.branching import History, choose_branch, learn
 from femtoopt.models.search.claims import HIGH, LOW, highest_merit
+from femtoopt.models.search.desk import Desk
 from femtoopt.models.search.frames import FIRST_SIDE, descend
-from femtoopt.models.search.node import CLOSED_BY_TOTALS, OPEN, Desk, bound_node
+from femtoopt.models.search.node import CLOSED_BY_TOTALS, OPEN, bound_node
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.jit import inlined, kernel, lean
 from femtoopt.network.reference import by_reference
@@ -81,7 +82,7 @@ def _settle(desk: Desk, history: History, walk: Walk, depth: int) -> bool:
             for kind in frames.prices[depth]:
                 for price in kind:
                     _write(walk, price)
-        if outcome != OPEN or desk.halt[0] or _extent(desk, depth) >= desk.tune[10] * before:
+        if outcome != OPEN or desk.halt[0] or _extent(desk, depth) >= 0.4 * before:
             break
     after = frames.bound[depth] if outcome == OPEN else -np.inf
     learn(desk, history, walk.came_by, int(walk.came_by[-2]), walk.came_by[-1], after)

@@ -81,7 +81,8 @@ def _order(
     for scope in scopes:
         for cell in scope:
             near[cell] |= scope
-    left, order = set(range(len(scopes))), []
+    left = set(range(len(scopes)))
+    order: list[int] = []
     while left and used <= room:
         cell = given[len(order)] if given else min(left, key=lambda each: len(near[each]))
         used += bins ** len(near[cell])

@@ -8,6 +8,9 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
 from femtoopt.network.objectives.utility import with_utilities
 from femtoopt.network.problem import Problem
+from femtoopt.network.rates import kbps_per_nat
+
+_MOST_DIGITS = 250
 
 
 def define(instance: Instance, problem: Problem, form: Form) -> Form:
@@ -17,9 +20,25 @@ def define(instance: Instance, problem: Problem, form: Form) -> Form:
             f"disagreement has {len(given)} values; allowed: 1, or one a cell ({instance.cells})"
         )
     disagreement = np.full(instance.cells, given, dtype=np.float64)
-    return with_utilities(instance, problem.voice, form)._replace(
+    form = with_utilities(instance, problem.voice, form)
+    _check_range(instance, problem, form)
+    return form._replace(
         combine=PRODUCT,
         offset=problem.offset,
         disagreement=disagreement,
         score_floor=disagreement - DISAGREEMENT_TOLERANCE,
     )
+
+
+def _check_range(instance: Instance, problem: Problem, form: Form) -> None:
+    """Refuse a product that could overflow."""
+    floor_mw = instance.snr_gap * (instance.noise_mw + instance.interference_mw)
+    snr = np.einsum("nkjk,nk->nkj", instance.gain, instance.max_power_mw) / floor_mw
+    share = kbps_per_nat(instance) * np.log1p(snr).sum(axis=0) / form.unit_kbps
+    alpha = np.where(form.data.any(axis=1), np.where(form.data, share, np.inf).min(axis=1), 1.0)
+    factor = problem.offset + form.base + np.minimum(alpha, form.alpha_cap)
+    if (digits := np.log10(np.maximum(factor, 1.0)).sum()) > _MOST_DIGITS:
+        raise InputError(
+            f"with offset {problem.offset:g} and voice {problem.voice}, the nash product of "
+            f"{instance.cells} cells may reach 1e{digits:.0f}; allowed: at most 1e{_MOST_DIGITS}"
+        )

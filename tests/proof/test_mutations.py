@@ -1,0 +1,197 @@
+"""No certificate that claims something false, judged by brute force, is accepted."""
+
+import copy
+import gzip
+import math
+from itertools import chain
+
+import certificates
+import numpy as np
+import oracle
+import pytest
+from cases import PROBLEMS, label, tiny
+from certificates import CLAIM, HOLDS, LEAF, LEVEL, PRICES
+from commands import femtoopt
+
+from femtoopt import InputError, Problem, solve, verify
+from femtoopt.files.allocations import load_allocation
+from femtoopt.files.instances import instance_from_dict
+
+SHAPE = (3, (2, 2), 2)
+
+
+def is_true(header):
+    instance, problem = instance_from_dict(header["instance"]), Problem(**header["problem"])
+    if not certificates.bound_is_true(instance, problem, header["bound"]):
+        return False
+    if header["allocation"] is None:
+        return True
+    value = oracle.value_of(instance, problem, load_allocation(header["allocation"], instance))
+    return value is not None and value == pytest.approx(header["value"], rel=1e-10, abs=1e-13)
+
+
+def accepted(path, header, numbers):
+    try:
+        return verify(certificates.write(path, header, [numbers])).valid
+    except InputError:
+        return False
+
+
+def with_false_bound(header, part):
+    """The header without its allocation, and with a bound that the optimum beats by `part`."""
+    header, sign = (
+        copy.deepcopy(header),
+        -1 if header["problem"]["objective"] in oracle.MINIMISED else 1,
+    )
+    bound = None if part is None else header["value"] * (1 - sign * part)
+    header.update(
+        status="unknown" if part else "infeasible", value=None, allocation=None, bound=bound
+    )
+    header["parts"][0]["bound"] = bound and sign * bound
+    return header
+
+
+def mutated_tree(tree, rng):
+    tree, at = copy.deepcopy(tree), int(rng.integers(len(tree)))
+    step, kind = tree[at], rng.integers(5)
+    if kind == 0:
+        tree[at : certificates.subtree_end(tree, at)] = [[LEAF]] * int(rng.integers(2))
+    elif kind == 1:
+        split = [CLAIM, 0, rng.integers(2), rng.choice([0, 1e-30, 0.3, -5]), rng.integers(2)]
+        tree[at:at] = [split, [LEAF]]
+    elif step[0] == PRICES:
+        factors = rng.choice([0, -1, 0.5, 1, 1, 1, 2, 1e-200, 1e100], len(step) - 1)
+        step[1:] = np.multiply(step[1:], factors) + (kind == 2) * rng.random(len(factors))
+    elif step[0] != LEAF:
+        step[rng.integers(5)] = rng.choice([HOLDS, LEVEL, CLAIM, 0, 1, -1, 0.5, 1e18])
+    return list(chain(*tree))
+
+
+def feasible_proofs(problem, tmp_path, count):
+    """Certificates of one part whose optimum is not 0."""
+    for seed in range(200):
+        solve(tiny(seed, seed % 2, SHAPE), problem, certificate=tmp_path / "true", threads=1)
+        header, proofs = certificates.read(tmp_path / "true")
+        if header["value"] and len(proofs) == 1:
+            yield header, proofs[0]
+            count -= 1
+        if not count:
+            return
+    raise AssertionError("too few feasible instances")
+
+
+@pytest.mark.parametrize("problem", PROBLEMS, ids=label)
+def test_no_change_to_the_steps_proves_a_false_bound(problem, tmp_path):
+    rng = np.random.default_rng(0)
+    for header, numbers in feasible_proofs(problem, tmp_path, 3):
+        tree = certificates.steps(header, numbers)
+        assert accepted(tmp_path / "m", with_false_bound(header, -1e-7), numbers)
+        for part in (1e-9, 0.05, None):
+            false = with_false_bound(header, part)
+            assert not is_true(false) and not accepted(tmp_path / "m", false, numbers)
+            for _ in range(10):
+                assert not accepted(tmp_path / "m", false, mutated_tree(tree, rng))
+
+
+def mutated_header(header, rng):
+    header, factor = copy.deepcopy(header), rng.choice([0.5, 0.99, 1 - 1e-7, 1 + 1e-7, 1.01, 3])
+    cell = header["instance"]["cells"][rng.integers(2)]
+    user, n = cell["users"][rng.integers(2)], rng.integers(3)
+    kind = rng.choice(["value", "bound", "gain", "demand", "cap", "budget", "power", "levels"])
+    if kind in ("value", "bound"):
+        header[kind] *= factor
+    elif kind == "gain":
+        gains = user["gain"][rng.choice(list(user["gain"]))]
+        gains[n] *= factor
+    elif kind == "demand":
+        user["rate_kbps"] = user.get("rate_kbps", 0) * factor
+    elif kind == "cap":
+        cell["max_power_mw"][n] *= factor
+    elif kind == "budget":
+        cell["total_power_mw"] = cell.get("total_power_mw", 9) * factor
+    elif kind == "power":
+        header["allocation"][cell["name"]]["power_mw"][n] = cell["max_power_mw"][n] * rng.integers(
+            2
+        )
+    else:
+        header["problem"]["voice"] = str(rng.choice(["required", "zero", "soft"]))
+    # Without an allocation to give the change away, only the tree stands against it.
+    if kind not in ("value", "power") and rng.integers(2):
+        header.update(status="unknown", value=None, allocation=None)
+    return header
+
+
+@pytest.mark.parametrize("problem", PROBLEMS, ids=label)
+def test_a_changed_claim_or_instance_is_accepted_only_if_it_is_still_true(problem, tmp_path):
+    rng, false = np.random.default_rng(1), 0
+    for header, numbers in feasible_proofs(problem, tmp_path, 2):
+        for _ in range(20):
+            mutant = mutated_header(header, rng)
+            if not is_true(mutant):
+                false += 1
+                assert not accepted(tmp_path / "m", mutant, numbers)
+    assert false >= 5
+
+
+@pytest.fixture
+def proof(tmp_path):
+    solve("paper-1", certificate=tmp_path / "true", threads=1)
+    header, [numbers] = certificates.read(tmp_path / "true")
+    return header, numbers
+
+
+def with_a_huge_table(header, numbers):
+    header["instance"]["power_levels"] = 256
+    users = header["instance"]["cells"][0]["users"]
+    users += [{**users[0], "name": str(index)} for index in range(20)]
+    header.update(status="unknown", value=None, allocation=None)
+
+
+FALSE = {
+    "not finite": lambda h, n: n.__setitem__(3, math.nan),
+    "ends before": lambda h, n: n.pop(),
+    "after the tree's last leaf": lambda h, n: n.append(LEAF),
+    "may still hold": lambda h, n: n.__setitem__(slice(None), [LEAF]),
+    "price outside": lambda h, n: n.__setitem__(3, -1.0),
+    "not a step": lambda h, n: n.__setitem__(slice(0, 0), [HOLDS, 4, 0, 0, 0]),
+    "branches waiting": lambda h, n: n.__setitem__(slice(0, 0), [CLAIM, 0, 0, 9, 0] * 1001),
+    "in a row": lambda h, n: n.__setitem__(slice(0, 0), n[:11] * 200),
+    "the gap is": lambda h, n: h.update(bound=1.3),
+    "do not give the bound": lambda h, n: h.update(bound=h["value"]),
+    "does not fit": lambda h, n: h.update(status="infeasible"),
+    "leave out a cell": lambda h, n: h["parts"][0].update(cells=[0]),
+    "a cell twice": lambda h, n: h["parts"][0].update(cells=[0, 0]),
+    "not on the grid": lambda h, n: h["allocation"]["FC1"]["power_mw"].__setitem__(0, 1.0),
+    "above its cap": lambda h, n: h["allocation"]["FC1"]["power_mw"].__setitem__(0, 2.8),
+    "for the heuristic 'x'": lambda h, n: h["heuristics"].append(
+        {"name": "x", "value": 1.0, "allocation": h["allocation"]}
+    ),
+}
+UNREADABLE = {
+    "femtoopt-certificate/2": lambda h, n: h.update(format="femtoopt-certificate/2"),
+    "value": lambda h, n: h.update(value=math.nan),
+    "proof": lambda h, n: h.update(proof=1),
+    "rule": lambda h, n: h["parts"][0].update(rule="trust"),
+    "objective": lambda h, n: h["problem"].update(objective="best"),
+    "too large a table": with_a_huge_table,
+}
+
+
+@pytest.mark.parametrize("words", [*FALSE, *UNREADABLE])
+def test_a_false_proof_exits_1_and_an_unreadable_file_2(words, proof, tmp_path):
+    header, numbers = proof
+    {**FALSE, **UNREADABLE}[words](header, numbers)
+    done = femtoopt("verify", certificates.write(tmp_path / "m", header, [numbers]))
+    assert done.code == (1 if words in FALSE else 2)
+    assert words in " ".join((done.out + done.err).split())
+
+
+def test_a_damaged_file_is_unreadable(proof, tmp_path):
+    data, path = (tmp_path / "true").read_bytes(), tmp_path / "m"
+    plain = gzip.decompress(data)
+    damaged = [data[:length] for length in range(0, len(data), 37)]
+    damaged += [gzip.compress(part) for part in (plain[:-8], plain + b"x", b"[]\n", b"\xff")]
+    for content in (*damaged, plain, data[:-6] + bytes(6)):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=str(path)):
+            verify(path)
