@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
 from femtoopt.network.errors import InputError, unknown_name
@@ -30,7 +31,6 @@ InstanceArgument = Annotated[
     str,
     typer.Argument(metavar="INSTANCE", help="An instance file, or a bundled one such as paper-1."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 TimeLimit = Annotated[
     float, _option("--time-limit", "SECONDS", "Stop by then with what is known; inf for no limit.")
 ]
