@@ -5,8 +5,8 @@
 
 `time` is the wall time on all cores. `resume` kills a study halfway and resumes it, and `dask` runs
 on two loopback workers and kills one; both add a heuristic file and compare their rows with
-an undisturbed run. `memory` samples the study and its workers as the cases go by. Needs the extra
-`dask`, and a warm numba cache.
+an undisturbed run. `memory` samples the study and its workers as the cases go by, and
+`memory-quick` does so with `full-power` alone. Needs the extra `dask`, and a warm numba cache.
 """
 
 import argparse
@@ -69,9 +69,10 @@ def measure_dask(count):
     return same_rows("dask")
 
 
-def measure_memory(count):
+def measure_memory(count, heuristics=PAPER):
     print("memory: cases, MB of the study, MB of its workers")
-    with started("femtoopt", "study", "set", "-o", "memory.csv", "--seeds", 1, **QUIET) as process:
+    options = ["--seeds", 1, *(word for name in heuristics for word in ("--heuristic", name))]
+    with started("femtoopt", "study", "set", "-o", "memory.csv", *options, **QUIET) as process:
         main = psutil.Process(process.pid)
         for done in range(count // 10, count * 9 // 10 + 1, count // 10):
             wait_for_cases("memory.csv", done, process)
@@ -86,6 +87,7 @@ MEASURES = {
     "resume": measure_resume,
     "dask": measure_dask,
     "memory": measure_memory,
+    "memory-quick": lambda count: measure_memory(count, ["full-power"]),
 }
 
 

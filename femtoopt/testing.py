@@ -18,7 +18,6 @@ from femtoopt.workflows.attempts import attempt
 from femtoopt.workflows.contenders import HeuristicSource, contender
 from femtoopt.workflows.findings import check_max_gap
 from femtoopt.workflows.ranges import check_whole
-from femtoopt.workflows.stages import Stages
 
 __all__ = ["Fixture", "assert_gap", "load_suite"]
 
@@ -60,8 +59,7 @@ def assert_gap(
     __tracebackhide__ = True
     limit, chosen = max(check_max_gap(max_gap), OPTIMAL_GAP), contender(heuristic)
     task = chosen, case.instance, case.problem, check_whole("seed", seed, 0)
-    stages = Stages(Control.start(time_limit))
-    made = stages.run(stages.seconds_left, lambda control: attempt(*task, control))
+    made = attempt(*task, Control.start(time_limit))
     who = f"{chosen.name} on {case.name} at seed {seed}"
     if case.status == "infeasible" and made.status in ("infeasible", "invalid"):
         return None

@@ -23,8 +23,7 @@ from femtoopt.network.result import Result
 from femtoopt.proof.verify import verify
 from femtoopt.workflows.fixture_kinds import KINDS, Drawing, Size
 from femtoopt.workflows.ranges import check_whole
-from femtoopt.workflows.small_solves import solve_in
-from femtoopt.workflows.stages import Stages
+from femtoopt.workflows.solve import solve
 
 DEFAULT_SIZE = "k2-n4-m2"
 
@@ -99,7 +98,7 @@ def _solve_closed(
     instance: Instance, problem: Problem, time_limit: float | None, **options: Any
 ) -> Result:
     """A solve that ends the same way every time: on one thread, and not at the time limit."""
-    result = solve_in(Stages(Control()), time_limit or np.inf, instance, problem, **options)
+    result = solve(instance, problem, time_limit=time_limit, threads=1, **options)
     if result.status == "unknown" or (result.status == "feasible" and not problem.continuous):
         size = Size(instance.cells, instance.subchannels, instance.max_users)
         raise TooLargeError(

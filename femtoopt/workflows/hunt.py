@@ -27,7 +27,7 @@ from femtoopt.workflows.gaps import gap_to, improved
 from femtoopt.workflows.hunt_moves import mutated, simplifications
 from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.references import is_settled
-from femtoopt.workflows.small_solves import solve_in
+from femtoopt.workflows.solve import solve
 from femtoopt.workflows.stages import Stages
 
 DEFAULT_TRIALS = 1000
@@ -151,7 +151,8 @@ class _Hunter:
     failed: _Finding | None = None
 
     def solve(self, instance: Instance, problem: Problem) -> Result:
-        return solve_in(self.stages, self.step_seconds, instance, problem)
+        seconds = max(min(self.step_seconds, self.stages.seconds_left), 1e-3)
+        return solve(instance, problem, time_limit=seconds, threads=1)
 
     def search(self, drawing: Drawing, voice_users: int, trials: int, seconds: float) -> None:
         """Fresh draws at first, and then a climb from the worst of them."""

@@ -156,6 +156,12 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path):
     assert read_rows("b.csv") == read_rows("a.csv")
 
 
+def test_a_malformed_address_is_refused():
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="--scheduler is 'htp://here'"):
+        here(scheduler="htp://here", workers=None)
+
+
 def test_the_sample_of_the_journal_format():
     path = Path(shutil.copy(ROOT / "tests/data/formats/journal-1.jsonl", "a.journal"))
     with open_journal(path, {"seeds": 1}, restart=False) as journal:

@@ -8,7 +8,6 @@ from typing import Any
 
 from femtoopt.files.instances import instance_to_dict
 from femtoopt.files.journal import Rows
-from femtoopt.network.control import Control
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
@@ -16,8 +15,7 @@ from femtoopt.network.problem import Problem
 from femtoopt.workflows.audit import audit
 from femtoopt.workflows.contenders import Builtin, Contender, HeuristicFile
 from femtoopt.workflows.findings import Row
-from femtoopt.workflows.small_solves import solve_in
-from femtoopt.workflows.stages import Stages
+from femtoopt.workflows.solve import solve
 
 COLUMNS = (
     *("instance", "file", "objective", "heuristic", "seed", "status", "value", "gap", "gap_low"),
@@ -79,7 +77,8 @@ def run_case(plan: Plan, instance: Instance) -> Rows:
         raise InputError(f"a worker has femtoopt {Plan.version}; allowed: {plan.version}, as here")
 
     try:
-        solved = solve_in(Stages(Control()), plan.time_limit, instance, plan.problem, gap=plan.gap)
+        # On one thread, ties fall the same way wherever the case runs.
+        solved = solve(instance, plan.problem, time_limit=plan.time_limit, gap=plan.gap, threads=1)
         findings = audit(
             instance,
             plan.problem,

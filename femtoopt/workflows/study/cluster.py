@@ -1,5 +1,6 @@
 """Running cases on a Dask cluster."""
 
+import logging
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -41,28 +42,35 @@ def dask_cluster(plan: Plan, address: str) -> Iterator[Pool]:
             threads, counted = sum(client.nthreads().values()), time.monotonic()
         return 2 * threads
 
+    # Dask logs several tracebacks for a lost connection, which the message below reports once.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
     try:
         yield Pool(submit, capacity, (KilledWorker,))
     except Exception as error:
         if client.status == "running" and not isinstance(error, ConnectionError | ImportError):
             raise
+        reason = str(error) or "the connection was lost"
         raise InputError(
-            f"the cluster at {address} failed ({error or type(error).__name__}). It needs femtoopt "
+            f"the cluster at {address} failed ({reason}). It needs femtoopt "
             "on every machine. Finished cases are kept, and the same command resumes."
         ) from None
     finally:
         client.close()
+        log.disabled = was_disabled
 
 
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError(
             "--scheduler needs Dask, of the `dask` extra: pip install 'dask[distributed]'"
         ) from None
     connect: Any = Client
     try:
+        get_address_host_port(address)  # a client with a malformed address hangs when it closes
         return connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
