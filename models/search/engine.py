@@ -43,7 +43,7 @@ class Search(Prover):
             self._bound_root(control)
             # Most networks close at once, and a walk without a target also finds allocations.
             if not self.finished(control.gap) and not control.stopped:
-                self._attempt(control, -math.inf, effort)
+                self._attempt(control.within(control.seconds_left / 5), -math.inf, effort)
             return
         until = self.nodes + effort
         while self.nodes < until and not self.finished(control.gap) and not control.stopped:
