@@ -42,6 +42,14 @@ def measure(task, name, objective, limit):
     return seconds, result.status + ("" if result.gap is None else f", gap {result.gap:.2%}")
 
 
+def compile_for(task, names, objective):
+    """Sizes differ in the kernels that they reach, so each instance gets a short run."""
+    for name in names:
+        for _ in range(3):  # a run that compiles may have no time left for the next kernel
+            if measure(task, name, objective, 0.5)[0] < 2:
+                break
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -55,7 +63,7 @@ def main():
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         for task in options.tasks:
-            pool.submit(measure, task, "k2-n4-m2-s1", options.objective, 5).result()  # compiles
+            pool.submit(compile_for, task, options.instances, options.objective).result()
             for name, limit in ((n, each) for n in options.instances for each in options.limits):
                 seconds, said = pool.submit(measure, task, name, options.objective, limit).result()
                 kept = "yes" if seconds <= 1.1 * limit + 1 else "NO"

@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.bracket import outcome_of
+from femtoopt.models.highs import BOUND_ERROR
 from femtoopt.models.merit import LogProduct, Merit, merit_unit
 from femtoopt.models.patterns import PatternModel, total
 from femtoopt.network.allocation import Allocation
@@ -46,6 +47,9 @@ class Refinement:
         self._floor = self.form.score_floor
         self._waived = -math.inf
         """The highest merit that raised floors may have cut off."""
+        self._leeway = 0.0
+        """Where HiGHS's error hides the gap and the model cannot be rebuilt, all that comes this
+        close to the best merit is cut off one by one."""
         self._variables = list(self.model.component_data_objects(pyo.Var)) if keep_values else []
         self._solution: list[tuple[Any, float | None]] = []
 
@@ -54,28 +58,34 @@ class Refinement:
         self.model.refinement_cuts = pyo.ConstraintList()
         try:
             while not control.stopped and not self._closed(control):
-                self._demand_positive_product()
-                gap = control.gap - 0.8 * _OWN_GAP
-                answer = self.merit.solve(
-                    control, gap, self.value, lambda *news: self._watch(control, *news)
-                )
-                self.bound = self._bound_from(answer.bound)
-                if not answer.finished or self._closed(control):
+                if not self._round(control, may_outgrow):
                     break
-                unit = self._smaller_unit()
-                self.outgrown = may_outgrow and unit is not None
-                if self.outgrown:
-                    break
-                if unit is not None and self.merit.magnify(unit):
-                    continue
-                if not answer.found:
-                    break
-                self._cut_off(self.choices.allocation())
         finally:
             self.model.del_component("refinement_cuts")
         for variable, value in self._solution:
             variable.set_value(value, skip_validation=True)
         return outcome_of(self.instance, self.form, self.best, self.bound)
+
+    def _round(self, control: Control, may_outgrow: bool) -> bool:
+        """Solve once, and prepare the next solve. False if this model can tell no more."""
+        self._demand_positive_product()
+        gap, cutoff = control.gap - 0.8 * _OWN_GAP, self.value - self._leeway
+        answer = self.merit.solve(control, gap, cutoff, lambda *news: self._watch(control, *news))
+        self.bound = self._bound_from(answer.bound)
+        if not answer.finished or self._closed(control):
+            return False
+        if (unit := self._smaller_unit()) is not None:
+            if may_outgrow:
+                self.outgrown = True
+                return False
+            if self.merit.magnify(unit):
+                return True
+            if not self._leeway:
+                self._leeway = 2 * BOUND_ERROR * self.merit.unit
+                return True
+        if answer.found:
+            self._cut_off(self.choices.allocation())
+        return answer.found
 
     def _closed(self, control: Control) -> bool:
         return is_closed(self.value, self.bound, self.form.scale, control)

@@ -13,7 +13,7 @@ from femtoopt.models.bracket import best_of, ceilings
 from femtoopt.models.cell import best_response
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import assess, feasible_merit
 from femtoopt.network.form import Form
@@ -201,12 +201,17 @@ class _Corners:
         for part in (0.25, 1.0):
             if control.stopped or known.allocation != start or is_settled(instance, form, known):
                 break
-            limited = control.within(part * control.seconds_left)
+            limited = replace(control.within(part * control.seconds_left), progress=self._report)
             known = solve_form(instance, form, limited, self.method, start)
         if known.allocation is None or known.allocation == start:
             return None, known.bound
         self.allocations.append(known.allocation)
         return self._utilities(known.allocation), known.bound
+
+    def _report(self, _: Progress) -> None:
+        """A priced sum means nothing to the user; the count of corners does."""
+        if self.control.progress:
+            self.control.progress(Progress("time-sharing, corners", done=len(self.allocations)))
 
     def _utilities(self, allocation: Allocation) -> Floats:
         return assess(self.instance, self.form, allocation).score

@@ -42,6 +42,13 @@ def test_the_named_totals_are_those_of_the_allocation_also_in_a_clone():
     assert model.power_mw[2, "FC1"]() == pytest.approx(allocation.power_mw[1, 0])
 
 
+def test_a_constraint_that_leaves_an_optimum_of_zero_closes():
+    model = pyomo_model("paper-1", "max-min")
+    model.silence = pyo.Constraint(expr=model.cell_power_mw["FC1"] == 0)
+    result = solve_model(model)
+    assert (result.status, result.value) == ("optimal", 0)
+
+
 def test_a_small_optimum_under_a_large_penalty_closes():
     result = solve_model(pyomo_model("paper-2", "penalty"))
     assert (result.status, result.value) == ("optimal", pytest.approx(40))
