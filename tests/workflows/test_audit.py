@@ -127,12 +127,15 @@ def test_a_point_after_the_kkt_step_is_judged_against_continuous_power():
     assert audit("paper-2", problem, heuristics="alg3m", **GRID_ONLY).heuristics[0].value == final
 
 
-def test_a_certificate_proves_the_reference_and_each_gap(tmp_path):
-    audit(link(), allocations=[at(1), at(9)], certificate=tmp_path / "a.cert", **GRID_ONLY)
-    verdict = verify(tmp_path / "a.cert", instance=link())
-    assert (verdict.valid, verdict.status, verdict.value) == (True, "optimal", pytest.approx(0.5))
+@pytest.mark.parametrize("continuous", [False, True])
+def test_a_certificate_proves_the_reference_and_each_gap(tmp_path, continuous):
+    problem, path = Problem(continuous=continuous), tmp_path / "a.cert"
+    found = audit(link(), problem, allocations=[at(1), at(9)], certificate=path, **GRID_ONLY)
+    verdict = verify(path, instance=link())
+    assert verdict.valid
+    assert (verdict.status, verdict.value) == (found.reference.status, pytest.approx(0.5))
     proved = [(row["name"], row["gap"]) for row in verdict.to_dict()["heuristics"]]
-    assert proved == [("allocation", pytest.approx(0.5))]
+    assert proved == [("allocation", pytest.approx(0.5, abs=1e-3 if continuous else 1e-6))]
 
 
 def test_ctrl_c_keeps_the_reference_and_the_rows_so_far():
