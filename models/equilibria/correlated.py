@@ -12,7 +12,7 @@ import numpy as np
 
 from femtoopt.models.equilibria.master import ANY, SPARE_WORTH, Deviation, Master, untied
 from femtoopt.models.equilibria.tables import Profile, Tables
-from femtoopt.network.arrays import Bools, Floats, Ints
+from femtoopt.network.arrays import Bools, Floats
 from femtoopt.network.control import Control
 from femtoopt.network.games import TIE
 
@@ -37,7 +37,6 @@ def extreme_equilibrium(
     scale = float(sum(table.max() for table in tables.welfare)) or 1.0
     master = Master(tables, allowed is None, sign / scale, control)
     stage = f"{'best' if sign > 0 else 'worst'} {'CCE' if master.coarse else 'CE'}"
-    replies = [payoff.argmax(axis=0) for payoff in tables.payoff]
     support, bound = known.support, known.bound * master.factor
     worth = _worth(master, support)
     while bound > worth + _CLOSED and not control.stopped:
@@ -46,7 +45,7 @@ def extreme_equilibrium(
         control.report(stage, sign, worth * scale if support else -np.inf, bound * scale)
         if bound <= worth + _CLOSED or not master.add_profiles(fresh := [*support, *fresh]):
             break
-        master.add_deviations(_tempting(master, replies, fresh))
+        master.add_deviations(_tempting(master, fresh))
         if not _solve_with_all_rows(master):
             break
         found = _support(master)
@@ -110,15 +109,14 @@ def _price(
     return float(total.max()), [tables.best_profile(values, powers) for powers in chosen.tolist()]
 
 
-def _tempting(
-    master: Master, replies: Sequence[Ints], profiles: list[Profile]
-) -> Iterator[Deviation]:
+def _tempting(master: Master, profiles: list[Profile]) -> Iterator[Deviation]:
     """The best replies to new profiles, without which the LP would try them one at a time."""
     if master.coarse:
         return
     powers = master.tables.powers_of(np.array(profiles))
-    for cell, reply in enumerate(replies):
-        best = reply[master.tables.locate(cell, powers)[1]].tolist()
+    for cell, payoff in enumerate(master.tables.payoff):
+        columns, place = np.unique(master.tables.locate(cell, powers)[1], return_inverse=True)
+        best = payoff[:, columns].argmax(axis=0)[place].tolist()
         for profile, strategy in zip(profiles, best, strict=True):
             yield Deviation(cell, profile[cell], strategy)
 

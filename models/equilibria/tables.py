@@ -21,6 +21,8 @@ from femtoopt.network.strategies import Strategies, count_entries, list_all, sho
 MAX_ENTRIES = 36_000_000
 """Of `count_entries`."""
 
+_WIDE = 64
+
 Profile = tuple[int, ...]
 """A strategy for each cell."""
 
@@ -59,7 +61,11 @@ class Tables:
     def by_powers(self, cell: int, table: NDArray[Any], reduce: np.ufunc) -> NDArray[Any]:
         """[power profile]: `table` reduced over the ways in which the cell can choose its users."""
         before, own, after = self.split(cell)
-        reduced = reduce.reduceat(table, self.lists[cell].first, axis=0)
+        first = self.lists[cell].first
+        if table.shape[1] < _WIDE:
+            reduced = reduce.reduceat(table, first, axis=0)
+        else:  # reduceat walks down each column, which is slow in a wide table
+            reduced = np.array([reduce.reduce(rows) for rows in np.split(table, first[1:])])
         return reduced.reshape(own, before, after).swapaxes(0, 1).ravel()
 
     def by_strategy(self, cell: int, values: NDArray[Any]) -> NDArray[Any]:
