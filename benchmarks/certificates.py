@@ -71,10 +71,9 @@ def objectives():
             replace(each, rate_kbps=each.rate_kbps * part) for each in instances(["k2-n8", "k3-n6"])
         ]
         results = [femtoopt.solve(instance, objective) for instance in asked]
+        slowest = max(result.seconds for result in results)
         statuses = ", ".join(sorted({result.status for result in results}))
-        print(
-            f"{objective:10} demands x {part:<4} slowest {max(r.seconds for r in results):.3f} s: {statuses}"
-        )
+        print(f"{objective:10} demands x {part:<4} slowest {slowest:.3f} s: {statuses}")
 
 
 def main():

@@ -23,10 +23,10 @@ from femtoopt.network.result import Outcome
 
 _Engine = Callable[[Instance, Form, Control, Allocation | None], Outcome]
 
-_FIRST_EFFORT = 3000
+_FIRST_EFFORT = 10_000
 _MOST_EFFORT = 10**9
-_MOVES_A_NODE = 50
-_FIRST_MOVES_A_LINK = 200
+_MOVES_A_NODE = 25
+_FIRST_MOVES_A_LINK = 60
 
 
 class Job(Protocol):
@@ -91,6 +91,7 @@ class _Alternating:
         self._table_fits, self._effort = table_fits, _FIRST_EFFORT
         self._finder = Finder(instance, form, np.random.default_rng(0))
         self._moves_a_second = 4e6 / self._finder.cells_a_move
+        self._proving_seconds = 0.0
         self._prover: Prover | None = None
         self.allocation = plain_start(instance, form, start)
         self.merit, self.bound = -math.inf, math.inf
@@ -102,7 +103,9 @@ class _Alternating:
             self._prover.offer(self.allocation)
         prover = self._prover
         prover.offer(self._find(control))
+        started = clock()
         prover.work(control, self._effort)
+        self._proving_seconds = clock() - started
         self._effort = min(3 * self._effort, _MOST_EFFORT)
         self.allocation, self.merit, self.bound = prover.allocation, prover.merit, prover.bound
 
@@ -111,8 +114,11 @@ class _Alternating:
         moves = _MOVES_A_NODE * self._effort
         if self._effort == _FIRST_EFFORT:
             moves = min(moves, _FIRST_MOVES_A_LINK * self._instance.noise_mw.size)
+        elif self._proving_seconds > 2:
+            # Nodes are slow here. Short turns go by counts alone, so that they can be repeated.
+            moves = max(moves, int(self._proving_seconds * self._moves_a_second))
         # A bound by elimination soon stops falling, and leaves its time to the finder.
-        part = 0.4 if self._table_fits or self._effort < 100 * _FIRST_EFFORT else 0.8
+        part = 0.4 if self._table_fits or self._effort < 50 * _FIRST_EFFORT else 0.8
         moves, started = (
             int(min(moves, part * control.seconds_left * self._moves_a_second)),
             clock(),
