@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.heuristics.options import check_between, check_choice, check_count, iteration_limit
+from femtoopt.heuristics.options import check_choice, check_count, check_inside, iteration_limit
 from femtoopt.heuristics.run import Play, Run, broadcasts, is_traced, stop_notes, trace_point
 from femtoopt.heuristics.weights import ExactPlay, Learner, SampledPlay
 from femtoopt.network.control import Control, Progress
@@ -46,7 +46,7 @@ def learn(
     max_iterations: int | None = None,
 ) -> Run:
     """Learn until play is within `tolerance` of an equilibrium, and its likeliest profile stays."""
-    epsilon = check_between("epsilon", epsilon, 0, 0.5)
+    epsilon = check_inside("epsilon", epsilon, 0, 0.5)
     sequential = check_choice("updates", updates, ("simultaneous", "sequential")) == "sequential"
     sampled = check_choice("costs", costs, ("exact", "sampled")) == "sampled"
     form, game = build_form(instance, problem), Game(instance, game_name, problem.rho)
@@ -54,7 +54,7 @@ def learn(
     sampled |= count_entries(instance, form.levels) > MAX_EXACT_ENTRIES
     work = sum(cell.strategies.bundle.size + 20_000 for cell in cells) if sampled else 1
     stop = _Stop(
-        check_between("tolerance", tolerance, 0, 1),
+        check_inside("tolerance", tolerance, 0, 1),
         check_count("patience", patience),
         iteration_limit(max_iterations, _USUAL_ITERATIONS, max(100, _SAMPLED_WORK / work)),
     )

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from femtoopt.heuristics import climbing, kkt
-from femtoopt.heuristics.options import check_between, check_count, iteration_limit
+from femtoopt.heuristics.options import check_count, check_inside, iteration_limit
 from femtoopt.heuristics.run import Run, TracePoint, broadcasts, stop_notes, trace_point
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Ints
@@ -85,7 +85,7 @@ def search(
     patience = check_count("patience", patience)
     enough = math.inf
     if target is not None:
-        enough = form.sign * check_between("target", target, -math.inf, math.inf)
+        enough = form.sign * check_inside("target", target, -math.inf, math.inf)
     links = climbing.build_links(instance, form)
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / links.work)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from femtoopt.heuristics.options import check_between, check_choice, check_count
+from femtoopt.heuristics.options import check_choice, check_count, check_inside
 from femtoopt.heuristics.responses import take_turns
 from femtoopt.heuristics.run import Run
 from femtoopt.network.arrays import Ints
@@ -27,7 +27,7 @@ def run(
     By the `rule` `epsilon` it takes the next such strategy in its list, and by `random` any one.
     """
     pick = _next if check_choice("rule", rule, ("epsilon", "random")) == "epsilon" else _any
-    epsilon = check_between("epsilon", epsilon, 0, 1)
+    epsilon = check_inside("epsilon", epsilon, 0, 1)
     rounds = check_count("max_iterations", max_iterations)
     return take_turns(instance, problem, rng, control, pick, epsilon, rounds)
 

@@ -17,7 +17,7 @@ def check_count(option: str, value: object) -> int:
     return count
 
 
-def check_between(option: str, value: object, low: float, high: float) -> float:
+def check_inside(option: str, value: object, low: float, high: float) -> float:
     """A number strictly between two others."""
     if (
         isinstance(value, bool)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from femtoopt.heuristics.options import check_between, check_count, iteration_limit
+from femtoopt.heuristics.options import check_count, check_inside, iteration_limit
 from femtoopt.heuristics.run import Play, Run, broadcasts, is_traced, stop_notes, trace_point
 from femtoopt.network.arrays import Floats
 from femtoopt.network.control import Control
@@ -92,8 +92,8 @@ def run(
     max_iterations: int | None = None,
 ) -> Run:
     """Play until no cell's swap regret passes `tolerance`; return the most frequent profile."""
-    inertia = check_between("inertia", inertia, 0, math.inf)
-    tolerance = check_between("tolerance", tolerance, 0, 1)
+    inertia = check_inside("inertia", inertia, 0, math.inf)
+    tolerance = check_inside("tolerance", tolerance, 0, 1)
     least = check_count("min_iterations", min_iterations)
     form, played = build_form(instance, problem), Game(instance, game, problem.rho)
     lists = list_all(instance, form.levels, MAX_LISTED)

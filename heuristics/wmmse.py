@@ -6,7 +6,7 @@ updates receivers, weights and amplitudes in closed form. No step lowers the wei
 
 import numpy as np
 
-from femtoopt.heuristics.options import check_between, iteration_limit
+from femtoopt.heuristics.options import check_inside, iteration_limit
 from femtoopt.heuristics.rounding import ROUNDED, round_to_grid, top_powers_mw
 from femtoopt.heuristics.run import Run, broadcasts, is_traced, stop_notes, trace_point
 from femtoopt.network.allocation import NO_USER, Allocation
@@ -32,7 +32,7 @@ def run(
     max_iterations: int | None = None,
 ) -> Run:
     """Iterate from full power until the sum rate grows by less than `tolerance` of itself."""
-    tolerance = check_between("tolerance", tolerance, 0, 1)
+    tolerance = check_inside("tolerance", tolerance, 0, 1)
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / instance.gain.size)
     form, (own, cross) = build_form(instance, problem), link_gains(instance)
     power_mw = top_powers_mw(instance)
