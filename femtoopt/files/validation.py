@@ -1,20 +1,16 @@
 """Pydantic's findings as one message that names the field, the value and what is allowed."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from femtoopt.files.schema import CellRecord, Record, UserRecord
+from femtoopt.files.schema import Record
 from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError, TooLargeError, unknown_name
 
 _Record = TypeVar("_Record", bound=Record)
-_MEMBERS: dict[object, tuple[str, type[Record]]] = {
-    "cells": ("cell", CellRecord),
-    "users": ("user", UserRecord),
-}
 
 
 def check_format(document: object, expected: str) -> None:
@@ -45,16 +41,26 @@ def validated(record: type[_Record], document: Any) -> _Record:
 def _innermost(
     record: type[Record], document: Any, location: Sequence[int | str]
 ) -> tuple[str, type[Record], Sequence[int | str]]:
-    """The cell or user that a fault lies in, its record type, and the way from there."""
+    """The nested record that a fault lies in, in words, its type, and the way from there."""
     places = []
-    while len(location) > 1 and location[0] in _MEMBERS:
-        key, index, *location = location
-        kind, record = _MEMBERS[key]
-        document = document[key][index]
-        name = document.get("name") if isinstance(document, dict) else None
-        named = isinstance(name, str) and name
-        places.append(f"{kind} {shown(name)}" if named else f"{kind} number {int(index) + 1}")
+    while len(location) > 1 and (member := _member(record, str(location[0]))):
+        key, *location = location
+        record, document, place = member, document[key], str(key)
+        if isinstance(document, list):
+            index, *location = location
+            document = document[int(index)]
+            name = document.get("name") if isinstance(document, dict) else None
+            which = shown(name) if isinstance(name, str) and name else f"number {int(index) + 1}"
+            place = f"{place.removesuffix('s')} {which}"
+        places.append(place)
     return ", ".join(places), record, location
+
+
+def _member(record: type[Record], key: str) -> type[Record] | None:
+    """The type of the record, or of the list of records, under a key."""
+    annotation = record.model_fields[key].annotation if key in record.model_fields else None
+    kinds = (annotation, *get_args(annotation))
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, Record)), None)
 
 
 def _describe(record: type[Record], location: Sequence[int | str], fault: ErrorDetails) -> str:
@@ -68,6 +74,7 @@ def _describe(record: type[Record], location: Sequence[int | str], fault: ErrorD
     if key == "gain" and len(location) > 1:
         field += f" from {shown(location[1])}"
     if isinstance(location[-1], int):
-        field += f" on subchannel {location[-1] + 1}"
+        by_subchannel = "subchannel" in str(fields[key].description)
+        field += f"{' on subchannel' if by_subchannel else ', entry'} {location[-1] + 1}"
     value = "missing" if fault["type"] == "missing" else shown(fault["input"])
     return f"{field} is {value}; allowed: {fields[key].description}"

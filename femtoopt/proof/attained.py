@@ -16,7 +16,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.proof.certificate import FalseProof
 from femtoopt.proof.rounding import SLACK, rate_bound_kbps
-from femtoopt.proof.statement import in_minimum
+from femtoopt.proof.statement import MINIMISED, UTILITY_OBJECTIVES, in_minimum, least_utilities
 
 _BILLIONTH = Fraction(1, 10**9)
 _SLACK = Fraction(SLACK)
@@ -33,17 +33,25 @@ def check_value(instance: Instance, problem: Problem, allocation: Allocation, va
     least, most = (_rates(instance, allocation, power_mw, upper) for upper in (False, True))
     _check_constraints(instance, problem, most)
     low, high = sorted(_value(instance, problem, rates, cell_mw) for rates in (least, most))
-    margin = _SLACK * (high + natural_scale(instance, problem) / 100)
+    # A sum of utilities can cancel to almost nothing, and leave only its rounding.
+    cancels = problem.objective in UTILITY_OBJECTIVES
+    margin = _SLACK * high + cancels * zero_below(instance, problem) / 100
     if not low - margin <= value <= high + margin:
         raise FalseProof(f"the allocation's value is {_shown(high)}, and not {value!r}")
+    if high - low > high / 10**7 and high >= zero_below(instance, problem):
+        raise FalseProof(f"rounding leaves the value anywhere from {_shown(low)} to {_shown(high)}")
 
 
-def natural_scale(instance: Instance, problem: Problem) -> Fraction:
+def zero_below(instance: Instance, problem: Problem) -> Fraction:
+    """A value and a bound that are both under this count as equal."""
+    scale = Fraction(1)
     if problem.objective == "sum-rate":
-        return Fraction(instance.bandwidth_hz) / 1000
-    if problem.objective in ("min-power", "penalty"):
-        return Fraction(math.fsum(instance.max_power_mw.flat)) or Fraction(1)
-    return Fraction(1)
+        scale = Fraction(instance.bandwidth_hz) / 1000
+    elif problem.objective in MINIMISED:
+        scale = Fraction(math.fsum(instance.max_power_mw.flat)) or scale
+    elif problem.objective == "nash":
+        scale /= 100 ** min(max(instance.cells - 6, 0), 140)
+    return scale / 10**12
 
 
 def _shown(value: Fraction) -> str:
@@ -113,7 +121,7 @@ def _disagreement(instance: Instance, problem: Problem) -> list[Fraction]:
 def _check_constraints(instance: Instance, problem: Problem, rates: list[list[Fraction]]) -> None:
     if problem.objective in ("penalty", "sum-rate"):
         return
-    floors = _disagreement(instance, problem)
+    floors = least_utilities(np.full(instance.cells, problem.disagreement, dtype=np.float64))
     for cell, name in enumerate(instance.cell_names):
         required = []
         if problem.objective == "min-power":
@@ -122,10 +130,8 @@ def _check_constraints(instance: Instance, problem: Problem, rates: list[list[Fr
             required += _shares(instance, cell, rates[cell], voice=True)
         if any(share < 1 - _BILLIONTH for share in required):
             raise FalseProof(f"cell {name!r} misses a demand")
-        if (
-            problem.objective == "nash"
-            and _utility(instance, problem, cell, rates[cell]) < floors[cell] - _BILLIONTH - _SLACK
-        ):
+        utility = _utility(instance, problem, cell, rates[cell])
+        if problem.objective == "nash" and utility < Fraction(floors[cell]):
             raise FalseProof(f"cell {name!r} is below its disagreement value")
 
 

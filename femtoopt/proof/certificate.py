@@ -17,6 +17,8 @@ from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError, TooLargeError
 
 CERTIFICATE_FORMAT = "femtoopt-certificate/1"
+_MOST_CONTAINERS = 6_000_000
+_MOST_VALUES = 30_000_000
 
 _Finite = Annotated[float, Field(allow_inf_nan=False, description="a finite number")]
 _FiniteOrNull = Annotated[_Finite | None, Field(description="a finite number, or null")]
@@ -32,14 +34,18 @@ class ProblemRecord(Record):
     objective: str = Field(description="the name of an objective")
     voice: str = Field(description="the name of a voice mode")
     rho: _Finite
-    disagreement: _Finite | list[_Finite] = Field(description="a number, or one a cell")
+    disagreement: _Finite | Annotated[list[_Finite], Field(fail_fast=True)] = Field(
+        description="a number, or one a cell"
+    )
     offset: _Finite
     levels: int | None = Field(description="a whole number, or null")
     continuous: bool = Field(description="true or false")
 
 
 class PartRecord(Record):
-    cells: list[_Count] = Field(min_length=1, description="a list of cells, counted from 0")
+    cells: list[_Count] = Field(
+        min_length=1, fail_fast=True, description="a list of cells, counted from 0"
+    )
     rule: str = Field(description="the name of a rule")
     bound: _FiniteOrNull
     numbers: _Count
@@ -62,8 +68,8 @@ class Header(Record):
     value: _FiniteOrNull
     bound: _FiniteOrNull
     allocation: _Object | None = Field(description="an allocation, or null")
-    heuristics: list[HeuristicRecord] = Field(description="a list of objects")
-    parts: list[PartRecord] = Field(description="a list of objects")
+    heuristics: list[HeuristicRecord] = Field(fail_fast=True, description="a list of objects")
+    parts: list[PartRecord] = Field(fail_fast=True, description="a list of objects")
 
 
 class Numbers:
@@ -105,4 +111,7 @@ def _first_line(stream: gzip.GzipFile) -> bytes:
     line = stream.readline(MAX_TEXT_BYTES)
     if len(line) == MAX_TEXT_BYTES:
         raise TooLargeError(f"the header is too long; allowed: under {MAX_TEXT_BYTES:,} bytes")
+    # A small file can unpack to a long header, and parsed JSON takes many times its length.
+    if line.count(b"{") + line.count(b"[") > _MOST_CONTAINERS or line.count(b",") > _MOST_VALUES:
+        raise TooLargeError("the header holds more values than the largest instance needs")
     return line

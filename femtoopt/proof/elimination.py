@@ -7,7 +7,7 @@ time. Any order of elimination gives the true maximum.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -23,7 +23,7 @@ from femtoopt.proof.options import at_least_mw, share_table
 from femtoopt.proof.rounding import down, up
 from femtoopt.proof.statement import Rules
 
-MAX_ENTRIES = 20_000_000
+MAX_ENTRIES = 8_000_000
 """Of the cells' tables together, and again of the tables that elimination makes."""
 
 _Table = tuple[list[int], Floats]
@@ -31,8 +31,10 @@ _Table = tuple[list[int], Floats]
 
 
 class _Details(Record):
-    hears: list[list[int]] = Field(description="a list of transmitters for each cell")
-    order: list[int] = Field(description="a list of cells")
+    hears: list[Annotated[list[int], Field(fail_fast=True)]] = Field(
+        fail_fast=True, description="a list of transmitters for each cell"
+    )
+    order: list[int] = Field(fail_fast=True, description="a list of cells")
     bins: int = Field(ge=2, description="a whole number from 2 to the number of levels")
 
 
@@ -47,6 +49,7 @@ def check_elimination(
 ) -> None:
     """Raise `FalseProof` unless the prices show that no merit is above `target`."""
     plan, box = validated(_Details, details), rules.box.copy()
+    scopes, bin_mw = _scopes(instance, plan), _bin_powers_mw(instance, levels, plan.bins)
     subchannels, cells, users = instance.noise_mw.shape
     if numbers.left != (claims.USERS + users) * cells:
         raise FalseProof("the elimination does not hold exactly one set of prices")
@@ -59,8 +62,7 @@ def check_elimination(
             most_share[cell] = up(most_share[cell] + alone[0])
     if not claims.narrow_by_totals(rules, box, most_share, np.zeros(cells), target):
         return
-    tables, scopes = [], _scopes(instance, plan)
-    bin_mw = _bin_powers_mw(instance, levels, plan.bins)
+    tables = []
     for cell, scope in enumerate(scopes):
         tables.append((scope, _worth(instance, rules, bin_mw, box, prices, cell, scope)))
         tick()
@@ -111,16 +113,15 @@ def _worth(
     scope: list[int],
 ) -> Floats:
     (lowest_mw, highest_mw), shape = bin_mw, (bin_mw[0].shape[2],) * len(scope)
-    chosen = dict(zip(scope, np.indices(shape).reshape(len(scope), -1), strict=True))
+    chosen = dict(zip(scope, np.indices(shape, sparse=True), strict=True))
     power_mw = {other: lowest_mw[:, other, chosen[other]] for other in scope}
     paid_mw, own_mw = power_mw.pop(cell), highest_mw[:, cell, chosen[cell]]
-    users = range(instance.max_users)
+    own_mw, users = np.broadcast_to(own_mw, (len(own_mw), *shape)), range(instance.max_users)
     share = share_table(instance, rules, cell, own_mw, power_mw)
     enough = [claims.enough_share(rules, box, cell, user) for user in users]
     price = [claims.share_price(rules, prices, cell, user) for user in users]
-    worth = up((np.minimum(share, enough) * price).max(axis=2))
-    worth = up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(paid_mw)))
-    return np.reshape(worth, (-1, *shape))
+    worth = up((np.minimum(share, enough) * price).max(axis=-1))
+    return up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(paid_mw)))
 
 
 def _maximum(tables: list[_Table], order: list[int], bins: int, subchannels: int) -> Floats:

@@ -62,9 +62,9 @@ def at_least_mw(power_mw: Floats) -> Floats:
 def share_table(
     instance: Instance, rules: Rules, cell: int, own_mw: Floats, others_mw: dict[int, Floats]
 ) -> Floats:
-    """[subchannel, pattern, user]: a cell's shares at powers [subchannel, pattern]."""
+    """[subchannel, ..., user]: a cell's shares at powers [subchannel, ...]."""
     users = np.flatnonzero(rules.role[cell] != IDLE)
-    link = np.arange(instance.subchannels)[:, None, None], cell, users
+    link = np.arange(instance.subchannels).reshape(-1, *[1] * own_mw.ndim), cell, users
     others_mw = {other: power_mw[..., None] for other, power_mw in others_mw.items()}
     kbps = rate_bound_kbps(instance, link, own_mw[..., None], others_mw, upper=True)
     share = np.zeros((*own_mw.shape, instance.max_users))

@@ -69,6 +69,11 @@ def in_minimum(instance: Instance) -> Bools:
     return np.asarray(((instance.rate_kbps > 0) & ~instance.voice).any(axis=1))
 
 
+def least_utilities(disagreement: Floats) -> Floats:
+    """[cell]: the constraints of `nash`."""
+    return np.maximum(down(disagreement - up(1e-9)), 0.0)
+
+
 def rules_of(instance: Instance, problem: Problem, disagreement: Floats) -> Rules:
     """The rules for the cells of `instance`, which have `disagreement` [cell]."""
     objective, cells = problem.objective, instance.cells
@@ -88,7 +93,7 @@ def rules_of(instance: Instance, problem: Problem, disagreement: Floats) -> Rule
         else [[0.0] * cells, [np.inf] * cells]
     )
     if objective == "nash":
-        box[0] = np.maximum(down(disagreement - up(1e-9)), 0.0)
+        box[0] = least_utilities(disagreement)
     if objective == "max-min":
         counted = in_minimum(instance)
         shared = (np.arange(cells) == counted.argmax()) & counted

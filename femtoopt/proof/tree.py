@@ -67,6 +67,8 @@ def check_tree(
     tick: Callable[[], None],
 ) -> None:
     """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
+    if details:
+        raise FalseProof("a tree has no details")
     subchannels, cells, users = instance.noise_mw.shape
     entries = subchannels * levels**cells * cells * users
     if entries > MAX_TABLE_ENTRIES:
@@ -162,7 +164,9 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     """`branch` is its kind, a subchannel, a cell, where it splits, and the first side."""
     subchannels, _, cells, users = options.share.shape
     kind, depth = branch[0], path.state[_DEPTH]
-    known = kind == CLAIM or (kind == LEVEL and _is_index(branch[3], options.level_mw.shape[2]))
+    known = (kind == CLAIM and branch[1] == 0) or (
+        kind == LEVEL and _is_index(branch[3], options.level_mw.shape[2])
+    )
     known = known or (kind == HOLDS and _is_index(branch[3], users))
     if not (
         known

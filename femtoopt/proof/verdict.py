@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
+from femtoopt.network.instance import Instance
 from femtoopt.proof.statement import MINIMISED, UTILITY_OBJECTIVES
 
 
@@ -36,14 +37,16 @@ class Verdict:
         return {**asdict(self), "heuristics": [asdict(row) for row in self.heuristics]}
 
 
-def in_words(verdict: Verdict, levels: int) -> str:
+def in_words(verdict: Verdict, network: Instance, identified: bool) -> str:
     """What a valid certificate proves. Bounds are rounded outwards, so the words are true too."""
     problem, objective = verdict.problem, verdict.problem["objective"]
     named = ["voice"] * (objective in UTILITY_OBJECTIVES) + ["rho"] * (objective == "penalty")
     named += ["disagreement", "offset"] * (objective == "nash")
     question = ", ".join([objective, *(f"{name} {problem[name]}" for name in named)])
+    levels = problem["levels"] or network.power_levels
     powers = "any powers" if problem["continuous"] else f"{levels} power levels"
-    words = [f"Proved for {verdict.instance!r} ({question}) with {powers}:"]
+    which = "the given instance," if identified else "the network in this file, named"
+    words = [f"Proved for {which} {network.name!r} ({question}), with {powers}:"]
     if verdict.bound is None:
         return f"{words[0]} no allocation meets the constraints."
     side, rounding = ("below", ROUND_FLOOR) if objective in MINIMISED else ("above", ROUND_CEILING)
@@ -56,14 +59,23 @@ def in_words(verdict: Verdict, levels: int) -> str:
         words.append(
             f"The certificate's allocation is feasible and has the value {verdict.value:.10g},"
         )
-        close = f"within {_percent(verdict.gap, ROUND_CEILING)} of the optimum"
-        words.append(f"so it is {'optimal (to 1e-6)' if verdict.status == 'optimal' else close}.")
+        words.append(
+            f"so {_conclusion(verdict.status, verdict.value, verdict.bound, verdict.gap)}."
+        )
     for row in verdict.heuristics:
         ends = _percent(row.gap_low, ROUND_FLOOR), _percent(row.gap, ROUND_CEILING)
         words.append(
             f"{row.name!r} has the value {row.value:.10g}, a gap of {ends[0]} to {ends[1]}."
         )
     return " ".join(words)
+
+
+def _conclusion(status: str, value: float, bound: float, gap: float) -> str:
+    if gap == 0 and value != bound:
+        return "value and bound are both small enough to count as zero"
+    if status == "optimal":
+        return "it is optimal (to 1e-6)"
+    return f"it is within {_percent(gap, ROUND_CEILING)} of the optimum"
 
 
 def _rounded(number: float, digits: int, rounding: str) -> str:

@@ -16,7 +16,7 @@ from femtoopt.network.control import Progress, ProgressCallback
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
-from femtoopt.proof.attained import check_value, natural_scale
+from femtoopt.proof.attained import check_value, zero_below
 from femtoopt.proof.certificate import FalseProof, Header, Numbers, PartRecord, open_certificate
 from femtoopt.proof.continuous.walk import check_boxes
 from femtoopt.proof.elimination import check_elimination
@@ -46,17 +46,8 @@ def verify(
         network = instance_from_dict(header.instance, "instance")
         problem = Problem(**header.problem.model_dump())
         check_problem(network, problem)
-        claimed = Verdict(
-            False,
-            header.status,
-            header.value,
-            header.bound,
-            None,
-            "",
-            network.name,
-            problem.to_dict(),
-            (),
-        )
+        claim = header.status, header.value, header.bound
+        claimed = Verdict(False, *claim, None, "", network.name, problem.to_dict(), ())
         try:
             if expected is not None and not _same_network(network, expected):
                 raise FalseProof(f"the proof is about another network than {expected.name!r}")
@@ -66,7 +57,7 @@ def verify(
         except FalseProof as fault:
             return replace(claimed, reason=f"Not proved: {fault}.")
     proved = replace(claimed, valid=True, gap=gap, heuristics=heuristics)
-    return replace(proved, reason=in_words(proved, problem.levels or network.power_levels))
+    return replace(proved, reason=in_words(proved, network, identified=expected is not None))
 
 
 def _same_network(one: Instance, other: Instance) -> bool:
@@ -75,7 +66,7 @@ def _same_network(one: Instance, other: Instance) -> bool:
 
 def _gap(instance: Instance, problem: Problem, value: float, bound: float) -> Fraction:
     size = max(abs(Fraction(value)), abs(Fraction(bound)))
-    if size < natural_scale(instance, problem) / 10**12:
+    if size < zero_below(instance, problem):
         return Fraction()
     return abs(Fraction(bound) - Fraction(value)) / size
 
@@ -83,32 +74,35 @@ def _gap(instance: Instance, problem: Problem, value: float, bound: float) -> Fr
 def _check_claim(instance: Instance, problem: Problem, header: Header) -> float | None:
     """That the status fits the value and the bound, and the value the allocation. Gives the gap."""
     attained = header.status in ("optimal", "feasible")
-    if (header.value is not None, header.allocation is not None, header.bound is None) != (
-        attained,
-        attained,
-        header.status == "infeasible",
-    ):
-        raise FalseProof(
-            f"the status {header.status!r} does not fit the value, bound and allocation"
-        )
+    given = header.value is not None, header.allocation is not None, header.bound is not None
+    if given != (attained, attained, header.status != "infeasible"):
+        raise FalseProof(f"the status {header.status!r} does not fit the rest of the claim")
     if header.value is None or header.allocation is None or header.bound is None:
         return None
-    check_value(instance, problem, load_allocation(header.allocation, instance), header.value)
+    _check_attained(instance, problem, header.allocation, header.value, header.bound)
     gap = _gap(instance, problem, header.value, header.bound)
     if header.status == "optimal" and gap > 1e-6:
         raise FalseProof(f"the status is 'optimal', but the gap is {float(gap):.3g}")
     return float(gap)
 
 
+def _check_attained(
+    instance: Instance, problem: Problem, allocation: dict[str, Any], value: float, bound: float
+) -> None:
+    check_value(instance, problem, load_allocation(allocation, instance), value)
+    if value < bound if problem.objective in MINIMISED else value > bound:
+        raise FalseProof(f"the value {value!r} beats the bound {bound!r}")
+
+
 def _check_heuristics(instance: Instance, problem: Problem, header: Header) -> list[ProvedGap]:
     gaps, sign = [], -1 if problem.objective in MINIMISED else 1
     for row in header.heuristics:
+        if header.bound is None:
+            raise FalseProof(f"the heuristic {row.name!r} has a value, and nothing is feasible")
         try:
-            check_value(instance, problem, load_allocation(row.allocation, instance), row.value)
+            _check_attained(instance, problem, row.allocation, row.value, header.bound)
         except FalseProof as fault:
             raise FalseProof(f"for the heuristic {row.name!r}, {fault}") from None
-        if header.bound is None:
-            raise FalseProof(f"the heuristic {row.name!r} is feasible, and the status 'infeasible'")
         beaten = header.value is not None and sign * header.value > sign * row.value
         at_least = _gap(instance, problem, row.value, header.value or 0.0) if beaten else 0
         at_most = _gap(instance, problem, row.value, header.bound)
@@ -151,10 +145,10 @@ def _check_combination(instance: Instance, problem: Problem, header: Header) -> 
     named = sorted(cell for part in header.parts for cell in part.cells)
     if len(set(named)) < len(named) or not set(named) <= set(range(instance.cells)):
         raise FalseProof("the parts name a cell twice, or one that is not there")
-    if any(part.bound is None for part in header.parts):
-        return
+    if any(part.bound is None for part in header.parts) != (header.bound is None):
+        raise FalseProof("the whole and its parts disagree on whether anything is feasible")
     if header.bound is None:
-        raise FalseProof("no part is claimed to be infeasible")
+        return
     if len(named) < instance.cells:
         raise FalseProof("the parts leave out a cell")
     sign = -1 if problem.objective in MINIMISED else 1

@@ -21,7 +21,7 @@ from femtoopt.models.search.incumbent import CUTOFF
 from femtoopt.network.arrays import Floats
 from femtoopt.network.jit import inlined, lean
 
-GATE_SPLIT = 1e-30
+GATE_SPLIT = 1e-60
 """A claim above this needs the cell's voice demands met; one below it is worth nothing."""
 _FRACTIONAL = 1e-6
 _DROP, _MOVED = 0, 1

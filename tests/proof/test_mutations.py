@@ -13,7 +13,7 @@ from cases import PROBLEMS, label, tiny
 from certificates import CLAIM, HOLDS, LEAF, LEVEL, PRICES
 from commands import femtoopt
 
-from femtoopt import InputError, Problem, solve, verify
+from femtoopt import InputError, Instance, Problem, solve, verify
 from femtoopt.files.allocations import load_allocation
 from femtoopt.files.instances import instance_from_dict
 
@@ -157,6 +157,9 @@ FALSE = {
     "branches waiting": lambda h, n: n.__setitem__(slice(0, 0), [CLAIM, 0, 0, 9, 0] * 1001),
     "in a row": lambda h, n: n.__setitem__(slice(0, 0), n[:11] * 200),
     "the gap is": lambda h, n: h.update(bound=1.3),
+    "beats the bound": lambda h, n: h.update(bound=h["value"] - 1e-9),
+    "disagree on whether": lambda h, n: h["parts"][0].update(bound=None),
+    "has no details": lambda h, n: h["parts"][0].update(details={"bins": 2}),
     "do not give the bound": lambda h, n: h.update(bound=h["value"]),
     "does not fit": lambda h, n: h.update(status="infeasible"),
     "leave out a cell": lambda h, n: h["parts"][0].update(cells=[0]),
@@ -171,6 +174,9 @@ UNREADABLE = {
     "femtoopt-certificate/2": lambda h, n: h.update(format="femtoopt-certificate/2"),
     "value": lambda h, n: h.update(value=math.nan),
     "proof": lambda h, n: h.update(proof=1),
+    "part number 1: cells, entry 2 is -1": lambda h, n: h["parts"][0].update(cells=[0, -1]),
+    "problem: rho is missing": lambda h, n: h["problem"].pop("rho"),
+    "more values than": lambda h, n: h.update(heuristics="[" * 6_000_001),
     "rule": lambda h, n: h["parts"][0].update(rule="trust"),
     "objective": lambda h, n: h["problem"].update(objective="best"),
     "too large a table": with_a_huge_table,
@@ -195,3 +201,50 @@ def test_a_damaged_file_is_unreadable(proof, tmp_path):
         path.write_bytes(content)
         with pytest.raises(InputError, match=str(path)):
             verify(path)
+
+
+def claiming(instance, problem, tmp_path, power_mw, **claim):
+    """The verdict on a true certificate, once it holds this one-link allocation and claim."""
+    solve(instance, problem, certificate=tmp_path / "c")
+    header, proofs = certificates.read(tmp_path / "c")
+    allocation = {"FC1": {"user": ["u1"] * len(power_mw), "power_mw": power_mw}}
+    header.update(allocation=allocation, **claim)
+    return verify(certificates.write(tmp_path / "c", header, proofs))
+
+
+def link(**changes):
+    """At its cap of 3 mW it carries 2 kbps."""
+    given = {"max_power_mw": 3, "noise_mw": 1, "bandwidth_hz": 1000, "rate_kbps": 1, **changes}
+    return Instance.from_arrays(given.pop("gain", [[[[1]]]]), **given)
+
+
+def test_a_utility_just_under_its_floor_is_not_feasible(tmp_path):
+    problem = Problem("nash", disagreement=1 + 1e-9 + 5e-13, offset=1)
+    verdict = claiming(link(), problem, tmp_path, [3], status="optimal", value=1.0, bound=1.0)
+    assert "below its disagreement value" in verdict.reason
+
+
+def test_a_huge_idle_cap_does_not_loosen_the_value(tmp_path):
+    instance = link(gain=[[[[1]]], [[[0]]]], max_power_mw=[[3], [1e15]])
+    assert (
+        "value is 3, and not 2"
+        in claiming(instance, "min-power", tmp_path, [3, 0], value=2.0).reason
+    )
+
+
+def test_a_value_that_hangs_on_rounding_is_refused(tmp_path):
+    instance = link(rate_kbps=2 / (1 - 1e-9 - 5e-13), voice=True)
+    verdict = claiming(instance, Problem(voice="zero"), tmp_path, [3], status="optimal", value=1.0)
+    assert "anywhere from 0 to 1" in verdict.reason
+
+
+def test_a_product_of_many_utilities_does_not_count_as_zero(tmp_path):
+    instance = Instance.from_arrays(
+        np.eye(20)[None, :, None, :], max_power_mw=3, noise_mw=1, bandwidth_hz=1000, rate_kbps=10
+    )
+    result = solve(instance, "nash", certificate=tmp_path / "c")
+    assert result.value == pytest.approx(0.2**20, rel=1e-9, abs=0) and 0 < result.gap < 1e-6
+    header, proofs = certificates.read(tmp_path / "c")
+    assert verify(tmp_path / "c").valid
+    header["allocation"]["FC1"]["power_mw"], header["value"] = [0], 0.0
+    assert "the gap is 1" in verify(certificates.write(tmp_path / "c", header, proofs)).reason

@@ -24,6 +24,8 @@ def define(instance: Instance, problem: Problem, form: Form) -> Form:
     _check_range(instance, problem, form)
     return form._replace(
         combine=PRODUCT,
+        # A product of many ordinary utilities is tiny, and must not pass for zero in a gap.
+        scale=0.01 ** min(max(instance.cells - 6, 0), 140),
         offset=problem.offset,
         disagreement=disagreement,
         score_floor=disagreement - DISAGREEMENT_TOLERANCE,
