@@ -18,6 +18,8 @@ _FIRST_EFFORT = 200_000
 _MOST_EFFORT = 10**11
 _GROWTH = 3
 _FINDER_LEVELS = 8
+_MOST_MOVES_A_LINK = 100_000
+"""Where only the finder works, it stops here."""
 
 
 def continuous_job(
@@ -53,7 +55,8 @@ class _Searching:
         self.allocation, self.merit, self.bound = search.allocation, search.merit, search.bound
 
     def finished(self, gap: float) -> bool:
-        return self._search.finished(gap)
+        searched = self._effort > _MOST_MOVES_A_LINK * self._instance.max_power_mw.size
+        return self._search.finished(gap) or (searched and not self._search.fits)
 
     def _find(self, control: Control) -> None:
         if control.stopped or self.finished(control.gap):

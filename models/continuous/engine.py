@@ -5,51 +5,36 @@ import math
 import numpy as np
 
 from femtoopt.files.recorder import Chunk, Recorder
-from femtoopt.models.bracket import ceilings
 from femtoopt.models.continuous import tree
-from femtoopt.models.continuous.boxes import new_boxes
-from femtoopt.models.continuous.branching import BRANCH_FIELDS, new_history
-from femtoopt.models.continuous.master import new_master
-from femtoopt.models.continuous.polish import new_polisher
-from femtoopt.models.continuous.regions import (
-    MAY_HOLD,
-    MOST_PASSES,
-    new_links,
-    new_survey,
-    whole_regions,
-)
-from femtoopt.models.continuous.tape import LEAF, MARK, WRITTEN, Tape
-from femtoopt.models.continuous.tree import Walk
-from femtoopt.models.continuous.worth import HOLDER, MW, new_tariff
+from femtoopt.models.continuous.program import row_count
+from femtoopt.models.continuous.regions import whole_regions
+from femtoopt.models.continuous.tape import LEAF, MARK, WRITTEN
+from femtoopt.models.continuous.walk import Walk, new_walk, with_halt
+from femtoopt.models.continuous.worth import HOLDER, MW
 from femtoopt.models.prover import Prover
 from femtoopt.models.search.claims import (
     HIGH,
+    LOW,
     PAD,
     PRECISION,
     TINY,
-    cutoff_for,
     highest_merit,
     narrow_to_totals,
-    new_claims,
 )
-from femtoopt.models.search.relaxation import row_numbers
 from femtoopt.models.search.targets import Targets
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.control import Control, clock
-from femtoopt.network.evaluation import feasible_merit
-from femtoopt.network.form import Form
+from femtoopt.network.form import PRODUCT, Form
 from femtoopt.network.instance import Instance
+from femtoopt.network.limits import ZERO_SCALE
 from femtoopt.network.rates import kbps_per_nat, link_gains
-
-TUNE = np.array([3, 1.0, 1.0, 1.0, 0.02, 1.0, 0.1, 1e-3, 1.0, 0.4, 0.3, 0.02, 1.0, 0.3, 0.1, 0.4, 0.5, 6.0])
 
 MAX_ROWS = 400
 MAX_PROGRAM_ENTRIES = 500_000
-"""Of rows x subchannels x cells. Past either limit, there is only the bound without interference."""
-_MOST_DEPTH = 1000
-_STACK_ENTRIES = 8_000_000
-_TAPE_NUMBERS = 1 << 18
+"""Of rows x subchannels x cells. Past either limit, the bound is the one without interference."""
+_MOST_STUCK = 12
+"""After so many trees in a row that rounding leaves open, no lower target is tried."""
 
 
 class BoxSearch(Prover):
@@ -57,13 +42,14 @@ class BoxSearch(Prover):
 
     def __init__(self, instance: Instance, form: Form, recorder: Recorder | None = None) -> None:
         super().__init__(instance, form, recorder)
-        self._widest = self._box.copy()
-        self._targets = Targets()
-        self._walk: Walk | None = None
-        self._attempts = 0
-        self.spent = 0
-        rows = int(row_numbers(form).max()) + 1
+        rows = row_count(form)
         self.fits = rows <= MAX_ROWS and rows * instance.max_power_mw.size <= MAX_PROGRAM_ENTRIES
+        self.spent = 0
+        self._widest, self._targets = self._box.copy(), Targets()
+        self._walk: Walk | None = None
+        self._root_merit = math.nan
+        """About the lowest bound that needs no branch."""
+        self._stuck = 0
         leaf = [recorder.store(np.array([float(LEAF)]))] if recorder else []
         self._conclude("boxes", self._bound_without_interference(), leaf)
 
@@ -73,25 +59,38 @@ class BoxSearch(Prover):
         if allocation is None or not self.fits or control.stopped or self.bound == -math.inf:
             return
         walk = self._prepared(tree.POLISH, -math.inf, control.gap)
-        walk.polisher.trial[:, MW] = allocation.power_mw
-        walk.polisher.trial[:, HOLDER] = np.maximum(allocation.user, 0)
+        walk.polisher.trial[:] = _points(allocation)
         self._run(control, walk, None)
 
-    def work(self, control: Control, work: int) -> None:
-        """Do about as much work as on `work` boxes."""
-        until = self.spent + work
-        while self.fits and self.spent < until and not (self.finished(control.gap) or control.stopped):
-            self._attempts += 1
-            if self._attempts == 1:
-                self._attempt(control, -math.inf, work)
-                continue
-            cutoff = cutoff_for(self.merit, control.gap, self._form.scale)
-            target, most = self._targets.next(self.bound, cutoff, work, control.seconds_left)
-            before, started = self.spent, clock()
-            proved = self._attempt(control, target, most)
+    def work(self, control: Control, effort: int) -> None:
+        until = self.spent + effort
+        while self.fits and self.spent < until and not self._over(control):
+            if not self.spent:
+                # Most networks close at once, and a walk without a target also finds allocations.
+                self._attempt(control, -math.inf, effort)
+                self._approach_root(control, effort)
+                return
+            lowest, before, started = self._lowest_target(control), self.spent, clock()
+            target, most = self._targets.next(self.bound, lowest, effort, control.seconds_left)
+            proved = self._attempt(control, target if target > lowest else -math.inf, most)
             self._targets.note(target, proved, self.spent - before, clock() - started)
-            if TUNE[-1] < 0 or DEBUG:
-                print(target, proved, self.spent - before, most, self.merit, self._walk.state, clock() - started)
+
+    def _approach_root(self, control: Control, effort: int) -> None:
+        """Bring the bound near the root's merit. With few cells, the trees are tiny till then."""
+        lowest = self._lowest_target(control)
+        root = max(lowest, self._root_merit)
+        near = root + (root - lowest) / 4 + 1e-4 * abs(root) + ZERO_SCALE * self._form.scale
+        while not self._over(control) and self.bound > near:
+            if not self._attempt(control, root + (self.bound - root) / 3, 2 * effort):
+                return
+
+    def _over(self, control: Control) -> bool:
+        return self.finished(control.gap) or control.stopped
+
+    def _lowest_target(self, control: Control) -> float:
+        """The cutoff; with no allocation yet, a merit that any would have."""
+        least = 0.0 if self._form.combine == PRODUCT else self._claims.weight @ self._box[LOW]
+        return max(self._cutoff(control.gap), float(least))
 
     def _bound_without_interference(self) -> float:
         """What one pass of narrowing shows of the root. It also gives every claim a top."""
@@ -106,69 +105,55 @@ class BoxSearch(Prover):
     def _attempt(self, control: Control, target: float, most_work: int) -> bool:
         """Try to prove that nothing beats `target`, or the cutoff if that is higher."""
         walk = self._prepared(tree.VISIT, target, control.gap)
-        walk.state[tree.MOST_WORK] = most_work
-        walk.regions[0], walk.box[0], walk.came_by[0] = whole_regions(self._instance), self._box, np.nan
-        walk.pool[0, :, :, MW], walk.pool[0, :, :, HOLDER] = self._instance.max_power_mw[:, None], 0
+        walk.state[tree.MOST_WORK], walk.came_by[0] = most_work, np.nan
+        walk.regions[0], walk.box[0] = whole_regions(self._instance), self._box
+        walk.pool[0] = walk.root_pool
         if self.allocation:
-            walk.pool[0, :, 0, MW] = self.allocation.power_mw
-            walk.pool[0, :, 0, HOLDER] = np.maximum(self.allocation.user, 0)
+            walk.pool[0, :, -1] = _points(self.allocation)
         proof = self._run(control, walk, self._recorder)
         self.spent += max(1, int(walk.state[tree.WORK]))
-        if walk.state[tree.NEXT] != tree.DONE:
-            return False
-        self._conclude("boxes", float(walk.aims[tree.CUTOFF]), proof)
-        return True
+        self._root_merit = float(walk.aims[tree.ROOT_MERIT])
+        self._stuck = (
+            self._stuck + 1 if walk.state[tree.NEXT] == tree.STUCK and not control.stopped else 0
+        )
+        self._exhausted = self._stuck >= _MOST_STUCK
+        proved = bool(walk.state[tree.NEXT] == tree.DONE)
+        if proved:
+            self._conclude("boxes", float(walk.aims[tree.CUTOFF]), proof)
+        return proved
 
     def _prepared(self, move: int, target: float, gap: float) -> Walk:
-        walk = self._walk = self._walk or self._new_walk()
+        walk = self._walk = self._walk or new_walk(self._instance, self._claims, self._widest)
         walk.state[:], walk.state[tree.NEXT] = 0, move
-        walk.aims[tree.CUTOFF] = max(target, cutoff_for(self.merit, gap, self._form.scale))
+        walk.aims[tree.CUTOFF] = max(target, self._cutoff(gap))
         walk.aims[tree.GAP], walk.polisher.merit[0] = max(gap, PRECISION), self.merit
         return walk
 
     def _run(self, control: Control, walk: Walk, recorder: Recorder | None) -> list[Chunk]:
-        def run(halt: Ints) -> list[Chunk]:
-            own = walk._replace(master=walk.master._replace(halt=halt), polisher=walk.polisher._replace(halt=halt))
-            proof, state, tape = [], walk.state, walk.tape
-            while True:
-                tape.state[WRITTEN], tape.state[MARK] = 0, -1
-                tree.advance(own)
-                if recorder:
-                    proof.append(recorder.store(tape.numbers[: tape.state[WRITTEN]]))
-                if halt[0] or state[tree.NEXT] >= tree.DONE or state[tree.WORK] >= state[tree.MOST_WORK]:
-                    return proof
+        """Walk to the end, take the best allocation, and return the proof so far."""
 
         def report() -> None:
             control.report("search", self._form.sign, float(walk.polisher.merit[0]), self.bound)
 
-        [proof] = control.run(run, tick=report)
+        [proof] = control.run(lambda halt: _walk_on(walk, halt, recorder), tick=report)
         if walk.polisher.merit[0] > self.merit:
             power_mw, user = walk.polisher.best[:, MW], walk.polisher.best[:, HOLDER]
-            known = user < self._instance.user_counts
-            self.offer(Allocation(np.where((power_mw > 0) & known, user, NO_USER), power_mw))
+            held = (power_mw > 0) & (user < self._instance.user_counts)
+            self.offer(Allocation(np.where(held, user, NO_USER), power_mw * held))
         return proof
 
-    def _new_walk(self) -> Walk:
-        subchannels, cells, users = self._instance.noise_mw.shape
-        claims, links = self._claims, new_links(self._instance, self._form)
-        rows, halt = int(row_numbers(self._form).max()) + 1, np.zeros(1, dtype=np.int64)
-        pool = int(TUNE[17]) + rows // subchannels
-        frame = subchannels * cells * max(MAY_HOLD + users, 2 * pool)
-        depth = min(_MOST_DEPTH, _STACK_ENTRIES // frame)
-        reserve = MOST_PASSES * (1 + subchannels * (cells + 2)) + cells * (users + 6) + 16
-        return Walk(
-            state=np.zeros(tree.FAILS + 1, dtype=np.int64),
-            aims=np.zeros(tree.ROOT_MERIT + 1),
-            regions=np.empty((depth, subchannels, cells, MAY_HOLD + users)),
-            box=np.empty((depth, 2, cells)),
-            pool=np.empty((depth, subchannels, pool, 2, cells)),
-            came_by=np.zeros((depth, BRANCH_FIELDS + 2)),
-            found=np.zeros((2, cells)),
-            survey=new_survey(subchannels, cells, users),
-            master=new_master(claims, links, new_tariff(cells, users), pool, halt, TUNE),
-            boxes=new_boxes(depth, cells, users, TUNE),
-            history=new_history(subchannels, cells, users, rows),
-            polisher=new_polisher(claims, links, self._widest, halt),
-            tape=Tape(np.empty(_TAPE_NUMBERS + reserve), np.zeros(2, dtype=np.int64), reserve),
-        )
-DEBUG = False
+
+def _walk_on(walk: Walk, halt: Ints, recorder: Recorder | None) -> list[Chunk]:
+    walk, state, tape, proof = with_halt(walk, halt), walk.state, walk.tape, []
+    while True:
+        tape.state[WRITTEN], tape.state[MARK] = 0, -1
+        tree.advance(walk)
+        if recorder:
+            proof.append(recorder.store(tape.numbers[: tape.state[WRITTEN]]))
+        if halt[0] or state[tree.NEXT] >= tree.DONE or state[tree.WORK] >= state[tree.MOST_WORK]:
+            return proof
+
+
+def _points(allocation: Allocation) -> Floats:
+    """[subchannel, MW or HOLDER, cell]"""
+    return np.stack([allocation.power_mw, np.maximum(allocation.user, 0)], axis=1)

@@ -1,8 +1,9 @@
 """The Pyomo model of continuous powers, in which rates are linearised from above.
 
-A rate is log(signal + interference) - log(interference). A *tangent* to the first term, at some total,
-leaves a function that is convex in the interference; its secants between *breakpoints* lie above it,
-and binaries choose among them. The errors fall with the square of the distance between the points.
+A rate is log(signal + interference) - log(interference). A *tangent* to the first term, at some
+total, leaves a function that is convex in the interference; its secants between *breakpoints* lie
+above it, and binaries choose among them. The errors fall with the square of the distance between
+the points.
 """
 
 from collections import defaultdict
@@ -57,7 +58,9 @@ class LinearisedModel:
         self._own = own * top_mw[:, :, None] * (1 + CAP_TOLERANCE)
         self._cross = cross * top_mw[:, None, None, :]
         self._cross *= self._cross > _LEAST * self._cross.sum(axis=3, keepdims=True)
-        counts = form.data | form.required | form.gate | (form.shortfall_cost + form.share_worth > 0)
+        counts = (
+            form.data | form.required | form.gate | (form.shortfall_cost + form.share_worth > 0)
+        )
         self._counts = counts & (self._own > 0)
         self._power, self._rate = np.full(top_mw.shape, None), np.full(own.shape, None)
         self._assign = np.full(own.shape, None)
@@ -74,7 +77,7 @@ class LinearisedModel:
             self._add_cell(n, k, control)
 
     def _add_cell(self, n: int, k: int, control: Control) -> None:
-        """One user holds the subchannel; seen <= assign; the sum of seen over users is the power."""
+        """One user holds the subchannel; seen <= assign; seen sums over users to the power."""
         model, users = self.model, np.flatnonzero(self._counts[n, k]).tolist()
         senders = sorted({k, *np.flatnonzero(self._cross[n, k, users].any(axis=0)).tolist()})
         seen = np.full(self._cross.shape[2:], None)
@@ -164,12 +167,19 @@ class LinearisedModel:
         for n, k in np.argwhere(allocation.user != NO_USER).tolist():
             link = n, k, int(allocation.user[n, k])
             if self._counts[link]:
-                heard, signal = float(self._cross[link] @ relative[n]), self._own[link] * relative[n, k]
-                allowed = tolerance * max(np.log1p(signal / (1 + heard)), 1e-3 * np.log1p(self._own[link]))
+                heard, signal = (
+                    float(self._cross[link] @ relative[n]),
+                    self._own[link] * relative[n, k],
+                )
+                allowed = tolerance * max(
+                    np.log1p(signal / (1 + heard)), 1e-3 * np.log1p(self._own[link])
+                )
                 mesh = self._mesh
                 added |= _insert(mesh.totals[link], self._totals(link), heard + signal, allowed)
                 if signal > 0:
-                    added |= _insert(mesh.breakpoints[link], self._breakpoints(link), heard, allowed)
+                    added |= _insert(
+                        mesh.breakpoints[link], self._breakpoints(link), heard, allowed
+                    )
         return added
 
 

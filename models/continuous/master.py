@@ -4,11 +4,11 @@ The points come from climbing, so the program's value may be short of the node's
 `boxes` proves anything: here it is enough to learn whether a proof is worth trying.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.continuous.program import merit_reached, new_layout, read_masses, row_count
 from femtoopt.models.continuous.regions import Links, copy_into
 from femtoopt.models.continuous.worth import (
     HOLDER,
@@ -23,17 +23,16 @@ from femtoopt.models.continuous.worth import (
 )
 from femtoopt.models.search import relaxation
 from femtoopt.models.search.claims import AIM, HIGH, LOW, PAD, TINY, Claims, cell_side, priced_bound
-from femtoopt.models.search.relaxation import Layout, row_numbers
+from femtoopt.models.search.relaxation import Layout
 from femtoopt.models.search.simplex import (
     IMPROVING,
     Program,
     new_column,
-    new_program,
     optimise,
     start_basis,
 )
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.form import PRODUCT, SUM, Form
+from femtoopt.network.form import PRODUCT, SUM
 from femtoopt.network.jit import inlined, lean
 
 # The fields of `Master.figures`.
@@ -41,6 +40,10 @@ MERIT, SLACK, EXCESS = range(3)
 
 _MOST_ROUNDS = 60
 _FINDS = 6
+_UNTRIED = 1e200
+"""The rank of a column that the program has not priced yet."""
+_FINE = 0.005
+"""A slack under this part of the gap would make too long a proof."""
 _MOST_PRICE = 1e110
 
 
@@ -61,6 +64,8 @@ class Master(NamedTuple):
     """[column]: the last solution."""
     best: Floats
     """[subchannel]: the highest worth known at `prices`."""
+    picks: Ints
+    """[subchannel]: scratch space."""
     finds: Floats
     """[subchannel, slot, MW or HOLDER, cell]: the latest points that climbing had missed."""
     figures: Floats
@@ -68,21 +73,12 @@ class Master(NamedTuple):
     rounds: Ints
     """[1]: so far, in all nodes."""
     halt: Ints
-    tune: Floats
 
 
-def new_layout(form: Form, blocks: int, columns: int) -> tuple[Layout, Program]:
-    """A program with `blocks` blocks and `columns` columns beside those of the claims."""
-    row, cells = row_numbers(form), len(form.base)
-    rows = int(row.max()) + 1
-    lp = new_program(rows, blocks + cells, columns + rows + 16 * cells)
-    return Layout(row, np.ones(row.shape), np.zeros(len(lp.cost))), lp
-
-
-def new_master(claims: Claims, links: Links, tariff: Tariff, pool: int, halt: Ints, tune) -> Master:
+def new_master(claims: Claims, links: Links, tariff: Tariff, pool: int, halt: Ints) -> Master:
     """`pool` is the number of points a subchannel that a node hands to its children."""
     subchannels, cells = links.cap_mw.shape
-    rows = int(row_numbers(claims.form).max()) + 1
+    rows = row_count(claims.form)
     room = subchannels * (pool + _FINDS + 1) + 8 * (2 * subchannels + rows + cells)
     layout, lp = new_layout(claims.form, subchannels, room)
     finds = np.zeros((subchannels, _FINDS, 2, cells))
@@ -100,11 +96,11 @@ def new_master(claims: Claims, links: Links, tariff: Tariff, pool: int, halt: In
         share=np.zeros((len(lp.cost), cells)),
         mass=np.zeros(len(lp.cost)),
         best=np.zeros(subchannels),
+        picks=np.zeros(subchannels, dtype=np.int64),
         finds=finds,
         figures=np.zeros(3),
         rounds=np.zeros(1, dtype=np.int64),
         halt=halt,
-        tune=tune,
     )
 
 
@@ -122,19 +118,18 @@ def find_prices(
         if lp.size[0] + 2 * len(lp.key) + len(lp.rhs) >= len(lp.cost):
             _keep_best(master, pool)
             _start(master, regions, box, pool)
-        reached = optimise(lp, master.halt)
-        product, unit = claims.form.combine == PRODUCT, master.layout.scale[AIM, 0]
-        figures[MERIT] = math.exp(reached) if product else reached / unit
+        figures[MERIT] = merit_reached(claims.form, master.layout, optimise(lp, master.halt))
         relaxation.read_prices(claims, master.box, master.layout, lp, master.prices)
         set_prices(claims, master.links, master.tariff, master.prices)
-        _read_solution(master)
+        read_masses(lp, master.mass)
         gain = _add_improving(master, regions)
         figures[SLACK] = -_excess(master, box, cutoff)
         figures[EXCESS] = -figures[SLACK] - gain
-        size = 1.0 if product else unit * abs(figures[MERIT])
-        fine = master.tune[4] * gap * min(size, 1.0)
-        closable = figures[SLACK] > max(master.tune[5] * gain, fine)
-        enough = max(min(master.tune[6] * figures[EXCESS], master.tune[7] * size), fine, 10 * IMPROVING)
+        size = master.layout.scale[AIM, 0] * abs(figures[MERIT])
+        size = 1.0 if claims.form.combine == PRODUCT else size
+        fine = _FINE * gap * min(size, 1.0)
+        closable = figures[SLACK] > max(gain, fine)
+        enough = max(min(figures[EXCESS] / 5, size / 300), fine, 10 * IMPROVING)
         if closable or master.halt[0] or gain <= enough:
             break
     _keep_best(master, pool)
@@ -147,9 +142,9 @@ def _excess(master: Master, box: Floats, cutoff: float) -> float:
     supply, size = cell_side(master.claims, box, master.prices)
     for worth in master.best:
         supply, size = supply + worth, size + abs(worth)
-    usable = size < 1e250
+    usable = bool(size < 1e250)
     for price in master.prices.flat:
-        usable &= price <= _MOST_PRICE
+        usable &= bool(price <= _MOST_PRICE)
     if not usable:
         return np.inf
     supply += PAD * size + TINY
@@ -204,7 +199,7 @@ def _add_point(master: Master, n: int) -> None:
     """Add the column of the point in the next line of `point`."""
     column = new_column(master.lp, n, 0.0)
     point, master.mass[column] = master.point[column], 0.0
-    master.lp.priced[column] = -np.inf
+    master.lp.priced[column] = _UNTRIED
     for cell in range(point.shape[1]):
         user = int(point[HOLDER, cell])
         nats = nats_at(master.links, master.tariff, n, point, cell)
@@ -215,45 +210,38 @@ def _add_point(master: Master, n: int) -> None:
 
 
 @inlined
-def _read_solution(master: Master) -> None:
-    lp = master.lp
-    master.mass[: lp.size[0]] = 0.0
-    for row, column in enumerate(lp.basic):
-        master.mass[column] = lp.level[row] + 1e-15
-    for block, column in enumerate(lp.key):
-        master.mass[column] = lp.block_level[block] + 1e-15
-
-
-@inlined
 def _add_improving(master: Master, regions: Floats) -> float:
-    """Climb from each point of the solution, and from a jolted one. Returns the sum of the gains."""
-    lp, subchannels, cells = master.lp, len(regions), regions.shape[1]
-    gain = 0.0
-    for n in range(subchannels):
+    """Climb from each point of the solution, and from a jolted one. Returns the sum of gains."""
+    lp, gain = master.lp, 0.0
+    for n in range(len(regions)):
         master.best[n] = worth_at(master.links, master.tariff, n, master.point[lp.key[n]])
-        gain -= master.best[n]
-    for index in range(2 * subchannels + len(lp.basic)):
-        jolted = index >= subchannels + len(lp.basic)
-        if subchannels <= index and not jolted:
-            column = lp.basic[index - subchannels]
-        else:
-            column = lp.key[index - (subchannels + len(lp.basic)) * jolted]
-        n, point = lp.block[column], master.point[lp.size[0]]
-        if not 0 <= n < subchannels:
-            continue
-        copy_into(master.point[column], point)
-        cell = (master.rounds[0] + n) % cells
-        if jolted:
-            low_mw, high_mw = regions[n, cell, LOW], regions[n, cell, HIGH]
-            point[MW, cell] = low_mw if point[MW, cell] > low_mw + 0.1 * (high_mw - low_mw) else high_mw
-        climb(master.links, master.tariff, n, regions[n], point, cell + 1)
-        worth = worth_at(master.links, master.tariff, n, point)
-        if worth > master.best[n] + IMPROVING:
-            master.best[n], lp.priced[lp.size[0]] = worth, worth
-            _add_point(master, n)
-    for worth in master.best:
-        gain += worth
+        for jolted in (False, True):
+            gain += _add_climbed(master, regions[n], lp.key[n], jolted)
+    for column in lp.basic:
+        if 0 <= lp.block[column] < len(regions):
+            gain += _add_climbed(master, regions[lp.block[column]], column, False)
     return gain + (_add_tangents(master) if master.claims.form.combine == PRODUCT else 0.0)
+
+
+@lean
+def _add_climbed(master: Master, region: Floats, column: int, jolted: bool) -> float:
+    """Add the point that a column climbs to, if it is its subchannel's best. Returns the gain.
+
+    A jolt first switches one cell on or off, which climbing seldom does.
+    """
+    n, point = master.lp.block[column], master.point[master.lp.size[0]]
+    copy_into(master.point[column], point)
+    cell = (master.rounds[0] + n) % len(region)
+    if jolted:
+        sends = point[MW, cell] > 0.9 * region[cell, LOW] + 0.1 * region[cell, HIGH]
+        point[MW, cell] = region[cell, LOW if sends else HIGH]
+    climb(master.links, master.tariff, n, region, point, cell + 1)
+    gain = worth_at(master.links, master.tariff, n, point) - master.best[n]
+    if not gain > IMPROVING:
+        return 0.0
+    master.best[n] += gain
+    _add_point(master, n)
+    return float(gain)
 
 
 @inlined
@@ -273,24 +261,21 @@ def _add_tangents(master: Master) -> float:
 
 @lean
 def _keep_best(master: Master, pool: Floats) -> None:
-    """Fill `pool` [subchannel, slot] with the solution's points, heaviest first, then the next best."""
-    lp = master.lp
+    """Fill `pool` [subchannel, slot] with the solution's points, heaviest first, then the best."""
+    lp, picks = master.lp, master.picks
     rank = lp.priced
     for column in range(2 * len(lp.rhs), lp.size[0]):
         if master.mass[column] > 0:
-            rank[column] = 1e200 * (1 + master.mass[column])
-        elif rank[column] == -np.inf:
-            rank[column] = 1e199
+            rank[column] = 2 * _UNTRIED * (1 + master.mass[column])
     for slot in range(pool.shape[1]):
-        for n in range(len(pool)):
-            lp.block_rate[n] = -1
+        picks[:] = -1
         for column in range(2 * len(lp.rhs), lp.size[0]):
             n = lp.block[column]
-            if 0 <= n < len(pool) and (lp.block_rate[n] < 0 or rank[column] > rank[int(lp.block_rate[n])]):
-                lp.block_rate[n] = column
-        for n in range(len(pool)):
-            copy_into(master.point[int(lp.block_rate[n])], pool[n, slot])
-            rank[int(lp.block_rate[n])] = -np.inf
+            if 0 <= n < len(pool) and (picks[n] < 0 or rank[column] > rank[picks[n]]):
+                picks[n] = column
+        for n, column in enumerate(picks):
+            copy_into(master.point[column], pool[n, slot])
+            rank[column] = -np.inf
 
 
 @lean

@@ -114,7 +114,7 @@ class LinearisedMilp:
         return np.minimum(self._instance.max_power_mw, most_mw)
 
     def _positive_form(self) -> tuple[Form, float]:
-        """Once a product of 0 is known, ask for one that counts. Also the most that this passes over."""
+        """Once a product of 0 is known, a form that asks for more, and what it passes over."""
         form, least = self._form, ZERO_SCALE * self._form.scale / 2
         if form.combine != PRODUCT or not -math.inf < self.merit < least:
             return form, -math.inf

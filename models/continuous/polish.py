@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.continuous.master import new_layout
+from femtoopt.models.continuous.program import merit_reached, new_layout, read_masses
 from femtoopt.models.continuous.regions import Links, copy_into
 from femtoopt.models.continuous.worth import HOLDER, MW, heard_at
 from femtoopt.models.search import relaxation
-from femtoopt.models.search.claims import AIM, BUDGET, HIGH, LOW, SCORE, USERS, Claims
+from femtoopt.models.search.claims import BUDGET, HIGH, LOW, SCORE, USERS, Claims
 from femtoopt.models.search.relaxation import Layout
 from femtoopt.models.search.simplex import Program, new_column, optimise, start_basis
 from femtoopt.network.arrays import Floats, Ints
@@ -22,6 +22,8 @@ from femtoopt.network.jit import inlined, lean
 from femtoopt.network.kernels import cell_score, cell_violation, merit_of
 
 _MOST_STEPS = 80
+_MOST_STEP_COST = 3e8
+"""Of rows x powers x powers. Past this, an allocation is only scored."""
 _LEAST_MARGIN = 3e-10
 _ROUNDING = 2e-12
 """Totals are rounded against the allocation by this part, so that `evaluate` cannot disagree."""
@@ -83,19 +85,18 @@ def new_polisher(claims: Claims, links: Links, widest: Floats, halt: Ints) -> Po
 def polish(polisher: Polisher, precision: float) -> None:
     """Improve `trial` to a relative `precision`, or until it plainly cannot become the best."""
     form, moves, known = polisher.claims.form, polisher.moves, polisher.merit[0]
+    lp, cap_mw = polisher.lp, polisher.links.cap_mw
     for n in range(moves.shape[1]):
         for cell in range(moves.shape[2]):
             moves[_RADIUS, n, cell], moves[_LAST_MW, n, cell] = 0.5, 0.0
-            polisher.trial[n, MW, cell] = min(polisher.trial[n, MW, cell], polisher.links.cap_mw[n, cell])
+            polisher.trial[n, MW, cell] = min(polisher.trial[n, MW, cell], cap_mw[n, cell])
     merit, hoped = _offer(polisher), -np.inf
     copy_into(polisher.share, polisher.expected)
     _choose_gates(polisher)
-    for step in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS if len(lp.rhs) * len(lp.key) ** 2 <= _MOST_STEP_COST else 0):
         polisher.steps[0] += 1
         first = _linearise(polisher, step)
-        reached = optimise(polisher.lp, polisher.halt)
-        before = hoped
-        hoped = math.exp(reached) if form.combine == PRODUCT else reached / polisher.layout.scale[AIM, 0]
+        before, hoped = hoped, merit_reached(form, polisher.layout, optimise(lp, polisher.halt))
         if polisher.halt[0] or abs(hoped - merit) <= precision * abs(hoped):
             break
         moved = _take_step(polisher, first, step)
@@ -106,7 +107,7 @@ def polish(polisher: Polisher, precision: float) -> None:
 
 @lean
 def _offer(polisher: Polisher) -> float:
-    """The merit of `trial`, or minus infinity if it is infeasible. Keeps it if it is the best yet."""
+    """The merit of `trial`, minus infinity if it is infeasible. Keeps it if it is the best yet."""
     form, links, trial, share = polisher.claims.form, polisher.links, polisher.trial, polisher.share
     violation = 0.0
     for cell in range(len(share)):
@@ -182,10 +183,12 @@ def _set_reach(polisher: Polisher, n: int) -> None:
         heard[cell] = heard_at(links, n, point, cell, int(point[HOLDER, cell]))
     for cell in range(cells):
         power_mw, cap_mw = point[MW, cell], links.cap_mw[n, cell]
-        reach_mw = min(2 * cap_mw, power_mw + heard[cell] / links.own[n, cell, int(point[HOLDER, cell])])
+        own = links.own[n, cell, int(point[HOLDER, cell])]
+        reach_mw = min(2 * cap_mw, power_mw + heard[cell] / own)
         for other in range(cells):
             if point[MW, other] > 0:
-                reach_mw = min(reach_mw, heard[other] / links.cross[n, other, int(point[HOLDER, other]), cell])
+                gain = links.cross[n, other, int(point[HOLDER, other]), cell]
+                reach_mw = min(reach_mw, heard[other] / gain)
         reach_mw *= moves[_RADIUS, n, cell]
         moves[_DOWN_MW, n, cell] = -min(reach_mw, power_mw)
         moves[_UP_MW, n, cell] = min(reach_mw, cap_mw - power_mw)
@@ -222,13 +225,14 @@ def _add_totals(polisher: Polisher, cell: int) -> None:
             share -= 1.5 * abs(polisher.expected[cell, user] - share) + _LEAST_MARGIN * share
         _credit(polisher, USERS + user, cell, share)
     _credit(polisher, SCORE, cell, score)
-    _credit(polisher, BUDGET, cell, -spent_mw * (1 + _LEAST_MARGIN) - _LEAST_MARGIN * form.budget_mw[cell])
+    _credit(polisher, BUDGET, cell, -spent_mw - 4 * _LEAST_MARGIN * form.budget_mw[cell])
 
 
 @inlined
 def _credit(polisher: Polisher, kind: int, cell: int, amount: float) -> None:
-    if polisher.layout.row[kind, cell] >= 0:
-        polisher.lp.rhs[polisher.layout.row[kind, cell]] -= amount * polisher.layout.scale[kind, cell]
+    row = polisher.layout.row[kind, cell]
+    if row >= 0:
+        polisher.lp.rhs[row] -= amount * polisher.layout.scale[kind, cell]
 
 
 @inlined
@@ -246,35 +250,32 @@ def _add_move(polisher: Polisher, n: int, sender: int, move_mw: float) -> None:
     form, cells = polisher.claims.form, len(polisher.score)
     column = new_column(polisher.lp, n * cells + sender, 0.0)
     for cell in range(cells if move_mw else 0):
-        user, share = int(polisher.trial[n, HOLDER, cell]), _slope(polisher, n, cell, sender) * move_mw
-        relaxation.add_link(
-            form, polisher.layout, polisher.lp, column, cell, user, share, move_mw * (cell == sender)
-        )
+        user, own_mw = int(polisher.trial[n, HOLDER, cell]), move_mw * (cell == sender)
+        share = _slope(polisher, n, cell, sender) * move_mw
+        relaxation.add_link(form, polisher.layout, polisher.lp, column, cell, user, share, own_mw)
 
 
 @inlined
 def _take_step(polisher: Polisher, first: int, step: int) -> bool:
     """Move `trial` to the program's solution. False if that is where it is."""
-    lp, trial, moves, cells = polisher.lp, polisher.trial, polisher.moves, len(polisher.score)
-    mass, moved = lp.priced, False
-    mass[first : lp.size[0]] = 0.0
-    for row, column in enumerate(lp.basic):
-        mass[column] = lp.level[row]
-    for block, column in enumerate(lp.key):
-        mass[column] = lp.block_level[block]
+    trial, moves, mass, moved = polisher.trial, polisher.moves, polisher.lp.priced, False
+    cells = len(polisher.score)
+    read_masses(polisher.lp, mass)
     copy_into(polisher.share, polisher.expected)
     for n in range(len(trial)):
         _set_slopes(polisher, n)
         for cell in range(cells):
-            column = first + 3 * (n * cells + cell)
-            move_mw = mass[column + 1] * moves[_DOWN_MW, n, cell] + mass[column + 2] * moves[_UP_MW, n, cell]
+            stays = first + 3 * (n * cells + cell)
+            move_mw = mass[stays + 1] * moves[_DOWN_MW, n, cell]
+            move_mw += mass[stays + 2] * moves[_UP_MW, n, cell]
             for other in range(cells):
-                polisher.expected[other, int(trial[n, HOLDER, other])] += _slope(polisher, n, other, cell) * move_mw
+                user = int(trial[n, HOLDER, other])
+                polisher.expected[other, user] += _slope(polisher, n, other, cell) * move_mw
             if move_mw * moves[_LAST_MW, n, cell] < 0 or step > _MOST_STEPS - 15:
                 moves[_RADIUS, n, cell] /= 2
-            elif mass[column] == 0 and move_mw * moves[_LAST_MW, n, cell] > 0:
+            elif mass[stays] == 0 and move_mw * moves[_LAST_MW, n, cell] > 0:
                 moves[_RADIUS, n, cell] = min(0.7, 1.3 * moves[_RADIUS, n, cell])
-            moves[_LAST_MW, n, cell] = move_mw
-            moved |= abs(move_mw) > 1e-13 * trial[n, MW, cell]
-            trial[n, MW, cell] = min(max(trial[n, MW, cell] + move_mw, 0.0), polisher.links.cap_mw[n, cell])
+            moves[_LAST_MW, n, cell], power_mw = move_mw, trial[n, MW, cell]
+            moved |= abs(move_mw) > 1e-13 * power_mw
+            trial[n, MW, cell] = min(max(power_mw + move_mw, 0.0), polisher.links.cap_mw[n, cell])
     return moved

@@ -8,7 +8,7 @@ from femtoopt.network.jit import inlined, lean
 LEAF, PRICES, HOLDS, POWER, CLAIM, NARROW, LIFT, TOLLS, ABANDON = range(9)
 
 WRITTEN, MARK = 0, 1
-"""The fields of `Tape.state`. MARK is where the priced step in hand began, or -1 if that is gone."""
+"""The fields of `Tape.state`. MARK is where the priced step in hand began; -1 if that is gone."""
 
 
 class Tape(NamedTuple):

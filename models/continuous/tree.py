@@ -1,15 +1,14 @@
-"""The depth-first walk over users, powers and claims. It can pause, and writes the proof as it goes.
+"""The depth-first walk over users, powers and claims. It can pause, and writes the proof.
 
-A node is narrowed and priced. If the prices promise to close it, the subchannels' worths are bounded
-one after another; that may turn up a point which the prices had overlooked. Otherwise it is split.
+A node is narrowed and priced. If the prices promise to close it, the subchannels' worths are
+bounded one after another; that may turn up a point which the prices had overlooked. Otherwise it is
+split.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from femtoopt.models.continuous import boxes as inner
-from femtoopt.models.continuous.boxes import KNOWN, REACHED, THRESHOLD, VISITED, Boxes
+from femtoopt.models.continuous.boxes import KNOWN, REACHED, THRESHOLD, VISITED
 from femtoopt.models.continuous.branching import (
     AT,
     BRANCH_FIELDS,
@@ -17,61 +16,40 @@ from femtoopt.models.continuous.branching import (
     FIRST_SIDE,
     KIND,
     SUBCHANNEL,
-    History,
     choose_branch,
     learn,
 )
-from femtoopt.models.continuous.master import EXCESS, MERIT, SLACK, Master, find_prices, remember
-from femtoopt.models.continuous.polish import Polisher, polish
-from femtoopt.models.continuous.regions import Survey, copy_into, narrow, take_side
+from femtoopt.models.continuous.master import EXCESS, MERIT, SLACK, find_prices, remember
+from femtoopt.models.continuous.polish import polish
+from femtoopt.models.continuous.regions import copy_into, narrow, take_side
 from femtoopt.models.continuous.tape import (
     CLAIM,
     LEAF,
     MARK,
     PRICES,
     WRITTEN,
-    Tape,
     abandon,
     is_full,
     write,
     write_branch,
 )
+from femtoopt.models.continuous.walk import Walk
 from femtoopt.models.search.claims import HIGH, LOW, PAD, cutoff_for
-from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.jit import inlined, kernel, lean
 from femtoopt.network.reference import by_reference
 
 # What a walk does next, or why it ended.
 POLISH, VISIT, PROVE, SPLIT, DONE, STUCK = range(6)
 # The fields of `Walk.state`. Work is counted in boxes, or what takes about as long.
-NEXT, DEPTH, PROVING, RETRIES, NODES, WORK, POLISH_WORK, MOST_WORK, FAILS = range(9)
+NEXT, DEPTH, PROVING, RETRIES, NODES, WORK, POLISH_WORK, MOST_WORK = range(8)
 # The fields of `Walk.aims`.
 CUTOFF, GAP, FIRST_SLACK, ROOT_MERIT = range(4)
 # The fields of `Walk.came_by` after those of the branch.
 _SIDE, _PARENT_MERIT = BRANCH_FIELDS, BRANCH_FIELDS + 1
 
 _MOST_RETRIES = 30
-
-
-class Walk(NamedTuple):
-    state: Ints
-    aims: Floats
-    regions: Floats
-    """[depth, subchannel, cell, field]: the node in hand is the deepest; the others wait."""
-    box: Floats
-    """[depth, LOW or HIGH, claim]"""
-    pool: Floats
-    """[depth, subchannel, slot, MW or HOLDER, cell]"""
-    came_by: Floats
-    """[depth, field]"""
-    found: Floats
-    """The best point that the proof in hand has met."""
-    survey: Survey
-    master: Master
-    boxes: Boxes
-    history: History
-    polisher: Polisher
-    tape: Tape
+_POLISHING = 0.1
+"""The part of the work that goes to polishing; more where rounding would lose little."""
 
 
 @kernel
@@ -109,6 +87,7 @@ def _visit(walk: Walk, depth: int) -> None:
     walk.state[WORK] += (master.rounds[0] - rounds + 2) * _round_work(walk)
     if walk.state[NODES] == 0:
         walk.aims[ROOT_MERIT] = master.figures[MERIT]
+        copy_into(walk.pool[0], walk.root_pool)
     walk.state[NEXT] = SPLIT
     if closable and walk.state[RETRIES] < _MOST_RETRIES:
         _begin_proof(walk)
@@ -149,12 +128,12 @@ def _prove(walk: Walk, n: int) -> None:
     walk.state[WORK] += boxes.state[VISITED] - visited
     slack = master.figures[SLACK] - (worth[KNOWN] - master.best[n])
     if outcome == inner.FOUND or outcome == inner.TOO_DEEP:
-        copy_into(boxes.point, walk.found)
-    if outcome == inner.TOO_DEEP or slack < master.tune[13] * walk.aims[FIRST_SLACK] * waiting / len(master.best):
+        copy_into(boxes.sheet.point, walk.found)
+    planned = walk.aims[FIRST_SLACK] * waiting / len(master.best)
+    if outcome == inner.TOO_DEEP or (outcome == inner.FOUND and slack < planned / 2):
         abandon(walk.tape)
         remember(master, n, walk.found)
         walk.state[NEXT] = VISIT
-        walk.state[FAILS] += 1
         walk.state[RETRIES] += 1 if outcome == inner.FOUND else _MOST_RETRIES // 3
     elif outcome == inner.COVERED:
         master.figures[SLACK] -= worth[REACHED] - master.best[n] + PAD * abs(worth[REACHED])
@@ -172,7 +151,7 @@ def _split(walk: Walk, depth: int) -> None:
     _learn(walk, master.figures[MERIT])
     mixed = choose_branch(master, walk.history, walk.regions[depth], walk.box[depth], branch)
     branch[_PARENT_MERIT] = np.nan
-    effort = master.tune[14] if mixed > master.figures[EXCESS] else master.tune[15]
+    effort = _POLISHING if mixed > master.figures[EXCESS] else 4 * _POLISHING
     if mixed < 0 or state[POLISH_WORK] <= effort * state[WORK]:
         cutoff = walk.aims[CUTOFF]
         for n in range(len(master.best)):
@@ -215,7 +194,7 @@ def _learn(walk: Walk, merit: float) -> None:
     """Note how far the branch that led here has brought the merit down, towards the cutoff."""
     branch, cutoff = walk.came_by[walk.state[DEPTH]], walk.aims[CUTOFF]
     parent = branch[_PARENT_MERIT]
-    merit = max(merit, cutoff - walk.master.tune[16] * (parent - cutoff))
+    merit = max(merit, cutoff - (parent - cutoff))
     fall = (parent - merit) / abs(parent)
     if abs(fall) < np.inf:
         learn(walk.history, branch, int(branch[_SIDE]), min(max(fall, 0.0), 1.0))

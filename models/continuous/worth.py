@@ -97,7 +97,8 @@ def best_power(
     """Water-filling: the power at which a link's priced rate most exceeds the price of it."""
     level_mw = tariff.nat_price[cell, user] / (mw_price + 1e-250) - mw_per_sinr
     power_mw = min(level_mw, tariff.enough_sinr[cell, user] * mw_per_sinr)
-    return float(min(power_mw, region[cell, HIGH]) if power_mw > region[cell, LOW] else region[cell, LOW])
+    low_mw, high_mw = region[cell, LOW], region[cell, HIGH]
+    return float(min(power_mw, high_mw) if power_mw > low_mw else low_mw)
 
 
 @lean

@@ -2,7 +2,8 @@
 
 A *region* is [cell, field] for one subchannel: the LOW and the HIGH end of each cell's power, then
 for each user whether it may hold the subchannel. Every subchannel is taken to have a holder, which
-lowers no rate. The rules suppose a feasible allocation in the regions, with a merit above the target.
+lowers no rate. The rules suppose a feasible allocation in the regions, with a merit above the
+target.
 """
 
 from typing import NamedTuple

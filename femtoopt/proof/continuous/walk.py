@@ -1,7 +1,7 @@
 """The rule `boxes`: a tree over users, powers and claims, every leaf of which is refuted.
 
-A priced step holds a tree of its own for each subchannel, whose leaves bound the subchannel's worth.
-The checker works out both sides of each branch itself, so together they cover their parent.
+A priced step holds a tree of its own for each subchannel, whose leaves bound the subchannel's
+worth. The checker works out both sides of each branch itself, so together they cover their parent.
 """
 
 from collections.abc import Callable
@@ -100,7 +100,7 @@ def check_boxes(
 def _root(instance: Instance, rules: Rules, target: float) -> Path:
     subchannels, cells, users = instance.noise_mw.shape
     whole = whole_regions(instance)
-    depth = max(1, min(MAX_DEPTH, MAX_STACK_ENTRIES // whole.size))
+    depth = _most_depth(whole)
     regions, box = np.zeros((depth, *whole.shape)), np.zeros((depth, 2, cells))
     regions[0], box[0] = whole, rules.box
     return Path(
@@ -114,9 +114,13 @@ def _root(instance: Instance, rules: Rules, target: float) -> Path:
         box=box,
         refuted=np.zeros(depth, dtype=np.int64),
         prices=np.zeros((USERS + users, cells)),
-        boxes=np.zeros((depth, *whole.shape[1:])),
+        boxes=np.zeros((_most_depth(whole[0]), *whole[0].shape)),
         worth=np.zeros(2),
     )
+
+
+def _most_depth(frame: Floats) -> int:
+    return max(1, min(MAX_DEPTH, MAX_STACK_ENTRIES // frame.size))
 
 
 @kernel
@@ -185,7 +189,7 @@ def _lift(path: Path, step: Floats, depth: int) -> int:
 
 @inlined
 def _split_node(path: Path, branch: Floats, depth: int) -> int:
-    """`branch` is its kind, a subchannel, a cell, where it splits, and the side that comes first."""
+    """`branch` is its kind, a subchannel, a cell, where it splits, and the first side."""
     if not _is_branch(path, branch):
         return _BAD_STEP
     if depth + 1 == len(path.box):
@@ -217,7 +221,7 @@ def _is_branch(path: Path, branch: Floats) -> bool:
 
 @lean
 def _take_side(region: Floats, branch: Floats, side: int) -> None:
-    """Side 0: the power is at most `at`, or the user `at` is the holder. Side 1: at least; another."""
+    """Side 0: the power is at most `at`, or user `at` is the holder. Side 1: at least; another."""
     cell, at = int(branch[2]), branch[3]
     if branch[0] == HOLDS:
         for user in range(region.shape[1] - MAY_HOLD):

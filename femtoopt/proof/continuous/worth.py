@@ -127,7 +127,7 @@ def _best_alone(tariff: Tariff, region: Floats, cell: int, user: int, sinr_per_m
     """The most that a link makes at fixed interference, which is concave in its power.
 
     The best power is the water level or the power that is enough, whichever is less, moved into
-    the interval. It lies from `least_mw` to `most_mw`: take the gain at one and the cost at the other.
+    the interval. It lies from `least_mw`, which bounds the cost, to `most_mw`, the gain.
     """
     price, enough = tariff.nat_price[cell, user], tariff.enough_sinr[cell, user]
     mw_price = tariff.mw_price[cell] + tariff.harm[cell]
@@ -144,4 +144,4 @@ def _best_alone(tariff: Tariff, region: Floats, cell: int, user: int, sinr_per_m
 @inlined
 def _cost(tariff: Tariff, region: Floats, cell: int, power_mw: float) -> float:
     tolls = down(tariff.harm[cell] * down(power_mw - region[cell, LOW]))
-    return down(down(tariff.mw_price[cell] * power_mw) + tolls)
+    return float(down(down(tariff.mw_price[cell] * power_mw) + tolls))
