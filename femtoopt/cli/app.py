@@ -16,6 +16,7 @@ import typer
 from typer.core import TyperCommand
 
 from femtoopt.cli.output import BAD_INPUT, FAULT, note, say, user_streams
+from femtoopt.files.atomic import check_apart
 from femtoopt.network.errors import InputError
 
 COMMANDS = [
@@ -38,11 +39,30 @@ COMMANDS = [
     "fixtures",
 ]
 
+_WRITTEN = {"--output", "--certificate", "--report", "--plot", "--map"}
+"""They may replace no input but `--start`, whose allocation a result improves."""
+
 
 class _Command(TyperCommand):
-    """Names the value in a message about a bad one, which Typer leaves out."""
+    """The checks that every command gets."""
+
+    def invoke(self, ctx: Any) -> Any:
+        read, written = [], []
+        for parameter in self.params:
+            given, flag = ctx.params.get(parameter.name), max(parameter.opts, key=len)
+            values = given if isinstance(given, list | tuple) else [given]
+            paths = [str(value) for value in values if value is not None]
+            if flag in _WRITTEN:
+                written += [(flag, path) for path in paths]
+            elif flag == "--heuristic":
+                read += [(f"the file of {flag}", path.rsplit(":", 1)[0]) for path in paths]
+            elif flag == "--allocation" or not flag.startswith("-"):
+                read += [("an input", path) for path in paths]
+        check_apart(read, written)
+        return super().invoke(ctx)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Name the value in a message about a bad one, which Typer leaves out."""
         words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
         try:
             return super().parse_args(ctx, args)

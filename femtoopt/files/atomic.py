@@ -4,7 +4,7 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -26,6 +26,17 @@ def check_writable(path: str | Path) -> None:
             raise InputError(f"{path}: cannot write the file: there is no folder {target.parent}")
         if not all(os.access(part, os.W_OK) for part in (target, target.parent) if part.exists()):
             raise InputError(f"{path}: cannot write the file: Permission denied")
+
+
+def check_apart(read: Iterable[tuple[str, str]], written: Iterable[tuple[str, str]]) -> None:
+    """Refuse an output that would replace an input or another output. Each is (role, path)."""
+    taken = {os.path.realpath(path): role for role, path in read if os.path.isfile(path)}  # noqa: PTH113 - never raises
+    for role, path in written:
+        if "\0" in path or _is_stream(path):
+            continue
+        if other := taken.get(place := os.path.realpath(path)):
+            raise InputError(f"{role} is {path!r}, which is also {other}; allowed: another path")
+        taken[place] = f"the file of {role}"
 
 
 def make_folder(path: str | Path) -> Path:

@@ -18,6 +18,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.limits import check_size
 
 BUNDLED = Path(str(files("femtoopt.instances")))
+_GAIN_ENDINGS = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".csv", ".tsv", ".xlsx")
 
 
 def bundled_names() -> list[str]:
@@ -39,7 +40,16 @@ def load_instance(source: Instance | str | Path) -> Instance:
     if name == path.name and not os.path.lexists(path):
         unknown = unknown_name("bundled instance", name, bundled_names())
         raise InputError(f"{name}: no such file, and an {unknown}, or the path of a file")
-    return instance_from_dict(read_json(source), name)
+    try:
+        document = read_json(source)
+    except InputError:
+        if path.suffix.lower() in _GAIN_ENDINGS and path.is_file():
+            raise InputError(
+                f"{name}: this is a {path.suffix} file; allowed: an instance in JSON, "
+                "which `femtoopt import` makes from gains"
+            ) from None
+        raise
+    return instance_from_dict(document, name)
 
 
 def save_instance(instance: Instance, path: str | Path) -> None:
