@@ -10,6 +10,7 @@ from femtoopt.cli.options import (
     GapTarget,
     InstanceArgument,
     Json,
+    JsonFile,
     Report,
     Seed,
     Threads,
@@ -17,7 +18,7 @@ from femtoopt.cli.options import (
     output_file,
 )
 from femtoopt.cli.output import answer, fail, say
-from femtoopt.cli.views import report_saver, show_table
+from femtoopt.cli.views import json_saver, report_saver, show_table
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import percent
@@ -38,7 +39,13 @@ Allocations = Annotated[
     typer.Option("--allocation", metavar="FILE", help="An allocation made elsewhere. Repeatable."),
 ]
 Seeds = Annotated[
-    int, typer.Option("--seeds", metavar="N", min=1, help="How many seeds, from --seed on.")
+    int | None,
+    typer.Option(
+        "--seeds",
+        metavar="N",
+        min=1,
+        help="How many seeds, from --seed on.  [default: 5; fewer for a slow heuristic]",
+    ),
 ]
 HeuristicTimeLimit = Annotated[
     float | None,
@@ -68,7 +75,7 @@ def command(
     heuristic: Heuristics = None,
     allocation: Allocations = None,
     seed: Seed = 0,
-    seeds: Seeds = 5,
+    seeds: Seeds = None,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     heuristic_time_limit: HeuristicTimeLimit = None,
     gap: GapTarget = None,
@@ -77,6 +84,7 @@ def command(
     certificate: Certificate = None,
     report: Report = None,
     gaps_only: GapsOnly = False,
+    output: JsonFile = None,
     as_json: Json = False,
 ) -> None:
     """Measure how far heuristics are from the optimum."""
@@ -103,7 +111,11 @@ def command(
             progress=progress,
         )
 
-    findings = answer(work, _show, as_json=as_json, save=report_saver(report))
+    def save(findings: "Audit") -> None:
+        json_saver(output)(findings)
+        report_saver(report)(findings)
+
+    findings = answer(work, _show, as_json=as_json, save=save)
     if max_gap is not None and (rows := findings.exceeding(max_gap)):
         fail(
             *(

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from femtoopt.cli.options import InstanceArgument, Json, Method, Threads, TimeLimit
+from femtoopt.cli.options import InstanceArgument, Json, JsonFile, Method, Threads, TimeLimit
 from femtoopt.cli.output import answer, say, table
-from femtoopt.cli.views import show_allocation
+from femtoopt.cli.views import json_saver, show_allocation
 from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent
+from femtoopt.report.wording import describe_instance, describe_problem
 
 if TYPE_CHECKING:
     from femtoopt.workflows.bargaining import Bargain
@@ -22,6 +23,7 @@ def command(
     method: Method = "auto",
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     threads: Threads = None,
+    output: JsonFile = None,
     as_json: Json = False,
 ) -> None:
     """Find the Nash bargaining solution: as one allocation, and by sharing time between several."""
@@ -40,11 +42,13 @@ def command(
         ),
         _show,
         as_json=as_json,
+        save=json_saver(output),
     )
 
 
 def _show(found: "Bargain") -> None:
     pure, shared, instance = found.pure, found.time_sharing, found.pure.instance
+    say(*describe_instance(instance), describe_problem(instance, pure.problem), "")
     rows = [
         [name, each.status, number(each.value), number(each.bound), percent(each.gap)]
         for name, each in (("pure", pure), ("time-sharing", shared))
@@ -55,6 +59,8 @@ def _show(found: "Bargain") -> None:
     columns = found.disagreement, found.pure_utilities or absent, shared.utilities or absent
     utilities = zip(instance.cell_names, *(map(number, each) for each in columns), strict=True)
     table(["utility of", "disagreement", "pure", "time-sharing"], utilities)
+    if advice := (pure.diagnosis or {}).get("summary"):
+        say("", "No single allocation meets the constraints.", *advice)
     if pure.allocation:
         say("", "The pure solution:")
         show_allocation(instance, pure.allocation)

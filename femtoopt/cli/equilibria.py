@@ -13,6 +13,7 @@ from femtoopt.network.errors import InputError
 from femtoopt.network.games import GAMES
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
+from femtoopt.report.wording import count, describe_instance
 
 if TYPE_CHECKING:
     from femtoopt.workflows.equilibria import Equilibria
@@ -86,10 +87,12 @@ def _save(found: "Equilibria", folder: Path) -> None:
 
 def _show(found: "Equilibria") -> None:
     say(
-        f"{found.instance.name}, game {found.game}: {found.profiles:,} profiles",
-        f"Pure Nash equilibria: {found.pure_count:,}, with {found.pure_distinct:,} different "
-        "allocations",
-        f"The optimum of sum-alpha is {number(found.optimum)}; a price is that over a welfare.",
+        *describe_instance(found.instance),
+        f"The game {found.game} has {count(found.profiles, 'profile')}.",
+        f"Pure Nash equilibria: {found.pure_count:,}, with "
+        f"{count(found.pure_distinct, 'distinct allocation')}.",
+        f"Best and worst are the expected sum-alpha, whose optimum is {number(found.optimum)}.",
+        "A price is the optimum divided by the best, or by the worst.",
     )
     say()
     ranges = {name: getattr(found, kind) for kind, name in _KINDS.items()}

@@ -7,6 +7,7 @@ from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.problem import Problem
+from femtoopt.report.wording import quantity
 
 if TYPE_CHECKING:
     from femtoopt.workflows.export import Export
@@ -36,6 +37,7 @@ def command(
 
 def _show(written: "Export") -> None:
     sizes = f"{written.variables:,} variables and {written.constraints:,} constraints"
-    say(f"Wrote {written.path}: {written.sense} {written.objective}, with {sizes}.")
+    verb = "maximises" if written.sense == "max" else "minimises"
+    say(f"Wrote {written.path}, which {verb} {quantity(written.objective)}: {sizes}.")
     if not written.exact:
         say("The cuts had not converged in time: the file's optimum only approximates the product.")

@@ -10,6 +10,7 @@ from femtoopt.cli.output import answer, say, table
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem
+from femtoopt.report import wording
 from femtoopt.report.text import number
 
 if TYPE_CHECKING:
@@ -80,4 +81,5 @@ def command(
 def _show(suite: "Suite") -> None:
     rows = ([case.name, case.status, number(case.value)] for case in suite.cases)
     table(["case", "status", "value"], rows, left=2)
-    say("", f"Wrote and verified {len(suite.cases)} cases, listed in {suite.folder}/suite.json.")
+    cases = wording.count(len(suite.cases), "case")
+    say("", f"Wrote and verified {cases}, listed in {suite.folder}/suite.json.")

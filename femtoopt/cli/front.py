@@ -8,6 +8,7 @@ import typer
 from femtoopt.cli.options import (
     InstanceArgument,
     Json,
+    JsonFile,
     Method,
     Seed,
     Threads,
@@ -15,11 +16,12 @@ from femtoopt.cli.options import (
     output_file,
 )
 from femtoopt.cli.output import answer, fail, say, table
-from femtoopt.cli.views import MOST_CELL_COLUMNS, show_allocation, show_list
+from femtoopt.cli.views import MOST_CELL_COLUMNS, json_saver, show_allocation, show_list
 from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
+from femtoopt.report.wording import count, describe_instance
 
 if TYPE_CHECKING:
     from femtoopt.workflows.front import Front, ParetoTest
@@ -50,6 +52,7 @@ def command(
     seed: Seed = 0,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     threads: Threads = None,
+    output: JsonFile = None,
     as_json: Json = False,
 ) -> None:
     """List the Pareto front of the cells' utilities, or test one allocation.
@@ -74,6 +77,7 @@ def command(
             ),
             _show_test,
             as_json=as_json,
+            save=json_saver(output),
         )
         if test.status == "infeasible":
             fail("The allocation breaks a constraint.")
@@ -84,7 +88,8 @@ def command(
 
         figure_format(plot)
 
-    def draw(found: "Front") -> None:
+    def save(found: "Front") -> None:
+        json_saver(output)(found)
         if plot:
             plot_front(found, plot, seed=seed, time_limit=_PLOT_PART * time_limit)
 
@@ -99,19 +104,20 @@ def command(
         ),
         _show_front,
         as_json=as_json,
-        save=draw,
+        save=save,
     )
 
 
 def _show_front(found: "Front") -> None:
     points, names = found.points, found.instance.cell_names
-    count = f"{len(points):,} point{'s' * (len(points) != 1)}"
+    size = count(len(points), "point")
+    say(*describe_instance(found.instance))
     if not found.complete:
-        say(f"The front was cut short at {count}: others may be missing, or dominate these.")
+        say(f"The front was cut short at {size}: others may be missing, or dominate these.")
     elif not points:
         say("The front is empty: no allocation meets the voice demands. `solve` says who is short.")
     else:
-        say(f"The Pareto front has {count} ({found.method}, {found.seconds:.2f} s).")
+        say(f"The Pareto front has {size} ({found.method}, {found.seconds:.2f} s).")
     if not points:
         return
     say()
@@ -121,11 +127,12 @@ def _show_front(found: "Front") -> None:
         for place in range(0, len(points), step)
     ]
     table(["point", *names[:MOST_CELL_COLUMNS]], rows)
-    say("", "--json lists every point with all utilities and an allocation.")
+    shown = f"One point in {step} is shown. " * (step > 1)
+    say("", f"{shown}--json lists every point with all utilities and an allocation.")
 
 
 def _show_test(test: "ParetoTest") -> None:
-    say(_VERDICTS[test.status])
+    say(*describe_instance(test.instance), _VERDICTS[test.status])
     show_list(test.violations)
     if not test.on_grid:
         say("The allocation is off the grid, and was compared with the grid only.")

@@ -8,6 +8,7 @@ import typer
 
 from femtoopt.cli.options import Json, Seed, output_file
 from femtoopt.cli.output import print_json, say
+from femtoopt.report.wording import describe_size
 
 MAX_COUNT = 100_000
 
@@ -89,5 +90,4 @@ def command(
     elif count > 1:
         say(f"Wrote {count} instances to {output}, with the seeds {seed} to {seed + count - 1}.")
     else:
-        size = f"{first.instance.cells} cells, {subchannels} subchannels, {users} users a cell"
-        say(f"Wrote {written[0]}: {size}.")
+        say(f"Wrote {written[0]}: {describe_size(first.instance)}.")

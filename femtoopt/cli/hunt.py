@@ -10,6 +10,7 @@ from femtoopt.cli.output import answer, say
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent
+from femtoopt.report.wording import count, describe_size
 
 if TYPE_CHECKING:
     from femtoopt.files.suites import Fixture
@@ -25,7 +26,9 @@ def command(
     ] = "k2-n4-m2",
     voice_users: Annotated[int, typer.Option(metavar="V", help="Among a cell's users.")] = 0,
     seed: Seed = 0,
-    seeds: Annotated[int, typer.Option(metavar="N", help="It must do badly at so many.")] = 3,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="Seeds at all of which it must do badly.")
+    ] = 3,
     trials: Annotated[int, typer.Option(metavar="N", help="Instances to try.")] = 1000,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     as_json: Json = False,
@@ -51,7 +54,7 @@ def command(
 
 
 def _show(found: "Hunt") -> None:
-    say(f"Tried {found.heuristic} on {found.trials:,} instances in {found.seconds:.1f} s.")
+    say(f"Tried {found.heuristic} on {count(found.trials, 'instance')} in {found.seconds:.1f} s.")
     if found.fixture:
         say(
             "",
@@ -63,16 +66,14 @@ def _show(found: "Hunt") -> None:
     else:
         say("No gap was found. That is no proof that there is none.")
     if found.failure:
-        counts = ", ".join(f"{count} {status}" for status, count in found.failures.items())
+        counts = ", ".join(f"{times} {status}" for status, times in found.failures.items())
         say("", f"It failed on feasible instances ({counts}); at {found.failure_message}")
         _show_case(found.failure)
 
 
 def _show_case(case: "Fixture") -> None:
-    instance = case.instance
     say(
-        f"  size:        cells {instance.cells}, subchannels {instance.subchannels}, "
-        f"users {instance.user_counts.sum()}",
+        f"  size:        {describe_size(case.instance)}",
         f"  instance:    {case.certificate.with_suffix('.json')}",
         f"  certificate: {case.certificate}",
     )

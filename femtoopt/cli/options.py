@@ -175,3 +175,6 @@ def _writable_folder(path: Path | None) -> Path | None:
         if not os.access(folder, os.W_OK):
             raise InputError(f"{path}: cannot write in {folder}: Permission denied")
     return path
+
+
+JsonFile = Annotated[Path | None, output_file("-o", "--output", help="Save the JSON document.")]

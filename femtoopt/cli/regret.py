@@ -57,15 +57,13 @@ def command(
 def _show(found: "Regret") -> None:
     say(f"Game {found.game}, sum-alpha {number(found.welfare)}: {_verdict(found)}")
     say()
-    last = "swap regret" if found.support > 1 else "at most"
-    rows = [
-        [
-            c.name,
-            *map(number, (c.payoff, c.regret, c.swap_regret if found.support > 1 else c.bound)),
-        ]
-        for c in found.cells
-    ]
-    table(["cell", "payoff", "regret", last], rows)
+    columns = {"payoff": "payoff", "regret": "regret"}
+    if found.status != "exact":
+        columns["at most"] = "bound"
+    if found.support > 1:
+        columns["swap regret"] = "swap_regret"
+    rows = [[c.name, *(number(getattr(c, key)) for key in columns.values())] for c in found.cells]
+    table(["cell", *columns], rows)
     keenest = max(found.cells, key=lambda cell: cell.regret)
     if keenest.deviation is None:
         return

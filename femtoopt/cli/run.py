@@ -1,7 +1,6 @@
 """`femtoopt run`."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,13 +9,12 @@ from femtoopt.cli.options import (
     HEURISTIC_HELP,
     InstanceArgument,
     Json,
+    JsonFile,
     Seed,
     TimeLimit,
-    output_file,
 )
 from femtoopt.cli.output import answer, fail, say
-from femtoopt.cli.views import show_allocation, show_cells
-from femtoopt.files.atomic import write_json
+from femtoopt.cli.views import json_saver, show_allocation, show_cells
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
@@ -37,7 +35,7 @@ def command(
         typer.Option("--option", metavar="KEY=VALUE", help="An option of a built-in; repeatable."),
     ] = None,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    output: Annotated[Path | None, output_file("-o", "--output", help="Save the run.")] = None,
+    output: JsonFile = None,
     as_json: Json = False,
 ) -> None:
     """Run one heuristic and score its allocation.
@@ -51,11 +49,7 @@ def command(
         settings: dict[str, Any] = {"time_limit": time_limit, "progress": progress}
         return run(instance, heuristic, problem, seed=seed, options=options, **settings)
 
-    def save(made: "Attempt") -> None:
-        if output:
-            write_json(output, made.to_dict())
-
-    made = answer(work, _show, as_json=as_json, save=save)
+    made = answer(work, _show, as_json=as_json, save=json_saver(output))
     if made.value is None:
         fail(f"{made.name} {made.message}")
 
@@ -83,7 +77,7 @@ def _show(made: "Attempt") -> None:
     say(f"{made.name} at seed {made.seed}: {', '.join(facts)} ({made.seconds:.2f} s).")
     if made.status == "off-grid":
         say("Its powers are off the grid.")
-    elif made.final and made.final is not made.point:
+    elif made.final and made.final.allocation != made.allocation:
         value = "infeasible" if made.final.value is None else f"value {number(made.final.value)}"
         power = number(made.final.power_mw, 4)
         say(f"It ends off the grid: {value}, {power} mW. --continuous lists that point.")

@@ -5,10 +5,18 @@ from typing import Annotated
 
 import typer
 
-from femtoopt.cli.options import GapTarget, InstanceArgument, Json, Threads, TimeLimit, output_file
+from femtoopt.cli.options import (
+    GapTarget,
+    InstanceArgument,
+    Json,
+    JsonFile,
+    Method,
+    Threads,
+    TimeLimit,
+    output_file,
+)
 from femtoopt.cli.output import answer, say
-from femtoopt.cli.views import show_allocation, show_cells
-from femtoopt.files.atomic import write_json
+from femtoopt.cli.views import json_saver, show_allocation, show_cells
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
@@ -18,9 +26,7 @@ from femtoopt.report.wording import describe_instance, describe_problem, describ
 def command(
     instance: InstanceArgument,
     problem: Problem,
-    method: Annotated[
-        str, typer.Option("--method", metavar="NAME", help="auto, enumerate, milp or search.")
-    ] = "auto",
+    method: Method = "auto",
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     gap: GapTarget = None,
     threads: Threads = None,
@@ -30,7 +36,7 @@ def command(
     certificate: Annotated[
         Path | None, output_file("--certificate", help="Write a proof for `femtoopt verify`.")
     ] = None,
-    output: Annotated[Path | None, output_file("-o", "--output", help="Save the result.")] = None,
+    output: JsonFile = None,
     as_json: Json = False,
 ) -> None:
     """Find the best allocation, and a bound that nothing beats."""
@@ -52,11 +58,7 @@ def command(
             start=None if start is None else load_allocation(start, loaded),
         )
 
-    def save(result: Result) -> None:
-        if output:
-            write_json(output, result.to_dict())
-
-    answer(work, _show, as_json=as_json, save=save)
+    answer(work, _show, as_json=as_json, save=json_saver(output))
 
 
 def _show(result: Result) -> None:

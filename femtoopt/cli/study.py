@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.audit import Heuristics, Seeds
+from femtoopt.cli.audit import Heuristics
 from femtoopt.cli.options import GapTarget, Json, Report, Seed, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import report_saver, show_table
@@ -27,7 +27,9 @@ def command(
     problem: Problem,
     heuristic: Heuristics = None,
     seed: Seed = 0,
-    seeds: Seeds = 3,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many seeds, from --seed on.")
+    ] = 3,
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="For each instance's reference.")
     ] = DEFAULT_TIME_LIMIT,

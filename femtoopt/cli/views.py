@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from femtoopt.cli.output import say, table
+from femtoopt.cli.output import Document, say, table
+from femtoopt.files.atomic import write_json
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.evaluation import CellReport
 from femtoopt.network.instance import Instance
@@ -73,6 +74,16 @@ def show_list(items: Sequence[str]) -> None:
         say(f"  {item}")
     if len(items) > MOST_LISTED:
         say(f"  and {len(items) - MOST_LISTED} more: --json lists all")
+
+
+def json_saver(path: Path | None) -> Callable[[Document], None]:
+    """The `save` for `answer` that writes the file of `--output`."""
+
+    def save(result: Document) -> None:
+        if path:
+            write_json(path, result.to_dict())
+
+    return save
 
 
 def report_saver(paths: Sequence[Path] | None) -> Callable[[Any], None]:

@@ -9,30 +9,45 @@ from femtoopt.network.result import Result
 from femtoopt.report.text import number, percent
 
 _LONGEST_DESCRIPTION = 400
+_QUANTITIES = {
+    "max-min": "the least alpha",
+    "nash": "the Nash product",
+    "min-power": "the total power in mW",
+    "penalty": "the penalised power in mW",
+    "sum-rate": "the sum rate in kbps",
+}
+"""What an objective's value is, where its name does not say."""
 
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}" + "s" * (amount != 1)
 
 
-def describe_instance(instance: Instance) -> list[str]:
-    """Its name and size, and what its author says of it."""
+def describe_size(instance: Instance) -> str:
     sizes = (
         count(instance.cells, "cell"),
         count(instance.subchannels, "subchannel"),
         count(int(instance.user_counts.sum()), "user"),
     )
+    return ", ".join(sizes)
+
+
+def describe_instance(instance: Instance) -> list[str]:
+    """Its name and size, and what its author says of it."""
     description = " ".join((instance.description or "").split())
     if len(description) > _LONGEST_DESCRIPTION:
         description = description[:_LONGEST_DESCRIPTION] + "..."
-    return [f"{instance.name}: {', '.join(sizes)}.", *([description] if description else [])]
+    return [f"{instance.name}: {describe_size(instance)}.", *([description] if description else [])]
 
 
 def describe_problem(instance: Instance, problem: Problem) -> str:
     """What is asked of an instance."""
     verb = "Maximise" if build_form(instance, problem).sign > 0 else "Minimise"
     on_its_grid = replace(problem, levels=problem.levels or instance.power_levels)
-    return f"{verb} {describe_objective(on_its_grid, with_voice=bool(instance.voice.any()))}."
+    asked = f"{verb} {describe_objective(on_its_grid, with_voice=bool(instance.voice.any()))}."
+    if problem.objective != "sum-rate" and not instance.rate_kbps.any():
+        return f"{asked} No user has a demand, so only --objective sum-rate says anything."
+    return asked
 
 
 def describe_objective(problem: Problem, with_voice: bool = True) -> str:
@@ -49,7 +64,12 @@ def describe_objective(problem: Problem, with_voice: bool = True) -> str:
     grid = f"on a grid of {problem.levels} power levels" if problem.levels else "on the grid"
     powers = "with continuous power" if problem.continuous else grid
     parameters = f" ({', '.join(details)})" if details else ""
-    return f"{problem.objective}{parameters} {powers}"
+    return f"{quantity(problem.objective)}{parameters} {powers}"
+
+
+def quantity(objective: str) -> str:
+    """What the value of an objective measures."""
+    return _QUANTITIES.get(objective, objective)
 
 
 def describe_result(result: Result) -> list[str]:

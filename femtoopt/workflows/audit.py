@@ -34,6 +34,8 @@ from femtoopt.workflows.trials import Trials
 
 DEFAULT_SEEDS = 5
 MAX_SEEDS = 10_000
+ENOUGH_SECONDS = 3.0
+"""By default, a heuristic gets no more seeds once two or more runs have taken this long."""
 
 _OURS = Builtin("anneal", "anneal")
 _HEURISTICS_SHARE = 0.4
@@ -47,7 +49,7 @@ def audit(
     heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource] = (),
     allocations: AllocationSource | Iterable[AllocationSource] = (),
     seed: int = 0,
-    seeds: int = DEFAULT_SEEDS,
+    seeds: int | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     heuristic_time_limit: float | None = None,
     gap: float | None = None,
@@ -61,7 +63,8 @@ def audit(
 
     A heuristic is a built-in's name, `"FILE.py:FUNC"` or a `function(instance, rng)`; a mapping
     names the rows. With no heuristic and no allocation, the paper's four are audited, and `anneal`
-    too if the reference stays open. Each runs at `seeds` seeds from `seed` on, as time allows.
+    too if the reference stays open. Each runs at `seeds` seeds from `seed` on, as time allows:
+    by default five, and fewer for a slow one.
 
     `time_limit` bounds the whole audit, and `heuristic_time_limit` one run. `gap`, `threads` and
     `certificate` go to `solve`; a `reference` from an earlier `solve` spares solving again.
@@ -71,9 +74,13 @@ def audit(
     started = time.perf_counter()
     stages = Stages(Control.start(time_limit, progress=progress))
     loaded, asked = load_instance(instance), as_problem(problem)
+    enough_seconds = ENOUGH_SECONDS if seeds is None else math.inf
+    seeds = DEFAULT_SEEDS if seeds is None else seeds
     _check(seed, seeds, heuristic_time_limit, certificate)
     chosen = _entries(loaded, heuristics, allocations)
-    trials = Trials(loaded, asked, range(seed, seed + seeds), heuristic_time_limit, stages)
+    trials = Trials(
+        loaded, asked, range(seed, seed + seeds), heuristic_time_limit, enough_seconds, stages
+    )
     trials.enter(chosen or contenders(PAPER))
     references = References(loaded, asked, stages, gap, threads)
     references.begin(reference)
@@ -122,7 +129,9 @@ def _entries(
 def _findings(trials: Trials, references: References, leave_out: str | None) -> Audit:
     """The audit so far. The row `leave_out` is kept only beside a reference that is open."""
     references.improve(trials.attempts)
-    bare = Audit(references.main, (), dict(references.sides), tuple(references.notes), math.nan)
+    bare = Audit(
+        references.main, (), dict(references.sides), (*trials.notes, *references.notes), math.nan
+    )
     rows = tuple(
         judged(attempts, bare)
         for name, attempts in trials.by_name().items()

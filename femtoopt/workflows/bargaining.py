@@ -22,6 +22,7 @@ from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result, relative_gap
+from femtoopt.workflows.diagnosis import diagnose
 from femtoopt.workflows.solve import solve_form
 from femtoopt.workflows.utilities import is_settled, sharpest_method, thread_count, utility_form
 
@@ -108,10 +109,14 @@ def bargain(
         sharing = corners.share_time(form, pure.allocation)
     best = best_of(instance, form, pure.allocation, *corners.allocations)
     outcome = Outcome(best, max(pure.bound, feasible_merit(instance, form, best)))
+    result = make_result(instance, problem, outcome, method.replace("auto", "search"), seconds)
+    if result.status == "infeasible" and not control.stopped:
+        with control.catching_interrupt():
+            result = replace(result, diagnosis=diagnose(instance, problem, control))
     return control.deliver(
         Bargain(
             disagreement=tuple(form.disagreement.tolist()),
-            pure=make_result(instance, problem, outcome, method.replace("auto", "search"), seconds),
+            pure=result,
             pure_utilities=tuple(assess(instance, form, best).score.tolist()) if best else None,
             time_sharing=sharing,
             seconds=time.monotonic() - began,

@@ -114,6 +114,8 @@ def contender(source: HeuristicSource) -> Contender:
         return Builtin(source, source)
     if source.endswith(".py"):
         return _read_file(source, "")
+    if "," in source and source.split(",")[0] in HEURISTICS:
+        raise InputError(f"the heuristic is {source!r}; allowed: one name for each --heuristic")
     if ":" not in source:
         raise InputError(f"{unknown_name('heuristic', source, HEURISTICS)}, or FILE.py:FUNC")
     return _read_file(*source.rsplit(":", 1))

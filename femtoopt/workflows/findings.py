@@ -133,7 +133,7 @@ class Audit:
 def check_max_gap(max_gap: float) -> float:
     """Refuse a limit that no gap could pass, such as a percentage."""
     if not 0 <= max_gap <= 1:
-        raise InputError(f"the largest gap is {max_gap!r}; allowed: 0 to 1, so 0.05 for 5%")
+        raise InputError(f"--max-gap is {max_gap!r}; allowed: 0 to 1, so 0.05 for 5%")
     return max_gap
 
 

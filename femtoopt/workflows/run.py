@@ -46,6 +46,8 @@ def run(
         made = stages.run(
             stages.seconds_left, lambda control: attempt(chosen, loaded, asked, seed, control)
         )
-    if made.status in ("too-large", "refused"):
-        raise (TooLargeError if made.status == "too-large" else InputError)(made.message)
+    if made.status == "too-large":
+        raise TooLargeError(f"{made.name} cannot take {loaded.name!r}: {made.message}")
+    if made.status == "refused":
+        raise InputError(made.message)
     return stages.control.deliver(made)

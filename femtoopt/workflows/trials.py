@@ -1,7 +1,8 @@
 """The heuristics' part of an audit: who runs at which seeds, and for how long."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from femtoopt.network.control import Control, Progress
 from femtoopt.network.instance import Instance
@@ -23,9 +24,12 @@ class Trials:
     seeds: range
     run_limit_seconds: float | None
     """None: an equal share of what is left."""
+    enough_seconds: float
+    """A heuristic gets no more seeds once two or more runs have taken this long."""
     stages: Stages
     entries: list[Contender | Given] = field(default_factory=list)
     attempts: list[Attempt] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def enter(self, entries: Iterable[Contender | Given]) -> None:
         self.entries.extend(entries)
@@ -33,7 +37,7 @@ class Trials:
     def run(self, seconds: float, reference: Result) -> None:
         """Spend up to `seconds`. `reference` is shown as progress."""
         with self.stages.control.catching_interrupt():
-            kept_back = self.stages.seconds_left - seconds if seconds < float("inf") else 0.0
+            kept_back = self.stages.seconds_left - seconds if seconds < math.inf else 0.0
             repeated = []
             for place, entry in enumerate(self.entries):
                 if self.stages.interrupted:
@@ -61,6 +65,7 @@ class Trials:
         reference: Result,
     ) -> None:
         """Run the later seeds. A run cut shorter than the first is no sample, and is dropped."""
+        slow = []
         for seed in self.seeds[1:]:
             for job in list(repeated):
                 entry, limit, usual_seconds = job
@@ -73,16 +78,32 @@ class Trials:
                     self.attempts.append(made)
                 if made.status == "timeout":
                     repeated.remove(job)
+                elif seed != self.seeds[-1] and self._has_had_enough(entry):
+                    repeated.remove(job)
+                    slow.append(entry.name)
             if not repeated:
-                return
+                break
+        if slow:
+            names, seeds = ", ".join(slow), len(self.seeds)
+            self.notes.append(f"Slow, so run at fewer seeds: {names}. --seeds {seeds} runs all.")
+
+    def _has_had_enough(self, entry: Contender | Given) -> bool:
+        own = (made.seconds for made in self.attempts if made.name == entry.name)
+        return sum(own) > self.enough_seconds
 
     def _attempt(
         self, entry: Contender | Given, seed: int, seconds: float, reference: Result
     ) -> Attempt:
+        stage = f"running {entry.name} at seed {seed}"
+
         def work(control: Control) -> Attempt:
-            if control.progress:
-                stage = f"running {entry.name} at seed {seed}"
-                control.progress(Progress(stage, reference.value, reference.bound))
+            if show := control.progress:
+                show(Progress(stage, reference.value, reference.bound))
+
+                def named(progress: Progress) -> None:
+                    show(progress._replace(stage=f"{stage}: {progress.stage}"))
+
+                control = replace(control, progress=named)
             return attempt(entry, self.instance, self.problem, seed, control)
 
         return self.stages.run(seconds, work)

@@ -23,8 +23,8 @@ def utility_form(instance: Instance, problem: Problem) -> Form:
     """The form whose scores are the cells' utilities, and whose merit is their plain sum."""
     if problem.continuous:
         raise InputError(
-            "continuous is true; allowed for a Pareto front, a Pareto test and time-sharing: "
-            "power on a grid, with as many levels as you need"
+            "fronts and bargaining take no continuous power; allowed: the grid, "
+            "which --levels makes finer"
         )
     form = build_form(instance, replace(problem, objective="sum-alpha"))
     return form._replace(weight=np.ones(instance.cells))

@@ -51,6 +51,9 @@ def test_version():
         ("evaluate paper-1 absent.json", "absent.json"),
         ("run paper-1 --heuristic alg3 --option speed=1", "'speed'"),
         ("run paper-1 --heuristic alg3 --option speed", "KEY=VALUE"),
+        ("run paper-1 --heuristic alg1 --levels 200", "alg1 cannot take 'paper-1'"),
+        ("audit paper-1 --heuristic alg1,alg3", "one name for each --heuristic"),
+        ("front paper-1 --continuous", "--levels"),
         ("audit paper-1 --max-gap 5", "0.05 for 5%"),
         ("audit paper-1 --report page.docx", ".html, .pdf or .tex"),
         ("audit paper-1 --report no/such/folder.html", "no folder"),
@@ -61,6 +64,69 @@ def test_bad_input_exits_2_with_a_message(arguments, words):
     assert (finished.code, finished.out) == (2, "")
     assert words in finished.err
     assert "Traceback" not in finished.err
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "solve mine -o ./mine",
+        "solve mine --certificate alias",
+        "solve paper-1 -o new --certificate new",
+        "audit paper-1 --allocation mine -o mine",
+        "audit paper-1 --heuristic mine:f --certificate mine",
+        "study paper-1 mine -o mine",
+        "import mine -o mine",
+    ],
+)
+def test_an_output_replaces_no_input_and_no_other_output(tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    save_instance(link(), "mine")
+    (tmp_path / "alias").symlink_to("mine")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    finished = femtoopt(*arguments.split())
+    assert finished.code == 2
+    assert "allowed: another path" in finished.err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_result_may_replace_its_start(tmp_path):
+    best = tmp_path / "best.json"
+    assert femtoopt("run", "paper-1", "--heuristic", "full-power", "-o", best).code == 0
+    finished = femtoopt("solve", "paper-1", "--start", best, "-o", best, "--json")
+    assert finished.json["status"] == "optimal"
+    assert best.read_text() == finished.out
+
+
+@pytest.mark.parametrize(
+    "command", ["audit --heuristic full-power --gaps-only", "front", "bargain"]
+)
+def test_the_output_file_holds_the_json(tmp_path, command):
+    save_instance(link(), tmp_path / "link.json")
+    saved = tmp_path / "saved.json"
+    finished = femtoopt(*command.split(), tmp_path / "link.json", "-o", saved, "--json")
+    assert saved.read_text() == finished.out
+
+
+@pytest.mark.parametrize("name", ["gains.csv", "gains.MAT"])
+def test_gains_in_place_of_an_instance_point_to_import(tmp_path, name):
+    (tmp_path / name).write_bytes(b"point,\x9c")
+    finished = femtoopt("solve", tmp_path / name)
+    assert finished.code == 2
+    assert "femtoopt import" in finished.err
+
+
+@pytest.mark.parametrize(
+    ("demand_kbps", "arguments", "words"),
+    [
+        (1, "solve --objective min-power", "Minimise the total power in mW on a grid"),
+        (1, "solve --objective max-min", "Maximise the least alpha on a grid"),
+        (0, "solve", "No user has a demand"),
+        (4, "bargain --disagreement 0.9", "No single allocation meets the constraints"),
+    ],
+)
+def test_the_question_is_put_in_words(tmp_path, demand_kbps, arguments, words):
+    save_instance(link(demand_kbps), tmp_path / "link.json")
+    assert words in " ".join(femtoopt(*arguments.split(), tmp_path / "link.json").out.split())
 
 
 def test_an_option_without_effect_is_named():

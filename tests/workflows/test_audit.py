@@ -81,6 +81,22 @@ def test_the_spread_holds_each_seed():
     assert (row.spread["best"], row.spread["worst"]) == pytest.approx((0, 1), abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("enough_seconds", "seeds", "runs"), [(0, None, 2), (0, 5, 5), (math.inf, None, 5)]
+)
+def test_a_slow_heuristic_gets_fewer_seeds_unless_asked(monkeypatch, enough_seconds, seeds, runs):
+    monkeypatch.setattr("femtoopt.workflows.audit.ENOUGH_SECONDS", enough_seconds)
+    found = audit(link(), heuristics="alg3", seeds=seeds, side_references=False)
+    assert found.heuristics[0].spread["seeds"] == list(range(runs))
+    assert any("--seeds 5" in note for note in found.notes) == (runs < 5)
+
+
+def test_progress_names_the_heuristic_that_reports_it():
+    seen = []
+    audit(link(), heuristics="alg1", progress=seen.append, **GRID_ONLY)
+    assert "running alg1 at seed 0: multiplicative weights" in {each.stage for each in seen}
+
+
 def test_failures_get_rows_and_the_rest_go_on():
     heuristics = {
         "hangs": lambda instance, rng: time.sleep(30),

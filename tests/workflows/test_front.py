@@ -88,7 +88,7 @@ def test_the_command_lists_points_and_tests_allocations(tmp_path):
 
 
 def test_continuous_power_and_unknown_methods_are_refused():
-    with pytest.raises(InputError, match="power on a grid"):
+    with pytest.raises(InputError, match="allowed: the grid"):
         front("paper-1", Problem(continuous=True))
     with pytest.raises(InputError, match="did you mean 'search'"):
         front("paper-1", method="serach")
