@@ -1,22 +1,25 @@
 """The work with continuous power on one connected group of cells, in turns."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from femtoopt.files.recorder import Recorder
 from femtoopt.heuristics.annealing.finder import Finder
-from femtoopt.models.bracket import plain_start
+from femtoopt.models.bracket import best_of, plain_start
 from femtoopt.models.continuous.engine import BoxSearch
 from femtoopt.models.continuous.milp import LinearisedMilp
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
+from femtoopt.network.limits import SMALLEST
 
 _FIRST_EFFORT = 200_000
 _MOST_EFFORT = 10**11
 _GROWTH = 3
+_MANY_LINKS = 2000
 _FINDER_LEVELS = 8
 _MOST_MOVES_A_LINK = 100_000
 """Where only the finder works, it stops here."""
@@ -26,13 +29,24 @@ def continuous_job(
     instance: Instance, form: Form, method: str, start: Allocation | None, recorder: Recorder | None
 ) -> "_Searching | LinearisedMilp":
     """The job for `method`, which is `search` or `milp`."""
+    start = best_of(instance, form, start, plain_start(_within_budgets(instance), form, None))
     if method == "milp":
         return LinearisedMilp(instance, form, start)
     return _Searching(instance, form, start, recorder)
 
 
+def _within_budgets(instance: Instance) -> Instance:
+    """The instance with its caps cut down in proportion, so that full power keeps the budgets."""
+    total_mw = instance.max_power_mw.sum(axis=0)
+    if (total_mw <= instance.total_power_mw).all():
+        return instance
+    part = np.minimum(instance.total_power_mw / np.maximum(total_mw, SMALLEST), 1)
+    cap_mw = instance.max_power_mw * part
+    return replace(instance, max_power_mw=cap_mw * (cap_mw >= SMALLEST))
+
+
 class _Searching:
-    """The search finds allocations itself. From the second turn on, the grid's finder helps."""
+    """The search finds allocations itself. Where that is slow, the grid's finder helps."""
 
     def __init__(
         self, instance: Instance, form: Form, start: Allocation | None, recorder: Recorder | None
@@ -41,15 +55,16 @@ class _Searching:
         self._search = BoxSearch(instance, form, recorder)
         self._finder: Finder | None = None
         self._effort = _FIRST_EFFORT
-        self.allocation = plain_start(instance, form, start)
+        self.allocation = start
         self.merit, self.bound = -math.inf, math.inf
 
     def take_turn(self, control: Control, share: float) -> None:
         control, search = control.within(share * control.seconds_left), self._search
-        if self.bound == math.inf:
+        first = self.bound == math.inf
+        if first:
             search.polish(control.within(control.seconds_left / 4), self.allocation)
-        if self.bound < math.inf or not search.fits:
-            self._find(control.within(control.seconds_left / 2) if search.fits else control)
+        if not first or not search.fits or self._instance.noise_mw.size > _MANY_LINKS:
+            self._find(control.within(control.seconds_left / 4) if search.fits else control)
         search.work(control, self._effort)
         self._effort = min(_GROWTH * self._effort, _MOST_EFFORT)
         self.allocation, self.merit, self.bound = search.allocation, search.merit, search.bound

@@ -3,29 +3,35 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.continuous import tree
 from femtoopt.models.continuous.program import row_count
 from femtoopt.models.continuous.regions import whole_regions
-from femtoopt.models.continuous.tape import LEAF, MARK, WRITTEN
+from femtoopt.models.continuous.tape import LEAF, MARK, PRICES, TOLLS, WRITTEN
 from femtoopt.models.continuous.walk import Walk, new_walk, with_halt
 from femtoopt.models.continuous.worth import HOLDER, MW
 from femtoopt.models.prover import Prover
 from femtoopt.models.search.claims import (
+    AIM,
     HIGH,
     LOW,
     PAD,
     PRECISION,
+    SCORE,
     TINY,
+    USERS,
+    cell_side,
     highest_merit,
     narrow_to_totals,
+    priced_bound,
 )
 from femtoopt.models.search.targets import Targets
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.control import Control, clock
-from femtoopt.network.form import PRODUCT, Form
+from femtoopt.network.form import PRODUCT, SUM, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import ZERO_SCALE
 from femtoopt.network.rates import kbps_per_nat, link_gains
@@ -50,8 +56,7 @@ class BoxSearch(Prover):
         self._root_merit = math.nan
         """About the lowest bound that needs no branch."""
         self._stuck = 0
-        leaf = [recorder.store(np.array([float(LEAF)]))] if recorder else []
-        self._conclude("boxes", self._bound_without_interference(), leaf)
+        self._bound_without_interference()
 
     def polish(self, control: Control, allocation: Allocation | None) -> None:
         """Offer `allocation`, feasible or not, and the local optimum of its powers."""
@@ -67,7 +72,7 @@ class BoxSearch(Prover):
         while self.fits and self.spent < until and not self._over(control):
             if not self.spent:
                 # Most networks close at once, and a walk without a target also finds allocations.
-                self._attempt(control, -math.inf, effort)
+                self._attempt(control.within(control.seconds_left / 2), -math.inf, effort)
                 self._approach_root(control, effort)
                 return
             lowest, before, started = self._lowest_target(control), self.spent, clock()
@@ -77,11 +82,15 @@ class BoxSearch(Prover):
 
     def _approach_root(self, control: Control, effort: int) -> None:
         """Bring the bound near the root's merit. With few cells, the trees are tiny till then."""
-        lowest = self._lowest_target(control)
-        root = max(lowest, self._root_merit)
-        near = root + (root - lowest) / 4 + 1e-4 * abs(root) + ZERO_SCALE * self._form.scale
-        while not self._over(control) and self.bound > near:
-            if not self._attempt(control, root + (self.bound - root) / 3, 2 * effort):
+        while not self._over(control):
+            lowest = self._lowest_target(control)
+            root = max(lowest, self._root_merit)
+            near = (root - lowest) / 8 + 1e-4 * abs(root) + ZERO_SCALE * self._form.scale
+            target = root + (self.bound - root) / 3
+            if not self.bound > root + near:
+                return
+            # The root's merit is first underrated, and rises as its columns are found.
+            if not self._attempt(control, target, 2 * effort) and not self._root_merit > target:
                 return
 
     def _over(self, control: Control) -> bool:
@@ -92,15 +101,28 @@ class BoxSearch(Prover):
         least = 0.0 if self._form.combine == PRODUCT else self._claims.weight @ self._box[LOW]
         return max(self._cutoff(control.gap), float(least))
 
-    def _bound_without_interference(self) -> float:
-        """What one pass of narrowing shows of the root. It also gives every claim a top."""
+    def _bound_without_interference(self) -> None:
+        """The bound that needs no search. It also gives every claim a top."""
         instance, form = self._instance, self._form
         snr = link_gains(instance)[0] * whole_regions(instance)[:, :, HIGH, None]
         share = kbps_per_nat(instance) / form.unit_kbps * np.log1p(snr) * (1 + PAD) + TINY
         totals = share.sum(axis=0), np.zeros(instance.cells)
-        if not narrow_to_totals(self._claims, self._widest, *totals, -math.inf):
-            return -math.inf
-        return float(highest_merit(self._claims, self._widest))
+        stands = narrow_to_totals(self._claims, self._widest, *totals, -math.inf)
+        self._conclude_at_root(highest_merit(self._claims, self._widest) if stands else -math.inf)
+        if stands and form.combine == SUM and form.share_worth.any():
+            # The totals let all users have a subchannel at once; prices give it to one.
+            prices = np.zeros((USERS + instance.max_users, instance.cells))
+            prices[AIM, 0], prices[SCORE] = 1.0, form.weight
+            offered = (share * form.share_worth).max(axis=2).sum(axis=0) @ form.weight
+            rest, size = cell_side(self._claims, self._widest, prices)
+            supply = offered + rest + PAD * (offered + size) + TINY
+            whole_boxes = np.tile([TOLLS] + [0] * 2 * instance.cells, instance.subchannels)
+            bound = priced_bound(self._claims, self._widest, prices, supply, -math.inf)[0]
+            self._conclude_at_root(bound, [PRICES], prices.ravel(), whole_boxes)
+
+    def _conclude_at_root(self, bound: float, *steps: ArrayLike) -> None:
+        proof = [self._recorder.store(np.hstack([*steps, LEAF]))] if self._recorder else []
+        self._conclude("boxes", float(bound), proof)
 
     def _attempt(self, control: Control, target: float, most_work: int) -> bool:
         """Try to prove that nothing beats `target`, or the cutoff if that is higher."""

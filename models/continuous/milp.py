@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from femtoopt.models.bracket import ceilings, plain_start
+from femtoopt.models.bracket import ceilings
 from femtoopt.models.continuous.engine import BoxSearch
 from femtoopt.models.search.claims import cutoff_for
 from femtoopt.network.allocation import Allocation
@@ -45,7 +45,7 @@ class LinearisedMilp:
                 f"allowed: at most {MAX_GAINS:,}. Use method 'search'"
             )
         self._instance, self._form, self._ceiling = instance, form, ceilings(instance, form)
-        self._polisher, self._start = BoxSearch(instance, form), plain_start(instance, form, start)
+        self._polisher, self._start = BoxSearch(instance, form), start
         self._mesh: Mesh | None = None
         self._scores: list[Floats] = []
         """Where a product's logarithm has tangents."""

@@ -33,7 +33,6 @@ MAY_HOLD = 2
 MOST_PASSES = 6
 _WORTHWHILE = 0.02
 """A pass is repeated if it cut this part off some interval."""
-_MOST_LIFTED_CELLS = 64
 
 
 class Links(NamedTuple):
@@ -231,7 +230,7 @@ def _raise_powers(links: Links, survey: Survey, tape: Tape, region: Floats, n: i
             region[cell, LOW], pushed = needed_mw, pushed + 1
         else:
             survey.holder[n, cell] = -1
-    if pushed < 2 or cells > _MOST_LIFTED_CELLS or not _find_lift(links, survey, region, n):
+    if pushed < 2 or not _find_lift(links, survey, region, n):
         return cut
     write(tape, LIFT)
     write(tape, n)
@@ -284,6 +283,6 @@ def _eliminate(system: Floats) -> int:
             return pivot
         for row in range(pivot + 1, cells):
             factor = system[row, pivot] / system[pivot, pivot]
-            for column in range(pivot + 1, cells + 1):
+            for column in range(pivot + 1, cells + 1 if factor else 0):
                 system[row, column] -= factor * system[pivot, column]
     return cells

@@ -184,6 +184,20 @@ def test_a_search_cut_short_leaves_an_allocation_and_a_proved_bound(tmp_path):
         assert evaluate(instance, result.allocation, continuous("sum-alpha")).feasible
 
 
+def test_without_time_a_budget_is_spread_evenly():
+    instance, optimum = closed_forms.water_filling_case(16, seed=0)
+    result = solve(instance, continuous("sum-rate"), time_limit=1e-6)
+    assert result.value == pytest.approx(np.log2(1 + 0.6 * instance.gain).sum())
+    assert result.bound > optimum
+
+
+def test_without_time_a_sum_of_rates_counts_each_subchannel_once(tmp_path):
+    instance = Instance.from_arrays(
+        np.ones((5, 1, 4, 1)), max_power_mw=3, noise_mw=1, bandwidth_hz=1000
+    )
+    assert proved(instance, "sum-rate", tmp_path, time_limit=1e-6).bound == pytest.approx(10)
+
+
 def test_a_network_too_large_for_prices_is_still_bounded(tmp_path, monkeypatch):
     monkeypatch.setattr(engine, "MAX_ROWS", 1)
     result = proved(load_instance("paper-1"), "sum-alpha", tmp_path, time_limit=0.3)

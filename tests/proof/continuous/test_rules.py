@@ -63,6 +63,10 @@ def priced_box(seed):
     regions[0, :, 0] = rng.uniform(0, 3, 2) * rng.integers(2, size=2)
     regions[0, :, 1] = regions[0, :, 0] + rng.choice([0.1, 1, 5], 2)
     regions[0, 0, 2] = seed % 3 > 0
+    if seed % 4 == 1:  # the least power is just enough in the middle of the box
+        heard = 1 + network.cross[0] @ regions[0, :, :2].mean(axis=1)
+        tariff.enough_sinr[:] = network.own[0] * regions[0, :, :1] / heard + 1e-9
+        tariff.mw_price[:] = rng.exponential(size=2)
     return rng, instance, network, tariff, regions[0]
 
 
@@ -80,7 +84,7 @@ def test_the_bound_at_any_tolls_is_what_the_cells_make_alone(seeds):
     """Their maxima come from a fine grid of their own power and the other's, chosen freely."""
     for seed in seeds.tolist():
         rng, instance, network, tariff, region = priced_box(seed)
-        leads, tolls = rng.integers(2, size=2), rng.exponential(0.4, 2) * (rng.random(2) > 0.2)
+        leads, tolls = rng.integers(2, size=2), rng.random(2) * rng.choice([0, 0.1, 0.4, 1], 2)
         bound = worth.highest_worth(network, tariff, 0, region, 1.0 * leads, tolls)
         power_mw = np.meshgrid(*(np.linspace(*ends, 200) for ends in region[:, :2]))
         true = [
