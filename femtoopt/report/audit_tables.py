@@ -58,7 +58,8 @@ def _regret(row: Row) -> str:
     run = row.attempt.run
     if run is None or run.play is None:
         return ""
-    return f"{number(run.regret, 2)} ({number(round(run.play.allocation_regret, 9), 2)})"
+    played, held = max(run.play.regrets), run.play.allocation_regret
+    return f"{number(round(played, 9), 2)} ({number(round(held, 9), 2)})"
 
 
 def _spread(row: Row) -> list[str]:

@@ -19,8 +19,11 @@ def printable(text: str) -> str:
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """A value to `digits` significant digits."""
-    return MISSING if value is None else f"{value:.{digits}g}"
+    """A value to `digits` significant digits, or whole where that spares an exponent."""
+    if value is None:
+        return MISSING
+    text = f"{value:.{digits}g}"
+    return f"{value:.0f}" if "e+" in text and abs(value) < 1e9 else text
 
 
 def percent(fraction: float | None) -> str:
