@@ -36,4 +36,4 @@ def command(
 
 
 def _show(verdict: "Verdict") -> None:
-    say(verdict.reason)
+    say(*verdict.reason.split("\n"))

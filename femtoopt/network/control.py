@@ -108,7 +108,9 @@ class Control:
     def report(self, stage: str, sign: float, merit: float, bound: float) -> None:
         """Pass on a merit and its bound, in the objective's own sense."""
         if self.progress:
-            value, limit = (sign * x if math.isfinite(x) else None for x in (merit, bound))
+            value, limit = (
+                max(0.0, sign * x) if math.isfinite(x) else None for x in (merit, bound)
+            )
             self.progress(Progress(stage, value, limit))
 
     def run(self, *jobs: Callable[[Any], _T], tick: Callable[[], None] | None = None) -> list[_T]:

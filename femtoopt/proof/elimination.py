@@ -14,7 +14,7 @@ from pydantic import Field
 
 from femtoopt.files.schema import Record
 from femtoopt.files.validation import validated
-from femtoopt.network.arrays import Floats
+from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import TooLargeError
 from femtoopt.network.instance import Instance
 from femtoopt.proof import claims
@@ -113,7 +113,7 @@ def _worth(
     scope: list[int],
 ) -> Floats:
     (lowest_mw, highest_mw), shape = bin_mw, (bin_mw[0].shape[2],) * len(scope)
-    chosen = dict(zip(scope, np.indices(shape, sparse=True), strict=True))
+    chosen: dict[int, Ints] = dict(zip(scope, np.indices(shape, sparse=True), strict=True))
     power_mw = {other: lowest_mw[:, other, chosen[other]] for other in scope}
     paid_mw, own_mw = power_mw.pop(cell), highest_mw[:, cell, chosen[cell]]
     own_mw, users = np.broadcast_to(own_mw, (len(own_mw), *shape)), range(instance.max_users)
@@ -121,7 +121,8 @@ def _worth(
     enough = [claims.enough_share(rules, box, cell, user) for user in users]
     price = [claims.share_price(rules, prices, cell, user) for user in users]
     worth = up((np.minimum(share, enough) * price).max(axis=-1))
-    return up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(paid_mw)))
+    net: Floats = up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(paid_mw)))
+    return net
 
 
 def _maximum(tables: list[_Table], order: list[int], bins: int, subchannels: int) -> Floats:

@@ -49,10 +49,9 @@ def in_words(verdict: Verdict, network: Instance, identified: bool) -> str:
     words = [f"Proved for {which} {network.name!r} ({question}), with {powers}:"]
     if verdict.bound is None:
         return f"{words[0]} no allocation meets the constraints."
+    bound = max(verdict.bound, 0.0)  # no objective has a negative value
     side, rounding = ("below", ROUND_FLOOR) if objective in MINIMISED else ("above", ROUND_CEILING)
-    words.append(
-        f"no feasible allocation has a value {side} {_rounded(verdict.bound, 10, rounding)}."
-    )
+    words.append(f"no feasible allocation has a value {side} {_rounded(bound, 10, rounding)}.")
     if verdict.value is None or verdict.gap is None:
         words.append("Whether one is feasible at all is left open.")
     else:
@@ -62,12 +61,13 @@ def in_words(verdict: Verdict, network: Instance, identified: bool) -> str:
         words.append(
             f"so {_conclusion(verdict.status, verdict.value, verdict.bound, verdict.gap)}."
         )
-    for row in verdict.heuristics:
-        ends = _percent(row.gap_low, ROUND_FLOOR), _percent(row.gap, ROUND_CEILING)
-        words.append(
-            f"{row.name!r} has the value {row.value:.10g}, a gap of {ends[0]} to {ends[1]}."
-        )
-    return " ".join(words)
+    return "\n".join([" ".join(words), *map(_heuristic_in_words, verdict.heuristics)])
+
+
+def _heuristic_in_words(row: ProvedGap) -> str:
+    ends = _percent(row.gap_low, ROUND_FLOOR), _percent(row.gap, ROUND_CEILING)
+    gap = "at most 1e-6" if row.gap <= 1e-6 else " to ".join(ends)
+    return f"{row.name!r} has the value {row.value:.10g}, a gap of {gap}."
 
 
 def _conclusion(status: str, value: float, bound: float, gap: float) -> str:

@@ -114,11 +114,14 @@ class _Alternating:
         moves = _MOVES_A_NODE * self._effort
         if self._effort == _FIRST_EFFORT:
             moves = min(moves, _FIRST_MOVES_A_LINK * self._instance.noise_mw.size)
-        elif self._proving_seconds > 2:
+        elif self._table_fits and self._proving_seconds > 2:
             # Nodes are slow here. Short turns go by counts alone, so that they can be repeated.
             moves = max(moves, int(self._proving_seconds * self._moves_a_second))
-        # A bound by elimination soon stops falling, and leaves its time to the finder.
-        part = 0.4 if self._table_fits or self._effort < 50 * _FIRST_EFFORT else 0.8
+        # A bound by elimination soon stops falling, and then leaves its time to the finder.
+        settled = (
+            not self._table_fits and self._effort > _FIRST_EFFORT and self._proving_seconds < 0.01
+        )
+        part = 0.8 if settled else 0.4
         moves, started = (
             int(min(moves, part * control.seconds_left * self._moves_a_second)),
             clock(),

@@ -50,12 +50,16 @@ class SparseBound(Prover):
         self._box_cutoff = -math.inf
 
     def work(self, control: Control, effort: int) -> None:
-        if self._dual is None:
+        if self.bound == math.inf:
             self._begin()
-        elif self._stage < len(_TEMPERATURES) and len(self._logs):
+        control = control.within(control.seconds_left / 2)
+        while self._dual and len(self._logs) and self._stage < len(_TEMPERATURES):
+            if control.stopped or self.finished(control.gap):
+                return
             self._descend(self._dual, control, _TEMPERATURES[self._stage] * self._worth)
             self._settle(self._dual)
-            self._stage += 1
+            self._stage += not control.stopped
+            control.report("search", self._form.sign, self.merit, self.bound)
 
     def _begin(self) -> None:
         instance, form, box = self._instance, self._form, self._box

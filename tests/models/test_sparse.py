@@ -18,12 +18,10 @@ from femtoopt.workflows.certify import write_certificate
 CHAIN = LADDER / "chain-k30-n25-m3.json"
 
 
-def bounded(instance, problem, path, stages=3):
+def bounded(instance, problem, path, seconds=None):
     with recording(instance.cells, path.parent) as recorder:
         prover = engine.SparseBound(instance, build_form(instance, problem), recorder)
-        for _ in range(stages):
-            if not prover.finished(0.0):
-                prover.work(Control(), 1)
+        prover.work(Control.start(seconds), 1)
         result = make_result(instance, problem, prover.outcome, "search", 0.0)
         write_certificate(path, result, recorder, {})
     return result
@@ -50,7 +48,7 @@ def test_bounds_are_true_and_a_false_one_is_refused(problem, plan, monkeypatch, 
 
 def test_elimination_alone_solves_sum_rate_on_a_chain(tmp_path):
     instance = load_instance(CHAIN).subset(range(5))
-    result = bounded(instance, Problem("sum-rate"), tmp_path / "c", stages=1)
+    result = bounded(instance, Problem("sum-rate"), tmp_path / "c")
     assert result.status == "optimal"
     assert result.value == pytest.approx(solve(instance, "sum-rate").value, rel=1e-9)
 
@@ -74,7 +72,7 @@ def test_thirty_cells_get_a_certified_gap(tmp_path):
 
 def test_a_fine_grid_is_bounded_in_bins(tmp_path):
     instance = replace(load_instance(LADDER / "k3-n6-m2-s1.json"), power_levels=256)
-    result = bounded(instance, Problem(), tmp_path / "c", stages=1)
+    result = bounded(instance, Problem(), tmp_path / "c", seconds=1e-6)
     # 255 steps hold the grid of 3 steps, whose optimum the ladder gives.
     assert result.bound >= 1.69938708
     assert 8 <= certificates.read(tmp_path / "c")[0]["parts"][0]["details"]["bins"] < 256
