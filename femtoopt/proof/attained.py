@@ -20,6 +20,7 @@ from femtoopt.proof.statement import MINIMISED, UTILITY_OBJECTIVES, in_minimum, 
 
 _BILLIONTH = Fraction(1, 10**9)
 _SLACK = Fraction(SLACK)
+_UNDERFLOW = Fraction(1, 10**300)
 
 
 def check_value(instance: Instance, problem: Problem, allocation: Allocation, value: float) -> None:
@@ -35,7 +36,7 @@ def check_value(instance: Instance, problem: Problem, allocation: Allocation, va
     low, high = sorted(_value(instance, problem, rates, cell_mw) for rates in (least, most))
     # A sum of utilities can cancel to almost nothing, and leave only its rounding.
     cancels = problem.objective in UTILITY_OBJECTIVES
-    margin = _SLACK * high + cancels * zero_below(instance, problem) / 100
+    margin = _SLACK * high + cancels * zero_below(instance, problem) / 100 + _UNDERFLOW
     if not low - margin <= value <= high + margin:
         raise FalseProof(f"the allocation's value is {_shown(high)}, and not {value!r}")
     if high - low > high / 10**7 and high >= zero_below(instance, problem):

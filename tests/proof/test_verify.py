@@ -120,3 +120,10 @@ def test_stored_certificates_of_version_1_still_verify(rule, status):
     verdict = verify(path)
     assert (verdict.valid, verdict.status) == (True, status)
     assert certificates.read(path)[0]["parts"][0]["rule"] == rule
+
+
+def test_a_value_that_underflows_is_still_confirmed(tmp_path):
+    instance = replace(tiny(0), cell_weight=1e-20)
+    solve(instance, Problem("penalty", rho=1e-300), certificate=tmp_path / "c")
+    verdict = verify(tmp_path / "c")
+    assert verdict.valid and 0 < verdict.value < 1e-308
