@@ -11,6 +11,7 @@ from femtoopt.models.continuous.tape import CLAIM, HOLDS, POWER
 from femtoopt.models.continuous.worth import HOLDER, MW, nats_at
 from femtoopt.models.search.claims import HIGH, LOW, USERS
 from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.form import SUM
 from femtoopt.network.jit import inlined, lean
 
 # The fields of a branch. Each side's DISTANCE is how far it moves the solution, in priced shares.
@@ -19,6 +20,7 @@ BRANCH_FIELDS = DISTANCE + 2
 
 _CLOSED_GATE = 1e-30
 """A claim below this stands for the score of a cell that misses its gate."""
+_WIDEST_SCALE = 1e4
 _LEAST_MASS = 1e-9
 _FAVOUR = (1.0, 0.3)
 """Of a branch on a user, which settles something for good, and of one on a power."""
@@ -59,7 +61,7 @@ def choose_branch(
     master: Master, history: History, regions: Floats, box: Floats, branch: Floats
 ) -> float:
     """Fill in `branch`. Returns how mixed the solution is, or -1 if there is nothing to split."""
-    if _split_gate(master, box, branch):
+    if _split_gate(master, box, branch) or _split_scale(master, box, branch):
         return np.inf
     lp, mixed, branch[PROMISE] = master.lp, 0.0, 0.0
     for n in range(len(regions)):
@@ -81,10 +83,30 @@ def _split_gate(master: Master, box: Floats, branch: Floats) -> bool:
         for gate in master.claims.form.gate[cell]:
             gated |= gate
         if gated and box[LOW, claim] <= 0 and box[HIGH, claim] > _CLOSED_GATE:
-            branch[KIND], branch[SUBCHANNEL], branch[CELL] = CLAIM, 0, claim
-            branch[AT], branch[FIRST_SIDE], branch[PROMISE] = _CLOSED_GATE, 1, np.inf
+            _split_claim(branch, claim, _CLOSED_GATE, 1)
             return True
     return False
+
+
+@inlined
+def _split_scale(master: Master, box: Floats, branch: Floats) -> bool:
+    """The program is scaled by a claim's top, and cannot resolve one that lies far below it."""
+    lp = master.lp
+    for claim in range(box.shape[1] if master.claims.form.combine != SUM else 0):
+        value = 0.0
+        for column in range(lp.size[0]):
+            if lp.block[column] == len(master.best) + claim:
+                value += master.mass[column] * master.layout.point[column]
+        if box[LOW, claim] > _CLOSED_GATE and box[HIGH, claim] > _WIDEST_SCALE * value > 0:
+            _split_claim(branch, claim, math.sqrt(value * box[HIGH, claim]), 0)
+            return True
+    return False
+
+
+@inlined
+def _split_claim(branch: Floats, claim: int, at: float, first_side: int) -> None:
+    branch[KIND], branch[SUBCHANNEL], branch[CELL] = CLAIM, 0, claim
+    branch[AT], branch[FIRST_SIDE], branch[PROMISE] = at, first_side, np.inf
 
 
 @lean

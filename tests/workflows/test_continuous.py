@@ -112,6 +112,15 @@ def test_gains_and_demands_over_many_decades(seed, tmp_path):
         assert merit(problem, on_grid.value) <= merit(problem, result.bound)
 
 
+def test_a_product_of_zero_closes_where_the_claims_tops_are_far_above_it(tmp_path):
+    """The first cell has three demands, all tiny, on two subchannels."""
+    instance, rng = cases.tiny(280), np.random.default_rng(280)
+    gain = instance.gain * 10 ** rng.uniform(-2, 2, instance.gain.shape) * 1e-2
+    weak = replace(instance, gain=gain, rate_kbps=instance.rate_kbps * 1e-5)
+    result = proved(weak, "nash", tmp_path, gap=1e-5, time_limit=5)
+    assert (result.status, result.value) == ("optimal", 0)
+
+
 @pytest.mark.parametrize("subchannels", [2, 16, 200])
 def test_water_filling_under_a_budget(subchannels, tmp_path):
     instance, optimum = closed_forms.water_filling_case(subchannels, seed=subchannels)

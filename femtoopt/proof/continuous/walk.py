@@ -35,6 +35,9 @@ MAX_STACK_ENTRIES = 8_000_000
 
 LEAF, PRICES, HOLDS, POWER, CLAIM, NARROW, LIFT, TOLLS, ABANDON = range(9)
 _BRANCH_NUMBERS = 5
+_NUMBERS_A_READ = 100_000
+_TERMS_A_CALL = 20_000_000
+"""Between two calls of the kernel there is room for progress and Ctrl-C."""
 # The fields of `Path.state`. _PRICING is the subchannel being bounded, or -1 outside a priced step.
 _DEPTH, _PRICING, _BOX_DEPTH, _STEPS = range(4)
 # The fields of `Path.worth`: of the subchannels that are done, and of the leaves of the next.
@@ -81,13 +84,18 @@ def check_boxes(
     tick: Callable[[], None],
 ) -> None:
     """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
-    path = _root(instance, rules, target)
-    piece = max(3 * path.prices.size, min(100_000, 1_000_000_000 // instance.gain.size))
-    outcome, unread = _GOING, np.zeros(0)
-    while outcome == _GOING and numbers.left:
-        unread = np.concatenate([unread, numbers.read(piece)])
-        outcome, used = _walk(path, unread)
+    if details:
+        raise FalseProof("a tree has no details")
+    path, outcome, unread = _root(instance, rules, target), _GOING, np.zeros(0)
+    subchannels, cells, users = instance.noise_mw.shape
+    effort = max(subchannels, _TERMS_A_CALL // (cells * users * (cells + 20)))
+    while outcome == _GOING:
+        outcome, used = _walk(path, unread, effort)
         unread = unread[used:]
+        if not used and not numbers.left:
+            break
+        if not used:
+            unread = np.concatenate([unread, numbers.read(_NUMBERS_A_READ)])
         tick()
     if outcome in _FAULTS:
         raise FalseProof(f"step {path.state[_STEPS]:,} of the tree {_FAULTS[outcome]}")
@@ -124,19 +132,23 @@ def _most_depth(frame: Floats) -> int:
 
 
 @kernel
-def _walk(path: Path, numbers: Floats) -> tuple[int, int]:
-    """Take every whole step in `numbers`. Returns how that ended, and the numbers used."""
-    return _take_steps(by_reference(path), numbers)
+def _walk(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
+    """Take whole steps of `numbers`. Returns how that ended, and the numbers used.
+
+    `effort` is in passes over one subchannel: a step of a node makes one over each.
+    """
+    return _take_steps(by_reference(path), numbers, effort)
 
 
 @lean
-def _take_steps(path: Path, numbers: Floats) -> tuple[int, int]:
+def _take_steps(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
     used, outcome = 0, _GOING
-    while outcome == _GOING and used < len(numbers):
+    while outcome == _GOING and used < len(numbers) and effort > 0:
         length = _length(path, numbers[used])
         if used + length > len(numbers):
             break
         path.state[_STEPS] += 1
+        effort -= path.regions.shape[1] if path.state[_PRICING] < 0 else 1
         step = numbers[used : used + length]
         outcome = _node_step(path, step) if path.state[_PRICING] < 0 else _box_step(path, step)
         used += length

@@ -63,10 +63,10 @@ def priced_box(seed):
     regions[0, :, 0] = rng.uniform(0, 3, 2) * rng.integers(2, size=2)
     regions[0, :, 1] = regions[0, :, 0] + rng.choice([0.1, 1, 5], 2)
     regions[0, 0, 2] = seed % 3 > 0
-    if seed % 4 == 1:  # the least power is just enough in the middle of the box
+    if seed % 5 < 2:  # one end of the powers is just enough in the middle of the box
         heard = 1 + network.cross[0] @ regions[0, :, :2].mean(axis=1)
-        tariff.enough_sinr[:] = network.own[0] * regions[0, :, :1] / heard + 1e-9
-        tariff.mw_price[:] = rng.exponential(size=2)
+        tariff.enough_sinr[:] = network.own[0] * regions[0, :, seed % 5, None] / heard + 1e-9
+        tariff.mw_price[:] = rng.exponential(size=2) * (seed % 5 == 0)
     return rng, instance, network, tariff, regions[0]
 
 

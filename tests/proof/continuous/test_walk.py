@@ -161,3 +161,18 @@ def test_a_malformed_proof_is_refused(numbers, reason, tmp_path):
 def test_steps_after_the_last_leaf_are_refused(tmp_path):
     _, header, [numbers] = proof_of(tmp_path, load_instance("paper-1"))
     assert "after the tree's last leaf" in judged(tmp_path, header, [*numbers, LEAF]).reason
+
+
+def test_details_are_refused(tmp_path):
+    _, header, [numbers] = proof_of(tmp_path, load_instance("paper-1"))
+    header["parts"][0]["details"] = {"bins": 2}
+    assert "no details" in judged(tmp_path, header, numbers).reason
+
+
+def test_short_steps_that_cost_much_leave_room_for_progress(tmp_path):
+    instance = Instance.from_arrays(np.ones((500, 1, 64, 1)), max_power_mw=1, noise_mw=1)
+    _, header, [numbers] = proof_of(tmp_path, instance, "sum-rate", time_limit=1e-6)
+    path, reports = tmp_path / "long.cert", []
+    certificates.write(path, header, [[NARROW] * 200 + numbers])
+    assert verify(path, progress=reports.append).valid
+    assert len(reports) > 5
