@@ -10,13 +10,24 @@ from femtoopt.files.instances import instance_to_dict
 from femtoopt.files.recorder import Recorder, gzip_member
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import Result
 from femtoopt.proof.certificate import CERTIFICATE_FORMAT
 
 
+def opening_of(instance: Instance) -> bytes:
+    """The file up to the end of the instance. A large one takes seconds, so it is made first."""
+    start = {"format": CERTIFICATE_FORMAT, "instance": instance_to_dict(instance)}
+    return gzip_member(json.dumps(start).removesuffix("}").encode() + b", ")
+
+
 def write_certificate(
-    path: str | Path, result: Result, recorder: Recorder, heuristics: Mapping[str, Allocation]
+    path: str | Path,
+    opening: bytes,
+    result: Result,
+    recorder: Recorder,
+    heuristics: Mapping[str, Allocation],
 ) -> None:
     """Of `heuristics`, those that the problem admits are put in, with their values."""
     instance, form = result.instance, build_form(result.instance, result.problem)
@@ -24,8 +35,6 @@ def write_certificate(
     parts = [part for part in parts if part.bound == -math.inf][:1] or parts
     merits = {name: feasible_merit(instance, form, each) for name, each in heuristics.items()}
     header = {
-        "format": CERTIFICATE_FORMAT,
-        "instance": instance_to_dict(instance),
         "problem": result.problem.to_dict(),
         "status": result.status,
         "value": result.value,
@@ -52,7 +61,8 @@ def write_certificate(
         ],
     }
     with atomic_write(path) as file:
-        file.write(gzip_member(json.dumps(header, allow_nan=False).encode() + b"\n"))
+        rest = json.dumps(header, allow_nan=False).removeprefix("{")
+        file.write(opening + gzip_member(rest.encode() + b"\n"))
         for part in parts:
             for chunk in part.chunks:
                 file.write(recorder.member(chunk))

@@ -19,6 +19,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result
+from femtoopt.workflows.certify import opening_of, write_certificate
 
 METHODS = ("auto", "enumerate", "milp", "search")
 CONTINUOUS_GAP = 1e-3
@@ -55,12 +56,11 @@ def solve(
     method = _choose_method(instance, form, control, method, proving=certificate is not None)
     first = None if start is None else load_allocation(start, instance)
     with control.catching_interrupt(), _recording(instance, certificate) as recorder:
+        opening = opening_of(instance) if recorder else b""
         outcome = solve_form(instance, form, control, method, first, recorder)
         result = make_result(instance, problem, outcome, method, 0.0)
         if certificate is not None and recorder is not None:
-            from femtoopt.workflows.certify import write_certificate
-
-            write_certificate(certificate, result, recorder, attach or {})
+            write_certificate(certificate, opening, result, recorder, attach or {})
         if result.status == "infeasible" and not control.stopped:
             from femtoopt.workflows.diagnosis import diagnose
 

@@ -13,7 +13,7 @@ from femtoopt.models.sparse.plan import Plan, make_plan
 from femtoopt.network.control import Control
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import make_result
-from femtoopt.workflows.certify import write_certificate
+from femtoopt.workflows.certify import opening_of, write_certificate
 
 CHAIN = LADDER / "chain-k30-n25-m3.json"
 
@@ -23,7 +23,7 @@ def bounded(instance, problem, path, seconds=None):
         prover = engine.SparseBound(instance, build_form(instance, problem), recorder)
         prover.work(Control.start(seconds), 1)
         result = make_result(instance, problem, prover.outcome, "search", 0.0)
-        write_certificate(path, result, recorder, {})
+        write_certificate(path, opening_of(result.instance), result, recorder, {})
     return result
 
 

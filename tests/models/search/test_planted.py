@@ -11,7 +11,7 @@ from femtoopt.models.search.engine import Search
 from femtoopt.network.control import Control
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import make_result
-from femtoopt.workflows.certify import write_certificate
+from femtoopt.workflows.certify import opening_of, write_certificate
 
 
 def scaled(function, factor):
@@ -42,7 +42,7 @@ def test_a_wrong_optimum_never_verifies(plant, monkeypatch, tmp_path):
             search = Search(instance, build_form(instance, problem), recorder)
             search.work(Control(), 10_000)
             result = make_result(instance, problem, search.outcome, "search", 0.0)
-            write_certificate(tmp_path / "c", result, recorder, {})
+            write_certificate(tmp_path / "c", opening_of(result.instance), result, recorder, {})
         true = certificates.bound_is_true(instance, problem, result.bound)
         valid = verify(tmp_path / "c").valid
         assert valid if plant == "none" else true or not valid
