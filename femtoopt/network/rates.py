@@ -1,6 +1,7 @@
 """Shannon rates under interference."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -47,10 +48,12 @@ def user_rates_kbps(instance: Instance, allocation: Allocation) -> Floats:
     return rates_kbps
 
 
-def table_entries(instance: Instance, levels: int) -> int:
-    """The size of `pattern_rates_kbps`, for callers to check before they ask for it."""
-    patterns: int = levels**instance.cells
-    return instance.subchannels * patterns * instance.cells * instance.max_users
+def table_entries(instance: Instance, levels: int, cells: Sequence[int] | None = None) -> int:
+    """The size of `pattern_rates_kbps`, here or on a subset, for callers to check beforehand."""
+    cells = range(instance.cells) if cells is None else cells
+    patterns: int = levels ** len(cells)
+    users = max(len(instance.user_names[cell]) for cell in cells)
+    return instance.subchannels * patterns * len(cells) * users
 
 
 def pattern_powers_mw(instance: Instance, levels: int) -> Floats:

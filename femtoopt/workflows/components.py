@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from femtoopt.models.search.claims import cutoff_for
 from femtoopt.models.search.engine import MAX_TABLE_ENTRIES
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
-from femtoopt.network.form import MIN, PRODUCT, Form, merit_of
+from femtoopt.network.form import MIN, PRODUCT, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome
@@ -25,11 +24,11 @@ _ENUMERATION_STEPS_PER_SECOND = 1e7
 
 def enumeration_is_better(instance: Instance, form: Form, control: Control) -> bool:
     """Whether the search could only bound a network that enumeration would finish."""
-    if table_entries(instance, form.levels) <= MAX_TABLE_ENTRIES:
+    groups = components(instance)
+    if all(_tabulated(instance, form, groups)):
         return False
-    parts = _parts(instance, form, components(instance))
-    seconds = sum(enumeration_steps(*part) for part in parts) / _ENUMERATION_STEPS_PER_SECOND
-    return not all(_tabulated(parts)) and seconds < min(control.seconds_left, 600)
+    steps = sum(enumeration_steps(*part) for part in _parts(instance, form, groups))
+    return steps / _ENUMERATION_STEPS_PER_SECOND < min(control.seconds_left, 600)
 
 
 def solve_apart(
@@ -47,16 +46,14 @@ def solve_apart(
         new_job(
             *part, method, fits, _restricted(start, cells), recorder and recorder.for_cells(cells)
         )
-        for cells, part, fits in zip(groups, parts, _tabulated(parts), strict=True)
+        for cells, part, fits in zip(groups, parts, _tabulated(instance, form, groups), strict=True)
     ]
     counted = [
         job for job, (_, part) in zip(jobs, parts, strict=True) if part.combine == form.combine
     ]
-    inner = control
-    if len(jobs) > 1:
-        inner = replace(
-            control, progress=None, gap=control.gap / (len(jobs) if form.combine == PRODUCT else 1)
-        )
+    inner = control if len(jobs) == 1 else replace(control, progress=None)
+    if form.combine == PRODUCT:
+        inner = replace(inner, gap=control.gap / len(jobs))
     waiting = jobs
     while waiting:
         for index, job in enumerate(waiting):
@@ -79,10 +76,8 @@ def _parts(instance: Instance, form: Form, groups: list[list[int]]) -> list[tupl
     # What counts as zero in a group must still do so after the groups are put together.
     scale = form.scale / len(groups)
     if form.combine == PRODUCT:
-        scale /= merit_of(
-            form._replace(offset=max(form.offset, 1.0)),
-            ceilings(instance, form).score - 1 + form.offset,
-        )
+        factors = form.offset + ceilings(instance, form).score - form.disagreement
+        scale /= float(np.prod(np.maximum(factors, 1.0)))
     subsets = [instance.subset(cells) for cells in groups]
     return [
         (subset, form.subset(cells, subset.max_users)._replace(scale=scale))
@@ -90,9 +85,9 @@ def _parts(instance: Instance, form: Form, groups: list[list[int]]) -> list[tupl
     ]
 
 
-def _tabulated(parts: list[tuple[Instance, Form]]) -> list[bool]:
+def _tabulated(instance: Instance, form: Form, groups: list[list[int]]) -> list[bool]:
     """Which groups get a table of patterns: the smallest, while they fit together."""
-    sizes = [table_entries(instance, form.levels) for instance, form in parts]
+    sizes = [table_entries(instance, form.levels, cells) for cells in groups]
     fits, total = [False] * len(sizes), 0
     for index in sorted(range(len(sizes)), key=sizes.__getitem__):
         total += sizes[index]
@@ -106,14 +101,19 @@ def _restricted(allocation: Allocation | None, cells: list[int]) -> Allocation |
 
 def _combined(form: Form, jobs: list[Job], counted: list[Job]) -> tuple[float, float]:
     """The whole network's merit, and its bound, rounded up."""
-    combine = min if form.combine == MIN else math.prod if form.combine == PRODUCT else sum
-    feasible = all(job.allocation for job in jobs)
-    merit = float(combine(job.merit for job in counted)) if feasible else -math.inf
+    merit = _combine(form, [job.merit for job in counted])
     bounds = [job.bound for job in counted]
-    if len(bounds) == 1 or math.inf in bounds:
-        return merit, max(bounds)
-    exact = combine(map(Fraction, bounds))
-    return merit, math.nextafter(float(exact), math.inf) + 1e-14 * abs(float(exact))
+    bound = math.inf if math.inf in bounds else _combine(form, bounds)
+    if len(bounds) > 1:
+        bound += 1e-15 * (len(bounds) + 10) * abs(bound) + 1e-300
+    return merit if all(job.allocation for job in jobs) else -math.inf, bound
+
+
+def _combine(form: Form, merits: list[float]) -> float:
+    if form.combine == PRODUCT:
+        # The largest first, so that an underflow is never multiplied up again.
+        return float(math.prod(sorted(merits, reverse=True)))
+    return min(merits) if form.combine == MIN else math.fsum(merits)
 
 
 def _joined(instance: Instance, groups: list[list[int]], jobs: list[Job]) -> Allocation | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -89,12 +90,19 @@ class _Alternating:
     ) -> None:
         self._instance, self._form, self._recorder = instance, form, recorder
         self._table_fits, self._effort = table_fits, _FIRST_EFFORT
-        self._finder = Finder(instance, form, np.random.default_rng(0))
-        self._moves_a_second = 4e6 / self._finder.cells_a_move
         self._proving_seconds = 0.0
         self._prover: Prover | None = None
         self.allocation = plain_start(instance, form, start)
         self.merit, self.bound = -math.inf, math.inf
+
+    @cached_property
+    def _finder(self) -> Finder:
+        return Finder(self._instance, self._form, np.random.default_rng(0))
+
+    @cached_property
+    def _moves_a_second(self) -> float:
+        """A guess, until a cooling has been timed."""
+        return 4e6 / self._finder.cells_a_move
 
     def take_turn(self, control: Control, share: float) -> None:
         control = control.within(share * control.seconds_left)
@@ -102,7 +110,8 @@ class _Alternating:
             self._prover = self._new_prover(control.seconds_left)
             self._prover.offer(self.allocation)
         prover = self._prover
-        prover.offer(self._find(control))
+        if not control.stopped:
+            prover.offer(self._find(control))
         started = clock()
         prover.work(control, self._effort)
         self._proving_seconds = clock() - started
@@ -118,14 +127,10 @@ class _Alternating:
             # Nodes are slow here. Short turns go by counts alone, so that they can be repeated.
             moves = max(moves, int(self._proving_seconds * self._moves_a_second))
         # A bound by elimination soon stops falling, and then leaves its time to the finder.
-        settled = (
-            not self._table_fits and self._effort > _FIRST_EFFORT and self._proving_seconds < 0.01
-        )
-        part = 0.8 if settled else 0.4
-        moves, started = (
-            int(min(moves, part * control.seconds_left * self._moves_a_second)),
-            clock(),
-        )
+        idle = self._effort > _FIRST_EFFORT and self._proving_seconds < 0.01
+        seconds = (0.8 if idle and not self._table_fits else 0.4) * control.seconds_left
+        moves = int(min(moves, seconds * self._moves_a_second))
+        started = clock()
         found = self._finder.find(control, moves, control.threads)
         if clock() > started + 0.05:
             self._moves_a_second = moves / (clock() - started)
