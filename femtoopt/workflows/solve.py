@@ -1,7 +1,6 @@
 """`solve`: choosing an engine, and turning its outcome into a result."""
 
 import os
-import time
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -12,7 +11,7 @@ from femtoopt.files.atomic import check_writable
 from femtoopt.files.instances import load_instance
 from femtoopt.files.recorder import Recorder, recording
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
+from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback, clock
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
@@ -45,7 +44,7 @@ def solve(
     to write the proof to; it also proves the gap of each feasible allocation in `attach`.
     Ctrl-C raises `Interrupted`, whose `partial` is the result so far.
     """
-    started, problem = time.monotonic(), as_problem(problem)
+    started, problem = clock(), as_problem(problem)
     if gap is None:
         gap = CONTINUOUS_GAP if problem.continuous else 0.0
     control = Control.start(
@@ -65,7 +64,7 @@ def solve(
             from femtoopt.workflows.diagnosis import diagnose
 
             result = replace(result, diagnosis=diagnose(instance, problem, control))
-    return control.deliver(replace(result, seconds=time.monotonic() - started))
+    return control.deliver(replace(result, seconds=clock() - started))
 
 
 def solve_form(
