@@ -8,6 +8,7 @@ docs/certificates.md specifies the format and argues each rule. To audit the che
     attained      that an allocation is feasible and has its value
     claims        the rules about the objective
     options       the rules about the subchannels
+    walking       what the rules with a tree share
     tree          that the branches cover everything
     elimination   the bound for networks too large for a tree
     verify        putting the parts together

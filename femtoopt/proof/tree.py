@@ -11,7 +11,7 @@ import numpy as np
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import TooLargeError
 from femtoopt.network.instance import Instance
-from femtoopt.network.jit import inlined, kernel, lean
+from femtoopt.network.jit import kernel, lean
 from femtoopt.proof.certificate import FalseProof, Numbers
 from femtoopt.proof.claims import HIGH, LOW, MOST_PRICE, USERS
 from femtoopt.proof.options import (
@@ -24,6 +24,7 @@ from femtoopt.proof.options import (
     tighten,
 )
 from femtoopt.proof.statement import Rules
+from femtoopt.proof.walking import COMPLETE, GOING, check_end, copy, is_index
 
 MAX_TABLE_ENTRIES = 8_000_000
 MAX_DEPTH = 1000
@@ -33,7 +34,7 @@ LEAF, PRICES, HOLDS, LEVEL, CLAIM = range(5)
 _BRANCH_NUMBERS = 5
 _DEPTH, _REFUTED, _IN_A_ROW, _STEPS = range(4)
 
-GOING, COMPLETE, _OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _TOO_DEEP, _TOO_MANY = range(7)
+_OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _TOO_DEEP, _TOO_MANY = range(COMPLETE + 1, COMPLETE + 6)
 _FAULTS = {
     _OPEN_LEAF: "is a leaf that may still hold an allocation better than the bound",
     _BAD_STEP: "is not a step of this format on this instance",
@@ -92,12 +93,7 @@ def check_tree(
         outcome, used = _walk(rules, options, path, unread, target)
         unread = unread[used:]
         tick()
-    if outcome in _FAULTS:
-        raise FalseProof(f"step {path.state[_STEPS]:,} of the tree {_FAULTS[outcome]}")
-    if outcome == GOING:
-        raise FalseProof("the tree ends before all of its branches are closed")
-    if len(unread) or numbers.left:
-        raise FalseProof("there are steps after the tree's last leaf")
+    check_end(outcome, _FAULTS, path.state[_STEPS], len(unread) + numbers.left)
 
 
 @kernel
@@ -148,9 +144,9 @@ def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
         return COMPLETE
     path.state[_DEPTH] -= 1
     depth = path.state[_DEPTH]
-    _copy(path.saved_box[depth, LOW], path.box[LOW])
-    _copy(path.saved_box[depth, HIGH], path.box[HIGH])
-    _copy(path.saved_count[depth], options.left)
+    copy(path.saved_box[depth, LOW], path.box[LOW])
+    copy(path.saved_box[depth, HIGH], path.box[HIGH])
+    copy(path.saved_count[depth], options.left)
     while options.removed[0] > path.saved_marks[depth, 0]:
         options.alive.flat[options.removed[options.removed[0]]] = True
         options.removed[0] -= 1
@@ -165,22 +161,22 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     subchannels, _, cells, users = options.share.shape
     kind, depth = branch[0], path.state[_DEPTH]
     known = (kind == CLAIM and branch[1] == 0) or (
-        kind == LEVEL and _is_index(branch[3], options.level_mw.shape[2])
+        kind == LEVEL and is_index(branch[3], options.level_mw.shape[2])
     )
-    known = known or (kind == HOLDS and _is_index(branch[3], users))
+    known = known or (kind == HOLDS and is_index(branch[3], users))
     if not (
         known
-        and _is_index(branch[1], subchannels)
-        and _is_index(branch[2], cells)
-        and _is_index(branch[4], 2)
+        and is_index(branch[1], subchannels)
+        and is_index(branch[2], cells)
+        and is_index(branch[4], 2)
     ):
         return _BAD_STEP
     if depth == MAX_DEPTH:
         return _TOO_DEEP
-    _copy(branch, path.branch[depth])
-    _copy(path.box[LOW], path.saved_box[depth, LOW])
-    _copy(path.box[HIGH], path.saved_box[depth, HIGH])
-    _copy(options.left, path.saved_count[depth])
+    copy(branch, path.branch[depth])
+    copy(path.box[LOW], path.saved_box[depth, LOW])
+    copy(path.box[HIGH], path.saved_box[depth, HIGH])
+    copy(options.left, path.saved_count[depth])
     path.saved_marks[depth, 0], path.saved_marks[depth, 1] = (
         options.removed[0],
         path.state[_REFUTED],
@@ -214,14 +210,3 @@ def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
             if (level > 0 and user == at) != (side == 0):
                 remove_entry(options, n, pattern, cell, user)
         remove_if_empty(options, n, place, cell)
-
-
-@inlined
-def _is_index(number: float, count: int) -> bool:
-    return 0 <= number < count and number == int(number)
-
-
-@inlined
-def _copy(source: Floats | Ints, target: Floats | Ints) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]

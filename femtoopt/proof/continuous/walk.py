@@ -29,6 +29,7 @@ from femtoopt.proof.continuous.narrowing import (
 from femtoopt.proof.continuous.worth import Tariff, highest_worth, new_tariff, set_tariff
 from femtoopt.proof.rounding import up
 from femtoopt.proof.statement import Rules
+from femtoopt.proof.walking import COMPLETE, GOING, check_end, copy, is_index
 
 MAX_DEPTH = 1000
 MAX_STACK_ENTRIES = 8_000_000
@@ -43,7 +44,7 @@ _DEPTH, _PRICING, _BOX_DEPTH, _STEPS = range(4)
 # The fields of `Path.worth`: of the subchannels that are done, and of the leaves of the next.
 _SUPPLY, _HIGHEST = 0, 1
 
-_GOING, _COMPLETE, _OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _BAD_LIFT, _TOO_DEEP = range(7)
+_OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _BAD_LIFT, _TOO_DEEP = range(COMPLETE + 1, COMPLETE + 6)
 _FAULTS = {
     _OPEN_LEAF: "is a leaf that may still hold an allocation better than the bound",
     _BAD_STEP: "is not a step of this format at this place",
@@ -86,10 +87,10 @@ def check_boxes(
     """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
     if details:
         raise FalseProof("a tree has no details")
-    path, outcome, unread = _root(instance, rules, target), _GOING, np.zeros(0)
+    path, outcome, unread = _root(instance, rules, target), GOING, np.zeros(0)
     subchannels, cells, users = instance.noise_mw.shape
     effort = max(subchannels, _TERMS_A_CALL // (cells * users * (cells + 20)))
-    while outcome == _GOING:
+    while outcome == GOING:
         outcome, used = _walk(path, unread, effort)
         unread = unread[used:]
         if not used and not numbers.left:
@@ -97,12 +98,7 @@ def check_boxes(
         if not used:
             unread = np.concatenate([unread, numbers.read(_NUMBERS_A_READ)])
         tick()
-    if outcome in _FAULTS:
-        raise FalseProof(f"step {path.state[_STEPS]:,} of the tree {_FAULTS[outcome]}")
-    if outcome == _GOING:
-        raise FalseProof("the tree ends before all of its branches are closed")
-    if len(unread) or numbers.left:
-        raise FalseProof("there are steps after the tree's last leaf")
+    check_end(outcome, _FAULTS, path.state[_STEPS], len(unread) + numbers.left)
 
 
 def _root(instance: Instance, rules: Rules, target: float) -> Path:
@@ -142,8 +138,8 @@ def _walk(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
 
 @lean
 def _take_steps(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
-    used, outcome = 0, _GOING
-    while outcome == _GOING and used < len(numbers) and effort > 0:
+    used, outcome = 0, GOING
+    while outcome == GOING and used < len(numbers) and effort > 0:
         length = _length(path, numbers[used])
         if used + length > len(numbers):
             break
@@ -181,22 +177,22 @@ def _node_step(path: Path, step: Floats) -> int:
     if code == LIFT:
         return _lift(path, step, depth)
     if code == NARROW:
-        return _GOING
+        return GOING
     path.state[_DEPTH] -= 1
-    return _OPEN_LEAF if not path.refuted[depth] else _GOING if depth else _COMPLETE
+    return _OPEN_LEAF if not path.refuted[depth] else GOING if depth else COMPLETE
 
 
 @inlined
 def _lift(path: Path, step: Floats, depth: int) -> int:
-    if not _is_index(step[1], path.regions.shape[1]):
+    if not is_index(step[1], path.regions.shape[1]):
         return _BAD_STEP
     if path.refuted[depth]:
-        return _GOING
+        return GOING
     region = path.regions[depth, int(step[1])]
     if not lift(path.network, path.survey, int(step[1]), region, step[2:]):
         return _BAD_LIFT
     path.refuted[depth] = is_empty(region)
-    return _GOING
+    return GOING
 
 
 @inlined
@@ -206,8 +202,8 @@ def _split_node(path: Path, branch: Floats, depth: int) -> int:
         return _BAD_STEP
     if depth + 1 == len(path.box):
         return _TOO_DEEP
-    _copy(path.regions[depth], path.regions[depth + 1])
-    _copy(path.box[depth], path.box[depth + 1])
+    copy(path.regions[depth], path.regions[depth + 1])
+    copy(path.box[depth], path.box[depth + 1])
     refuted, first = path.refuted[depth], int(branch[4])
     for child, side in ((depth + 1, first), (depth, 1 - first)):
         region, box = path.regions[child, int(branch[1])], path.box[child]
@@ -219,16 +215,14 @@ def _split_node(path: Path, branch: Floats, depth: int) -> int:
             box[LOW, int(branch[2])] = max(box[LOW, int(branch[2])], branch[3])
         path.refuted[child] = refuted != 0 or is_empty(region) or not holds_a_point(box)
     path.state[_DEPTH] += 1
-    return _GOING
+    return GOING
 
 
 @lean
 def _is_branch(path: Path, branch: Floats) -> bool:
     subchannels, cells, users = path.survey.top.shape
-    placed = _is_index(branch[1], subchannels) and _is_index(branch[2], cells)
-    return (
-        placed and _is_index(branch[4], 2) and (branch[0] != HOLDS or _is_index(branch[3], users))
-    )
+    placed = is_index(branch[1], subchannels) and is_index(branch[2], cells)
+    return placed and is_index(branch[4], 2) and (branch[0] != HOLDS or is_index(branch[3], users))
 
 
 @lean
@@ -254,12 +248,12 @@ def _begin_pricing(path: Path, prices: Floats, depth: int) -> int:
     set_tariff(path.rules, path.network, path.tariff, path.box[depth], path.prices)
     path.worth[_SUPPLY] = 0.0
     _begin_subchannel(path, 0)
-    return _GOING
+    return GOING
 
 
 @lean
 def _begin_subchannel(path: Path, n: int) -> None:
-    _copy(path.regions[path.state[_DEPTH], n], path.boxes[0])
+    copy(path.regions[path.state[_DEPTH], n], path.boxes[0])
     path.state[_PRICING], path.state[_BOX_DEPTH], path.worth[_HIGHEST] = n, 0, -np.inf
 
 
@@ -270,16 +264,16 @@ def _box_step(path: Path, step: Floats) -> int:
         return _box_leaf(path, step[1:], n, depth)
     if code == ABANDON:
         path.state[_PRICING] = -1
-        return _GOING
+        return GOING
     if code not in (HOLDS, POWER) or not _is_branch(path, step) or step[1] != n:
         return _BAD_STEP
     if depth + 1 == len(path.boxes):
         return _TOO_DEEP
-    _copy(path.boxes[depth], path.boxes[depth + 1])
+    copy(path.boxes[depth], path.boxes[depth + 1])
     _take_side(path.boxes[depth + 1], step, int(step[4]))
     _take_side(path.boxes[depth], step, 1 - int(step[4]))
     path.state[_BOX_DEPTH] += 1
-    return _GOING
+    return GOING
 
 
 @inlined
@@ -287,7 +281,7 @@ def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
     _, cells, users = path.survey.top.shape
     leads, tolls = hints[:cells], hints[cells:]
     for cell in range(cells):
-        if not _is_index(leads[cell], users):
+        if not is_index(leads[cell], users):
             return _BAD_STEP
         if not 0 <= tolls[cell] <= MOST_PRICE:
             return _BAD_PRICE
@@ -299,7 +293,7 @@ def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
     path.state[_BOX_DEPTH] -= 1
     if depth == 0:
         _end_subchannel(path, n, path.state[_DEPTH])
-    return _GOING
+    return GOING
 
 
 @inlined
@@ -313,14 +307,3 @@ def _end_subchannel(path: Path, n: int, depth: int) -> None:
     for aimed in (True, False):
         if priced_slack(path.rules, path.box[depth], path.prices, supply, path.target, aimed) < 0:
             path.refuted[depth] = True
-
-
-@inlined
-def _is_index(number: float, count: int) -> bool:
-    return 0 <= number < count and number == int(number)
-
-
-@lean
-def _copy(source: Floats, target: Floats) -> None:
-    for index in range(source.size):
-        target.flat[index] = source.flat[index]
