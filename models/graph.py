@@ -2,18 +2,7 @@
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats
 from femtoopt.network.instance import Instance
-
-
-def coupling(instance: Instance) -> Floats:
-    """[cell, transmitter]: the interference at full power over the noise floor, at its highest."""
-    floor_mw = instance.noise_mw + instance.interference_mw
-    strength: Floats = (
-        (instance.gain / floor_mw[..., None]).max(axis=2) * instance.max_power_mw[:, None, :]
-    ).max(axis=0)
-    np.fill_diagonal(strength, 0)
-    return strength
 
 
 def components(instance: Instance) -> list[list[int]]:

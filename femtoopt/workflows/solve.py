@@ -82,9 +82,13 @@ def solve_form(
     return solve_apart(instance, form, control, method, start, recorder)
 
 
-def default_threads() -> int:
+def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 8)
+    return cores or 1
+
+
+def default_threads() -> int:
+    return min(available_cores(), 8)
 
 
 def _choose_method(

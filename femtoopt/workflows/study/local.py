@@ -40,10 +40,6 @@ class WorkerDiedError(Exception):
     """A case ended its process at every try."""
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 @contextmanager
 def this_process(plan: Plan) -> Iterator[Pool]:
     """Runs each case as it is submitted."""

@@ -24,9 +24,10 @@ from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.audit import MAX_SEEDS
 from femtoopt.workflows.contenders import Function, HeuristicSource, contenders
 from femtoopt.workflows.ranges import check_whole
+from femtoopt.workflows.solve import available_cores
 from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
 from femtoopt.workflows.study.cluster import dask_cluster
-from femtoopt.workflows.study.local import Pool, available_cores, local_processes, this_process
+from femtoopt.workflows.study.local import Pool, local_processes, this_process
 from femtoopt.workflows.study.summary import Study, Tally
 
 _POLL_SECONDS = 0.2
