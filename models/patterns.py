@@ -3,7 +3,8 @@
 Subchannels are numbered from 1, as in the paper; cells and users go by their names.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,23 @@ class PatternModel:
                 held = self.assign[n, k, j] = self.model.assign[n + 1, cell, user]
                 self.model.holds[n + 1, cell, user] = total(self.link[n, :, k, j]) == held
 
+    def declare_patterns_binary(self) -> None:
+        """For other solvers. Left to find this out, SCIP 10 can end on a fractional solution."""
+        for variable in self.model.pattern.values():
+            variable.domain = pyo.Binary
+
+    @contextmanager
+    def patterns_implied(self) -> Iterator[None]:
+        """Inside, binary patterns are continuous again: HiGHS is up to three times as fast so."""
+        declared = [each for each in self.model.pattern.values() if each.domain is pyo.Binary]
+        for variable in declared:
+            variable.domain = pyo.UnitInterval
+        try:
+            yield
+        finally:
+            for variable in declared:
+                variable.domain = pyo.Binary
+
     def share(self, cell: int, user: int, enough_kbps: float) -> Any:
         """The user's rate over `enough_kbps`, where no subchannel counts for more than 1."""
         rate_kbps = self.rate_kbps[:, :, cell, user]
@@ -130,12 +148,8 @@ class PatternModel:
     def allocation(self) -> Allocation:
         """The allocation that the variables hold."""
         pattern, assign = _values(self.pattern), _values(self.assign)
-        for name, values in (("pattern", pattern), ("assign", assign)):
-            if not (np.abs(values - np.rint(values)) < 0.01).all():
-                raise InputError(
-                    f"the variables {name} are not all 0 or 1; allowed: a model that has been "
-                    "solved, with its binaries kept and its solution loaded"
-                )
+        for variables, values in ((self.pattern, pattern), (self.assign, assign)):
+            _check_whole(variables, values)
         level = self.level[pattern.argmax(axis=1)]
         return grid_allocation(self.instance, self.levels, assign.argmax(axis=2), level)
 
@@ -164,3 +178,20 @@ def _values(variables: Any) -> Floats:
     """0 where there is no variable, and NaN for one without a value."""
     values = [0.0 if variable is None else variable.value for variable in variables.flat]
     return np.array(values, dtype=np.float64).reshape(variables.shape)
+
+
+def _check_whole(variables: Any, values: Floats) -> None:
+    if np.isnan(values).any():
+        raise InputError(
+            f"{variables[np.isnan(values)][0].name} has no value; allowed: a model that has been "
+            "solved, with its solution loaded"
+        )
+    if (fractional := np.abs(values - np.rint(values)) >= 0.01).any():
+        variable = variables[fractional][0]
+        cause = (
+            "It is declared binary, so the solver has stopped early or made an error: "
+            "try it without presolve, or use solve_model"
+            if variable.is_integer()
+            else "It is not declared binary, so this solves a relaxation"
+        )
+        raise InputError(f"{variable.name} is {variable.value:.3g}; allowed: 0 or 1. {cause}")

@@ -1,6 +1,7 @@
 """The pattern MILP as a Pyomo model that users extend, solve, read back and export."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result
+from femtoopt.workflows.model_changes import Original
 
 
 @dataclass
@@ -28,6 +30,7 @@ class _Parts:
     problem: Problem
     choices: PatternModel
     merit: Merit
+    original: Original
 
 
 def pyomo_model(instance: Instance | str | Path, problem: Problem | str = "sum-alpha") -> Any:
@@ -37,7 +40,8 @@ def pyomo_model(instance: Instance | str | Path, problem: Problem | str = "sum-a
     choices = PatternModel(instance, form.levels)
     choices.add_totals()
     merit = add_merit(choices, form, ceilings(instance, form), margin=0.0)
-    choices.model.femtoopt_parts = _Parts(problem, choices, merit)
+    choices.declare_patterns_binary()
+    choices.model.femtoopt_parts = _Parts(problem, choices, merit, Original(choices, merit))
     return choices.model
 
 
@@ -52,18 +56,18 @@ def solve_model(
     """Solve a `pyomo_model` with HiGHS, under the constraints that have been added to it.
 
     The value is recomputed from the instance, and the variables are left at the best solution.
+    A change that HiGHS cannot honour, such as a disjunction, is refused by name.
     """
     began, control = time.monotonic(), Control.start(time_limit, gap, threads, progress)
     parts = _parts(model)
     instance, merit = parts.choices.instance, parts.merit
-    if not merit.is_unchanged():
-        raise InputError(
-            "the model's objective has been changed; allowed in solve_model: added constraints "
-            "and variables. Solve it with a Pyomo solver, and then call read_allocation"
-        )
     known = Outcome(None, merit_of(merit.form, merit.scores.ceiling.score))
     with control.catching_interrupt():
-        outcome = Refinement(parts.choices, merit, known, keep_values=True).run(control)
+        intact = parts.original.check(control)
+        with parts.choices.patterns_implied() if intact else nullcontext():
+            outcome = Refinement(parts.choices, merit, known, keep_values=True).run(control)
+        if outcome.allocation:
+            parts.original.check_answer(outcome.allocation)
     seconds = time.monotonic() - began
     return control.deliver(make_result(instance, parts.problem, outcome, "milp", seconds))
 

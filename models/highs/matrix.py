@@ -40,8 +40,6 @@ def to_matrix(model: Any, objective: Any, factor: float, control: Control) -> Ma
     start, row_lower, row_upper = [0], [], []
     column: list[int] = []
     coefficient: list[float] = []
-    if any(model.component_data_objects(pyo.SOSConstraint, active=True)):
-        raise InputError("the model has an SOS constraint; allowed with HiGHS: linear ones")
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         check_clock(control)
         row_columns, row_coefficients, lower, upper = _row(constraint, columns)
@@ -74,10 +72,14 @@ class _Columns:
         self.bounds: list[tuple[float, float]] = []
         self.integer: list[bool] = []
         self._number: dict[int, int] = {}
+        self._integer_domain: dict[int, bool] = {}
 
     def linear(self, expression: Any, owner: Any) -> tuple[list[int], list[float], float]:
         """The columns, coefficients and constant of `expression`."""
-        terms = generate_standard_repn(expression, quadratic=False)
+        try:
+            terms = generate_standard_repn(expression, quadratic=False)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{owner.name} cannot be evaluated: {error}") from None
         if terms.nonlinear_expr is not None:
             raise InputError(f"{owner.name} is not linear; allowed with HiGHS: linear expressions")
         if not math.isfinite(sum(terms.linear_coefs, terms.constant)):
@@ -88,9 +90,22 @@ class _Columns:
         number = self._number.setdefault(id(variable), len(self.variables))
         if number == len(self.variables):
             self.variables.append(variable)
+            self.integer.append(self._is_integer(variable))
             self.bounds.append(_interval(*variable.bounds))
-            self.integer.append(variable.is_integer())
         return number
+
+    def _is_integer(self, variable: Any) -> bool:
+        """Refuses a domain with gaps, of which the bounds would make an interval."""
+        domain = variable.domain
+        if id(domain) not in self._integer_domain:
+            first, _, step = (None, None, 0) if domain is pyo.Any else domain.get_interval()
+            if step != 0 and (step != 1 or (first or 0) % 1):
+                raise InputError(
+                    f"{variable.name} has the domain {domain}; allowed with HiGHS: an interval of "
+                    "real or of whole numbers. State any other with binary variables"
+                )
+            self._integer_domain[id(domain)] = step == 1
+        return self._integer_domain[id(domain)]
 
 
 def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:

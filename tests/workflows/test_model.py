@@ -3,6 +3,7 @@ import numpy as np
 import oracle
 import pyomo.environ as pyo
 import pytest
+import solvers
 
 from femtoopt import (
     InputError,
@@ -63,6 +64,16 @@ def test_another_solver_reaches_the_same_optimum(objective):
         solver.solve(model)
     value = oracle.value_of(INSTANCE, problem, read_allocation(model))
     assert value == pytest.approx(oracle.optimum(INSTANCE, problem))
+
+
+def test_scip_finds_the_least_power_of_the_second_example():
+    assert solvers.scip_value("paper-2", "min-power") == pytest.approx(40)
+
+
+def test_patterns_are_binary_for_other_solvers_also_after_our_own_solve():
+    model = pyomo_model(INSTANCE, "sum-rate")
+    solve_model(model)
+    assert all(pattern.is_binary() for pattern in model.pattern.values())
 
 
 def test_misuse_is_named():
