@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.network.control import DEFAULT_TIME_LIMIT
@@ -17,6 +19,12 @@ def command(
     instance: InstanceArgument,
     output: Annotated[Path, output_file("-o", "--output", help="The file to write: .lp or .mps.")],
     problem: Problem,
+    minimise: Annotated[
+        bool,
+        typer.Option(
+            "--minimise", help="Negate an objective that is maximised. CBC and GLPK need it in MPS."
+        ),
+    ] = False,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     as_json: Json = False,
 ) -> None:
@@ -28,7 +36,7 @@ def command(
 
     answer(
         lambda progress: export(
-            instance, output, problem, time_limit=time_limit, progress=progress
+            instance, output, problem, minimise=minimise, time_limit=time_limit, progress=progress
         ),
         _show,
         as_json=as_json,
@@ -38,6 +46,7 @@ def command(
 def _show(written: "Export") -> None:
     sizes = f"{written.variables:,} variables and {written.constraints:,} constraints"
     verb = "maximises" if written.sense == "max" else "minimises"
-    say(f"Wrote {written.path}, which {verb} {quantity(written.objective)}: {sizes}.")
+    goal = "minus " * written.negated + quantity(written.objective)
+    say(f"Wrote {written.path}, which {verb} {goal}: {sizes}.")
     if not written.exact:
         say("The cuts had not converged in time: the file's optimum only approximates the product.")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pyomo.core import minimize
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.mps import ProblemWriter_mps
 
@@ -30,6 +31,12 @@ _WRITERS = {".lp": LPWriter, ".mps": ProblemWriter_mps}
 _LONGEST_NAME = 100
 # Outside this range of the objective, solvers' absolute tolerances and infinities come into play.
 _SAFE_UNITS = 1e-4, 1e12
+_SENSE_RISK = (
+    "The file gives its sense in an OBJSENSE section, which GLPK refuses%s. "
+    "--minimise (minimise=True in Python) writes a file without one."
+)
+_CBC_RISK = " and CBC ignores, so that CBC minimises and reports a wrong optimum"
+_LOG = logging.getLogger("femtoopt")
 
 
 @dataclass(frozen=True)
@@ -39,10 +46,13 @@ class Export:
     path: str
     objective: str
     sense: str
+    """Of the file's objective."""
     variables: int
     constraints: int
     exact: bool
     """False for `nash` if the time ended before the cuts converged."""
+    negated: bool = False
+    """The file's optimum is minus the problem's value."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -53,10 +63,14 @@ def export(
     path: str | Path,
     problem: Problem | str = "sum-alpha",
     *,
+    minimise: bool = False,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: ProgressCallback | None = None,
 ) -> Export:
     """Write the MILP as `.lp` or `.mps`. Its optimum is the problem's value, in the same units.
+
+    With `minimise`, an objective that is maximised is negated, and an MPS file has no OBJSENSE
+    section, which CBC ignores and GLPK refuses.
 
     A `nash` model is solved first, within `time_limit`, for the tangent cuts that make it exact.
     """
@@ -74,12 +88,18 @@ def export(
             exact = _converge(choices, merit, known[1], control)
     elif not _SAFE_UNITS[0] <= merit.unit <= _SAFE_UNITS[1]:
         message = "The objective has about the size %.1g: scale it, or a solver may misread it."
-        logging.getLogger("femtoopt").warning(message, merit.unit)
-    model = choices.model
-    _write(model, path, ending)
-    sense = "max" if form.sign > 0 else "min"
+        _LOG.warning(message, merit.unit)
+    choices.declare_patterns_binary()
+    model, negated = choices.model, minimise and form.sign > 0
+    if negated:
+        model.objective.set_value(-model.objective.expr)
+        model.objective.sense = minimize
+    sense = "max" if form.sign > 0 and not negated else "min"
+    _write(model, path, ending, minimise)
+    if ending == ".mps" and not minimise:
+        _LOG.warning(_SENSE_RISK, _CBC_RISK if sense == "max" else "")
     sizes = model.nvariables(), model.nconstraints()
-    return control.deliver(Export(str(path), problem.objective, sense, *sizes, exact))
+    return control.deliver(Export(str(path), problem.objective, sense, *sizes, exact, negated))
 
 
 def _converge(choices: PatternModel, merit: LogProduct, bound: float, control: Control) -> bool:
@@ -95,10 +115,13 @@ def _converge(choices: PatternModel, merit: LogProduct, bound: float, control: C
     return is_settled(choices.instance, merit.form, outcome)
 
 
-def _write(model: Any, path: str | Path, ending: str) -> None:
+def _write(model: Any, path: str | Path, ending: str, minimise: bool) -> None:
+    options: dict[str, Any] = {"labeler": _Labels()}
+    if minimise and ending == ".mps":
+        options["skip_objective_sense"] = True
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / f"model{ending}"
-        _WRITERS[ending]()(model, str(draft), lambda _: True, {"labeler": _Labels()})
+        _WRITERS[ending]()(model, str(draft), lambda _: True, options)
         with atomic_write(path) as file:
             file.write(draft.read_bytes())
 
