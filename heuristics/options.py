@@ -2,10 +2,17 @@
 
 from collections.abc import Sequence
 from numbers import Integral, Real
+from typing import NamedTuple
 
 from femtoopt.network.errors import InputError, unknown_name
 
 MAX_ITERATIONS = 10**15
+
+
+class RoomFor(NamedTuple):
+    """In place of `max_iterations`: the default, but one that lets this many iterations pass."""
+
+    iterations: int
 
 
 def check_count(option: str, value: object) -> int:
@@ -37,6 +44,7 @@ def check_choice(option: str, value: object, allowed: Sequence[str]) -> str:
 
 def iteration_limit(given: object, usual: int, affordable: float) -> int:
     """`max_iterations`. By default it shrinks with the work of an iteration, not with the clock."""
-    if given is None:
-        return max(1, int(min(usual, affordable)))
-    return check_count("max_iterations", given)
+    default = max(1, int(min(usual, affordable)))
+    if isinstance(given, RoomFor):
+        return default if given.iterations < default else default + given.iterations
+    return default if given is None else check_count("max_iterations", given)

@@ -6,13 +6,14 @@ It returns what it has once `control.stopped`, and raises `TooLargeError` where 
 
 import importlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from femtoopt.heuristics.options import RoomFor, check_count
 from femtoopt.heuristics.run import Run
 from femtoopt.network.control import Control
 from femtoopt.network.errors import InputError, unknown_name
@@ -35,11 +36,20 @@ HEURISTICS = {
 }
 PAPER = ("alg1", "alg2a", "alg3", "alg3m")
 
+_LEAST_ITERATIONS = ("min_iterations", "patience")
+"""Options that a run cannot converge before."""
+
 
 def heuristic_options(name: str) -> dict[str, Any]:
     """The options of a heuristic, with their defaults."""
     parameters = inspect.signature(_load(name)).parameters.values()
     return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def own_problem_fields(name: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+    """The fields of a problem that a heuristic reads whatever the objective is."""
+    plays_penalty = name == "regret-matching" and options.get("game") == "penalty"
+    return ("rho",) if name == "alg2a" or plays_penalty else ()
 
 
 def run_heuristic(
@@ -54,6 +64,9 @@ def run_heuristic(
             raise unknown_name(f"option of {name}", option, allowed)
     if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed is {seed!r}; allowed: a whole number from 0")
+    waits = [check_count(key, options[key]) for key in _LEAST_ITERATIONS if key in options]
+    if waits and options.get("max_iterations") is None:
+        options["max_iterations"] = RoomFor(max(waits))
     on_grid = replace(problem, continuous=False)
     return _load(name)(instance, on_grid, np.random.default_rng(seed), control, **options)
 

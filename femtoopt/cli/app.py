@@ -49,8 +49,8 @@ class _Command(TyperCommand):
     def invoke(self, ctx: Any) -> Any:
         read, written = [], []
         for parameter in self.params:
-            given, flag = ctx.params.get(parameter.name), max(parameter.opts, key=len)
-            values = given if isinstance(given, list | tuple) else [given]
+            held, flag = ctx.params.get(parameter.name), max(parameter.opts, key=len)
+            values = held if isinstance(held, list | tuple) else [held]
             paths = [str(value) for value in values if value is not None]
             if flag in _WRITTEN:
                 written += [(flag, path) for path in paths]
@@ -59,11 +59,19 @@ class _Command(TyperCommand):
             elif flag == "--allocation" or not flag.startswith("-"):
                 read += [("an input", path) for path in paths]
         check_apart(read, written)
+        if self.name not in ("import", "verify"):  # the checker must load no heuristic
+            from femtoopt.cli.given import settle
+
+            given = {
+                name for name in ctx.params if ctx.get_parameter_source(name).name != "DEFAULT"
+            }
+            settle(str(self.name), ctx.params, given)
         return super().invoke(ctx)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Name the value in a message about a bad one, which Typer leaves out."""
         words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
+        self._note_repeats(words)
         try:
             return super().parse_args(ctx, args)
         except typer.BadParameter as error:
@@ -72,6 +80,15 @@ class _Command(TyperCommand):
             if values and repr(values[-1]) not in error.message:
                 error.message = f"{values[-1]!r}. {error.message}"
             raise
+
+    def _note_repeats(self, words: list[str]) -> None:
+        for parameter in self.params:
+            if parameter.multiple or getattr(parameter, "is_flag", True):
+                continue
+            values = [value for flag, value in pairwise(words) if flag in parameter.opts]
+            if len(set(values)) > 1:
+                flag = max(parameter.opts, key=len)
+                note(f"note: {flag} takes one value, so only the last counts: {values[-1]}.")
 
 
 def execute(arguments: Sequence[str] | None) -> int:

@@ -12,6 +12,7 @@ from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem
 from femtoopt.report import wording
 from femtoopt.report.text import number
+from femtoopt.workflows.unread import note
 
 if TYPE_CHECKING:
     from femtoopt.workflows.fixtures import Suite
@@ -75,7 +76,11 @@ def command(
             progress=progress,
         )
 
-    answer(work, _show, as_json=as_json)
+    cases = answer(work, _show, as_json=as_json).cases
+    made = {"--kind": {c.kind for c in cases}, "--objective": {c.problem.objective for c in cases}}
+    for flag, names in (("--kind", kind), ("--objective", objective)):
+        for name in sorted(set(names or ()) - made[flag]):
+            note(f"{flag} {name} gave no case with these sizes, objectives and kinds.")
 
 
 def _show(suite: "Suite") -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import logging
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +13,7 @@ import typer
 from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
+from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import VOICE_MODES, Problem
@@ -135,12 +135,7 @@ def _problem(
     if objective not in OBJECTIVES:
         raise unknown_name("objective", objective, OBJECTIVES)
     point = _utilities(disagreement or ["0"])
-    problem = Problem(objective, voice, rho, point, offset, levels, continuous)
-    for field, owner in (("rho", "penalty"), ("disagreement", "nash"), ("offset", "nash")):
-        if objective != owner and getattr(problem, field) != getattr(Problem, field):
-            message = "--%s belongs to --objective %s, and has no effect on %s."
-            logging.getLogger("femtoopt").warning(message, field, owner, objective)
-    return problem
+    return Problem(objective, voice, rho, point, offset, levels, continuous)
 
 
 def _from_full_power(given: dict[str, Any], problem: Problem) -> Problem:
@@ -148,7 +143,9 @@ def _from_full_power(given: dict[str, Any], problem: Problem) -> Problem:
 
     if not isinstance(given.get("instance"), str):
         raise InputError(f"--disagreement is {FULL_POWER!r}; allowed with many instances: numbers")
-    return replace(problem, disagreement=full_power_utilities(given["instance"], problem))
+    seconds = max(given.get("time_limit", 0.0), DEFAULT_TIME_LIMIT)
+    point = full_power_utilities(given["instance"], problem, time_limit=seconds)
+    return replace(problem, disagreement=point)
 
 
 def _utilities(texts: list[str]) -> list[float]:

@@ -124,8 +124,16 @@ def user_streams() -> Iterator[None]:
 
 
 class _Notes(logging.Handler):
+    """Prints each note once: a command and its workflow may find the same thing."""
+
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self._printed: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(f"note: {record.getMessage()}")
+        if (message := record.getMessage()) not in self._printed:
+            self._printed.add(message)
+            note(f"note: {message}")
 
 
 def _write(stream: TextIO, text: str) -> None:

@@ -20,6 +20,7 @@ from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance, describe_problem
+from femtoopt.workflows.unread import note
 
 if TYPE_CHECKING:
     from femtoopt.workflows.attempts import Attempt
@@ -45,13 +46,23 @@ def command(
     from femtoopt.workflows.run import run
 
     def work(progress: ProgressCallback) -> "Attempt":
-        options = dict(map(_key_and_value, option or []))
+        options = parsed_options(option)
         settings: dict[str, Any] = {"time_limit": time_limit, "progress": progress}
         return run(instance, heuristic, problem, seed=seed, options=options, **settings)
 
     made = answer(work, _show, as_json=as_json, save=json_saver(output))
     if made.value is None:
         fail(f"{made.name} {made.message}")
+
+
+def parsed_options(texts: list[str] | None) -> dict[str, object]:
+    """The values of --option by key."""
+    pairs = list(map(_key_and_value, texts or []))
+    options = dict(pairs)
+    for key, value in pairs:
+        if value is not options[key] and value != options[key]:
+            note(f"--option {key} takes one value, so only the last counts: {options[key]}.")
+    return options
 
 
 def _key_and_value(text: str) -> tuple[str, object]:

@@ -18,9 +18,11 @@ from femtoopt.cli.options import (
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import json_saver, show_allocation, show_cells
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
+from femtoopt.workflows.unread import note
 
 
 def command(
@@ -46,6 +48,9 @@ def command(
 
     def work(progress: ProgressCallback) -> Result:
         loaded = load_instance(instance)
+        first = None if start is None else load_allocation(start, loaded)
+        if first and not _can_start(evaluate_allocation(loaded, problem, first), problem):
+            note(f"--start {start} is not used: it is off the grid or breaks a constraint.")
         return solve(
             loaded,
             problem,
@@ -55,10 +60,14 @@ def command(
             threads=threads,
             certificate=certificate,
             progress=progress,
-            start=None if start is None else load_allocation(start, loaded),
+            start=first,
         )
 
     answer(work, _show, as_json=as_json, save=json_saver(output))
+
+
+def _can_start(evaluation: Evaluation, problem: Problem) -> bool:
+    return evaluation.feasible and (evaluation.on_grid or problem.continuous)
 
 
 def _show(result: Result) -> None:

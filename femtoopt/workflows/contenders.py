@@ -23,8 +23,10 @@ from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
+from femtoopt.network.problem import Problem
 from femtoopt.workflows.evaluate import AllocationSource
 from femtoopt.workflows.isolation import Task, run_callable, run_file
+from femtoopt.workflows.unread import changed_fields, note_unread_fields
 from femtoopt.workflows.user_code import Heuristic, Reply
 
 MAX_SOURCE_BYTES = 16 * 2**20
@@ -130,6 +132,16 @@ def contenders(
     if isinstance(sources, str) or not isinstance(sources, Iterable):
         return [contender(sources)]
     return named_apart(map(contender, sources))
+
+
+def note_unread(problem: Problem, entries: Iterable[Contender | Given]) -> None:
+    """A note for each field of `problem` that neither its objective nor a heuristic reads."""
+    heuristics = [
+        (each.key, each.options) if isinstance(each, Builtin) else ("", {})
+        for each in entries
+        if not isinstance(each, Given)
+    ]
+    note_unread_fields(problem.objective, changed_fields(problem), heuristics)
 
 
 def given_allocation(source: AllocationSource, instance: Instance) -> Given:

@@ -25,6 +25,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome
+from femtoopt.workflows.unread import changed_fields, note_unread_fields
 from femtoopt.workflows.utilities import is_settled
 
 _WRITERS = {".lp": LPWriter, ".mps": ProblemWriter_mps}
@@ -80,6 +81,7 @@ def export(
     check_writable(path)
     instance, problem = load_instance(instance), as_problem(problem)
     form = build_form(instance, problem)
+    note_unread_fields(problem.objective, changed_fields(problem))
     choices, ceiling = PatternModel(instance, form.levels), ceilings(instance, form)
     known = -math.inf, merit_of(form, ceiling.score)
     merit, exact = add_merit(choices, form, ceiling, known, margin=0.0), True

@@ -21,6 +21,7 @@ from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result
 from femtoopt.workflows.model_changes import Original
+from femtoopt.workflows.unread import changed_fields, note_unread_fields
 
 
 @dataclass
@@ -37,6 +38,7 @@ def pyomo_model(instance: Instance | str | Path, problem: Problem | str = "sum-a
     """The unsolved pattern MILP, as a Pyomo `ConcreteModel`. docs/pyomo.md lists its components."""
     instance, problem = load_instance(instance), as_problem(problem)
     form = build_form(instance, problem)
+    note_unread_fields(problem.objective, changed_fields(problem))
     choices = PatternModel(instance, form.levels)
     choices.add_totals()
     merit = add_merit(choices, form, ceilings(instance, form), margin=0.0)

@@ -12,9 +12,10 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.attempts import Attempt, attempt
-from femtoopt.workflows.contenders import Builtin, HeuristicSource, contender
+from femtoopt.workflows.contenders import Builtin, HeuristicSource, contender, note_unread
 from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.stages import Stages
+from femtoopt.workflows.unread import note
 
 
 def run(
@@ -39,7 +40,8 @@ def run(
     if options:
         if not isinstance(chosen, Builtin):
             raise InputError(f"{chosen.name} was given options; allowed: for built-ins only")
-        chosen = replace(chosen, options=dict(options))
+        chosen = replace(chosen, options={**chosen.options, **options})
+    note_unread(asked, [chosen])
     if progress:
         progress(Progress(chosen.name))
     with stages.control.catching_interrupt():
@@ -50,4 +52,6 @@ def run(
         raise TooLargeError(f"{made.name} cannot take {loaded.name!r}: {made.message}")
     if made.status == "refused":
         raise InputError(made.message)
+    if seed and made.run and not made.run.seeded:
+        note(f"--seed changes nothing in this run, since {made.name} draws nothing.")
     return stages.control.deliver(made)

@@ -9,7 +9,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.workflows.attempts import Attempt, attempt
-from femtoopt.workflows.contenders import Contender, Given
+from femtoopt.workflows.contenders import Contender, Given, note_unread
 from femtoopt.workflows.stages import Stages
 
 _SAME_AT_EVERY_SEED = ("too-large", "refused")
@@ -36,6 +36,7 @@ class Trials:
 
     def run(self, seconds: float, reference: Result) -> None:
         """Spend up to `seconds`. `reference` is shown as progress."""
+        note_unread(self.problem, self.entries)
         with self.stages.control.catching_interrupt():
             kept_back = self.stages.seconds_left - seconds if seconds < math.inf else 0.0
             repeated = []
@@ -45,7 +46,12 @@ class Trials:
                 sharing = sum(not isinstance(later, Given) for later in self.entries[place:])
                 share = (self.stages.seconds_left - kept_back) / max(1, sharing)
                 limit = self.run_limit_seconds or share
+                left = self.stages.seconds_left
                 self.attempts.append(first := self._attempt(entry, self.seeds[0], limit, reference))
+                if left < limit and left <= first.seconds and not isinstance(entry, Given):
+                    self.notes.append(
+                        f"--time-limit stopped {entry.name} before --heuristic-time-limit did."
+                    )
                 if _worth_repeating(entry, first):
                     repeated.append((entry, limit, first.seconds))
             self._repeat(repeated, kept_back, reference)
@@ -65,13 +71,14 @@ class Trials:
         reference: Result,
     ) -> None:
         """Run the later seeds. A run cut shorter than the first is no sample, and is dropped."""
-        slow = []
+        slow, late = [], []
         for seed in self.seeds[1:]:
             for job in list(repeated):
                 entry, limit, usual_seconds = job
                 left = self.stages.seconds_left - kept_back
                 if left <= usual_seconds:
                     repeated.remove(job)
+                    late.append(entry.name)
                     continue
                 made = self._attempt(entry, seed, min(limit, left), reference)
                 if not self.stages.interrupted and (made.seconds < left or limit <= left):
@@ -86,6 +93,8 @@ class Trials:
         if slow:
             names, seeds = ", ".join(slow), len(self.seeds)
             self.notes.append(f"Slow, so run at fewer seeds: {names}. --seeds {seeds} runs all.")
+        if late and not self.stages.interrupted:
+            self.notes.append(f"--time-limit left no time for all seeds of: {', '.join(late)}.")
 
     def _has_had_enough(self, entry: Contender | Given) -> bool:
         own = (made.seconds for made in self.attempts if made.name == entry.name)

@@ -16,6 +16,7 @@ from femtoopt.workflows.audit import audit
 from femtoopt.workflows.contenders import Builtin, Contender, HeuristicFile
 from femtoopt.workflows.findings import Row
 from femtoopt.workflows.solve import solve
+from femtoopt.workflows.unread import already_noted
 
 COLUMNS = (
     *("instance", "file", "objective", "heuristic", "seed", "status", "value", "gap", "gap_low"),
@@ -71,6 +72,7 @@ def case_key(instance: Instance) -> str:
     return hashlib.sha256(json.dumps(instance_to_dict(instance)).encode()).hexdigest()[:32]
 
 
+@already_noted()
 def run_case(plan: Plan, instance: Instance) -> Rows:
     """A row for each heuristic and seed. If the problem does not fit the instance, they say so."""
     if plan.version != Plan.version:

@@ -22,7 +22,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.audit import MAX_SEEDS
-from femtoopt.workflows.contenders import Function, HeuristicSource, contenders
+from femtoopt.workflows.contenders import Function, HeuristicSource, contenders, note_unread
 from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.solve import available_cores
 from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
@@ -71,6 +71,7 @@ def study(
     chosen = tuple(contenders(heuristics) or contenders(PAPER))
     plan = Plan(as_problem(problem), chosen, *counts, *limits, gap)
     _check(plan, Path(output), workers, scheduler)
+    note_unread(plan.problem, chosen)
     cases = _cases(instances, control)
     with open_journal(Path(f"{output}.journal"), plan.settings(), restart) as journal:
         notes = _note_strangers(journal, cases)
