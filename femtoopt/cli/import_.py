@@ -12,7 +12,12 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help=".mat, .npy, .npz, HDF5, CSV, xlsx")],
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help=".mat, .npy, .npz, HDF5, CSV or xlsx. Several are joined."
+        ),
+    ],
     output: Annotated[
         str,
         typer.Option(
@@ -23,14 +28,14 @@ def command(
         ),
     ],
     variable: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The array or column of gains.")
+        str | None, typer.Option(metavar="NAME", help="The array of gains, or their columns.")
     ] = None,
     axes: Annotated[
         list[str] | None,
         typer.Option(
             metavar="A,B,...",
             help="An array's axes in order, from drop, subchannel, cell, user, transmitter. "
-            "For a table, AXIS=COLUMN.",
+            "For a table, AXIS=COLUMN, and for several AXIS=file.",
         ),
     ] = None,
     select: Annotated[
@@ -38,6 +43,12 @@ def command(
         typer.Option(
             metavar="AXIS=ITEMS",
             help="Keep a part, counting from 0: drop=0, subchannel=0:8, user=a,b.",
+        ),
+    ] = None,
+    row_shape: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AxB", help="Each row is a flattened array of this size, last axis fastest."
         ),
     ] = None,
     unit: Annotated[
@@ -54,14 +65,14 @@ def command(
         ),
     ] = None,
     total_power: Annotated[
-        str | None, typer.Option(metavar="POWER", help="Budget of a cell.")
+        str | None, typer.Option(metavar="POWER", help="Budget of a cell; alone, also the cap.")
     ] = None,
     noise: Annotated[
-        str | None, typer.Option(metavar="POWER", help="Noise on a subchannel.")
+        str | None, typer.Option(metavar="POWER", help="On a subchannel, or as in -169dBm/Hz.")
     ] = None,
     interference: Annotated[
-        str, typer.Option(metavar="POWER", help="From outside, on a subchannel.")
-    ] = "0",
+        str | None, typer.Option(metavar="POWER", help="From outside, on a subchannel.")
+    ] = None,
     idle_power: Annotated[
         str,
         typer.Option(
@@ -72,7 +83,13 @@ def command(
         float | None, typer.Option(metavar="HZ", help="Of one subchannel.")
     ] = None,
     rate_kbps: Annotated[
-        float | None, typer.Option(metavar="KBPS", help="Every user's demand.")
+        str | None,
+        typer.Option(
+            metavar="KBPS,...", help="Demands: one, one per user, or a variable's or column's name."
+        ),
+    ] = None,
+    weight: Annotated[
+        str | None, typer.Option(metavar="W,...", help="Users' weights in sum-rate; likewise.")
     ] = None,
     snr_gap: Annotated[float, typer.Option(metavar="GAP", help="Linear, not in dB.")] = 1.0,
     levels: Annotated[int, typer.Option(metavar="L", help="Power levels on the grid.")] = 4,
@@ -86,8 +103,8 @@ def command(
         ),
     ] = None,
     missing: Annotated[
-        float | None,
-        typer.Option(metavar="VALUE", help="Stands for empty and NaN gains, in their unit."),
+        str | None,
+        typer.Option(metavar="VALUE", help="For empty and NaN gains: none, or one in their unit."),
     ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The worksheet of an xlsx file.")
@@ -102,13 +119,15 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Turn channel gains from MATLAB, NumPy or a table into instances."""
+    from femtoopt.files.folders import folder_notes
     from femtoopt.files.importing.importer import import_gains
 
     imported = import_gains(
-        file,
+        files,
         variable=variable,
         axes=axes,
         select=select,
+        row_shape=row_shape,
         unit=unit,
         max_power=max_power,
         total_power=total_power,
@@ -117,6 +136,7 @@ def command(
         idle_power=idle_power,
         bandwidth_hz=bandwidth_hz,
         rate_kbps=rate_kbps,
+        weight=weight,
         snr_gap=snr_gap,
         levels=levels,
         subchannels=subchannels,
@@ -129,7 +149,8 @@ def command(
     )
     written = imported.save(output)
     if as_json:
-        print_json(imported.to_dict() | {"files": list(map(str, written))})
+        warnings = [*imported.warnings, *folder_notes(output, written)]
+        print_json(imported.to_dict() | {"warnings": warnings, "files": list(map(str, written))})
         return
     _show(imported)
     say(f"Wrote {written[0]}" + (f" and {len(written) - 1} more." if written[1:] else "."))
@@ -144,6 +165,8 @@ def _show(imported: "Imported") -> None:
         f"cap {first.max_power_mw.max():.4g} mW, noise {first.noise_mw[0, 0, 0]:.4g} mW.",
         f"Users of each cell: {cells}.",
     )
+    if imported.unused:
+        say(f"Variables not read: {', '.join(imported.unused)}.")
     if imported.snr_db:
         least, median, greatest = imported.snr_db
         say(f"SNR of own links at the cap: {least:.1f} to {greatest:.1f} dB, median {median:.1f}.")

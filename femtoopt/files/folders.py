@@ -1,6 +1,7 @@
 """Many instances: a folder with a file each."""
 
 import glob
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -29,7 +30,24 @@ def save_instances(instances: Iterable[Instance], count: int, path: str | Path) 
     for instance in instances:
         written.append(folder / f"{file_stem(instance.name, taken)}.json")
         save_instance(instance, written[-1])
+    for note in folder_notes(folder, written):
+        logging.getLogger("femtoopt").warning("%s", note)
     return written
+
+
+def folder_notes(folder: str | Path, written: Iterable[Path]) -> list[str]:
+    """A note on the instances in a folder beside those just written, which a study would take."""
+    own = {path.name for path in written}
+    others = [
+        name for path in _instance_files(_all_in(folder)) if (name := Path(path).name) not in own
+    ]
+    if not others:
+        return []
+    more = f" and {len(others) - 8} more" if others[8:] else ""
+    return [
+        f"{folder} also holds {', '.join(others[:8])}{more}, written earlier. "
+        "A command that is given the folder reads them too."
+    ]
 
 
 def each_instance(
@@ -42,17 +60,25 @@ def each_instance(
             continue
         name = os.fspath(source)
         if Path(name).is_dir():
-            pattern = str(Path(glob.escape(name), "*.json"))
+            pattern = _all_in(name)
         elif "*" in name and not Path(name).exists():
             pattern = name
         else:
             yield name
             continue
-        paths = glob.glob(pattern)  # noqa: PTH207 - Path.glob takes no absolute pattern
-        found = [p for p in paths if Path(p).name != INDEX and not p.endswith(ALLOCATION_ENDING)]
-        if not found:
+        if not (found := _instance_files(pattern)):
             raise InputError(f"{name}: there are no instance files; allowed: some, ending in .json")
-        yield from sorted(found, key=natural_order)
+        yield from found
+
+
+def _all_in(folder: str | Path) -> str:
+    return str(Path(glob.escape(os.fspath(folder)), "*.[jJ][sS][oO][nN]"))
+
+
+def _instance_files(pattern: str) -> list[str]:
+    paths = glob.glob(pattern)  # noqa: PTH207 - Path.glob takes no absolute pattern
+    found = [p for p in paths if Path(p).name != INDEX and not p.endswith(ALLOCATION_ENDING)]
+    return sorted(found, key=natural_order)
 
 
 def natural_order(name: str) -> list[str | tuple[int, str]]:

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from femtoopt.files.atomic import write_json
-from femtoopt.files.schema import INSTANCE_FORMAT, CellRecord, InstanceRecord, UserRecord
+from femtoopt.files.schema import (
+    INSTANCE_FORMAT,
+    CellRecord,
+    InstanceRecord,
+    UserRecord,
+    fixed_word,
+)
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import check_format, validated
 from femtoopt.network.arrays import Floats
@@ -35,8 +41,8 @@ def load_instance(source: Instance | str | Path) -> Instance:
             f"the instance is {shown(source)}; allowed: an Instance, a path or a bundled name"
         )
     name, path = os.fspath(source), Path(source)
-    if name in bundled_names() and not path.is_file():
-        return instance_from_dict(read_json(BUNDLED / f"{name}.json"), name)
+    if name.lower() in bundled_names() and not path.is_file():
+        return instance_from_dict(read_json(BUNDLED / f"{name.lower()}.json"), name)
     if name == path.name and not os.path.lexists(path):
         unknown = unknown_name("bundled instance", name, bundled_names())
         raise InputError(f"{name}: no such file, and an {unknown}, or the path of a file")
@@ -60,6 +66,8 @@ def save_instance(instance: Instance, path: str | Path) -> None:
 def instance_from_dict(document: Any, source: str | Path = "instance") -> Instance:
     """The instance in a parsed JSON document. Messages name `source`."""
     with naming(source):
+        if isinstance(document, dict) and "format" in document:
+            document = document | {"format": fixed_word(document["format"], INSTANCE_FORMAT)}
         check_format(document, INSTANCE_FORMAT)
         return _build(validated(InstanceRecord, document))
 

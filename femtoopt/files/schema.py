@@ -3,7 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, RootModel, Tag
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    RootModel,
+    Tag,
+    WithJsonSchema,
+)
 
 from femtoopt.files.atomic import write_json
 from femtoopt.network.limits import (
@@ -23,6 +32,18 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def fixed_word(value: object, *words: str) -> object:
+    """The one of `words` that `value` spells, in any letter case, or else `value`."""
+    spelt = value.strip().lower() if isinstance(value, str) else value
+    return spelt if spelt in words else value
+
+
+def _any_case(*words: str) -> WithJsonSchema:
+    """JSON Schema has no flag for letter case."""
+    forms = ("".join(f"[{c.upper()}{c}]" if c.isalpha() else c for c in word) for word in words)
+    return WithJsonSchema({"type": "string", "pattern": f"^({'|'.join(forms)})$"})
+
+
 def _number_or_list(value: object) -> str:
     return "list" if isinstance(value, list) else "number"
 
@@ -39,6 +60,11 @@ PerSubchannel = Annotated[
     Annotated[Number, Tag("number")] | Annotated[Numbers, Tag("list")],
     Discriminator(_number_or_list),
 ]
+Service = Annotated[
+    Literal["data", "voice"],
+    BeforeValidator(lambda value: fixed_word(value, "data", "voice")),
+    _any_case("data", "voice"),
+]
 
 
 class Record(BaseModel):
@@ -52,7 +78,7 @@ class UserRecord(Record):
 
     name: Name
     rate_kbps: Number = Field(default=0, description=f"{_NUMBER}, with 0 for no demand")
-    service: Literal["data", "voice"] = Field(default="data", description="'data' or 'voice'")
+    service: Service = Field(default="data", description="'data' or 'voice'")
     weight: Number = Field(default=1, description=_NUMBER)
     noise_mw: PerSubchannel | None = Field(default=None, description=_EACH)
     interference_mw: PerSubchannel = Field(default=0, description=_EACH)
@@ -77,7 +103,9 @@ class CellRecord(Record):
 class InstanceRecord(Record):
     """A femtoopt instance: a multi-cell OFDMA network."""
 
-    format: Literal["femtoopt-instance/1"] = Field(description=repr(INSTANCE_FORMAT))
+    format: Annotated[Literal["femtoopt-instance/1"], _any_case(INSTANCE_FORMAT)] = Field(
+        description=repr(INSTANCE_FORMAT)
+    )
     name: Name
     description: str | None = Field(default=None, description="text")
     subchannels: Annotated[int, Field(ge=1, le=MAX_SUBCHANNELS), BeforeValidator(_whole)] = Field(

@@ -1,6 +1,8 @@
 """Pydantic's findings as one message that names the field, the value and what is allowed."""
 
+import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
@@ -11,6 +13,7 @@ from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError, TooLargeError, unknown_name
 
 _Record = TypeVar("_Record", bound=Record)
+_UNIT = re.compile(r"_(db[mw]?|[mk]?w|[kmg]?hz|[kmg]?bps)(_?(per_?)?hz)?$")
 
 
 def check_format(document: object, expected: str) -> None:
@@ -63,13 +66,28 @@ def _member(record: type[Record], key: str) -> type[Record] | None:
     return next((k for k in kinds if isinstance(k, type) and issubclass(k, Record)), None)
 
 
+def _unknown_key(key: str, known: Sequence[str]) -> str:
+    """A key in another unit is no slip of spelling: renaming it alone would misread its value."""
+    stem = _UNIT.sub("", key.lower())
+    alike = [name for name in known if _UNIT.sub("", name) == stem]
+    meant = next(iter(alike or get_close_matches(key, known, n=1)), None)
+    ending = key.lower()[len(stem) :]
+    if not meant or not ending or meant.endswith(ending):
+        return str(unknown_name("key", key, known))
+    scale = "" if _UNIT.search(meant) else " a linear one"
+    return (
+        f"unknown key {key!r}; allowed: {meant!r}, with the value converted to"
+        f"{scale or ' that unit'}"
+    )
+
+
 def _describe(record: type[Record], location: Sequence[int | str], fault: ErrorDetails) -> str:
     fields = record.model_fields
     if not location:
         return f"the entry is {shown(fault['input'])}; allowed: an object with {', '.join(fields)}"
     key = str(location[0])
     if key not in fields:
-        return str(unknown_name("key", key[:100], fields))
+        return _unknown_key(key[:100], list(fields))
     field = key
     if key == "gain" and len(location) > 1:
         field += f" from {shown(location[1])}"

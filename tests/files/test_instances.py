@@ -55,6 +55,18 @@ def test_a_round_trip_keeps_every_double_and_fits_the_schema(seed, tmp_path):
         jsonschema.validate(instance_to_dict(instance), shipped_schema("instance.schema.json"))
 
 
+@pytest.mark.parametrize("spelt", [str.upper, str.title])
+def test_fixed_words_are_read_in_any_letter_case(spelt, tmp_path):
+    text = SAMPLE.read_text()
+    for word in ('"voice"', '"femtoopt-instance/1"'):
+        assert word in text
+        text = text.replace(word, spelt(word))
+    (tmp_path / "a.json").write_text(text)
+    assert load_instance(tmp_path / "a.json") == load_instance(SAMPLE)
+    jsonschema.validate(json.loads(text), shipped_schema("instance.schema.json"))
+    assert load_instance(spelt("paper-1")) == load_instance("paper-1")
+
+
 def test_the_shipped_schemas_are_current():
     """After a change to the records: python -m femtoopt.files.schema"""
     assert {name: shipped_schema(name) for name in json_schemas()} == json_schemas()
@@ -104,7 +116,10 @@ EDITS = [
     ('"subchannels": 2', '"subchannels": true', "subchannels is true"),
     ('"power_levels": 3', '"power_levels": 1', "power_levels is 1"),
     ('"noise_mw": 0.5', '"noise_mw": 0', "noise_mw + interference_mw on subchannel 1 is 0.0"),
-    ('"voice"', '"Voice"', "service is 'Voice'; allowed: 'data' or 'voice'"),
+    ('"voice"', '"video"', "service is 'video'; allowed: 'data' or 'voice'"),
+    ('"rate_kbps"', '"rate_mbps"', "allowed: 'rate_kbps', with the value converted to that unit"),
+    ('"max_power_mw"', '"max_power_dBm"', "'max_power_mw', with the value converted to that unit"),
+    ('"gain"', '"gain_db"', "allowed: 'gain', with the value converted to a linear one"),
     ('"name": "south"', '"name": "north"', "cell name 'north' is used 2 times"),
     ('"name": "bob"', '"name": "ann"', "user name 'ann' is used 2 times"),
     ('"name": "bob"', '"name": 7', "cell 'north', user number 2: name is 7"),

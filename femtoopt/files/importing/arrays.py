@@ -1,8 +1,8 @@
 """From a variable with named axes to the links of each drop."""
 
-import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,168 +10,151 @@ from numpy.typing import NDArray
 
 from femtoopt.files.importing.axes import (
     AXES,
+    Selection,
     check_selected_axes,
     named_axis,
     parse_selection,
     picked,
 )
-from femtoopt.files.importing.containers import library_reading
-from femtoopt.files.importing.links import Links, Notes, Source, check_drops, check_values, listing
-from femtoopt.files.importing.variables import Variable, Workspace
+from femtoopt.files.importing.doubts import note_transposition
+from femtoopt.files.importing.links import Links, Notes, Source, check_drops, check_values
+from femtoopt.files.importing.units import declared_unit
+from femtoopt.files.importing.variables import Shape, Variable, dimensions, read_part, unflattened
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network.errors import InputError
 
 Picks = dict[str, Sequence[int]]
 
-
-def choose_variable(workspace: Workspace, name: str | None) -> str:
-    """`name`, or the only array of numbers. Anything else is refused with the candidates."""
-    arrays = [key for key, v in workspace.items() if v.read and math.prod(v.shape) != 1]
-    arrays.sort(key=lambda key: -math.prod(workspace[key].shape))
-    if name is None and len(arrays) == 1:
-        return arrays[0]
-    candidates = listing([f"{key} ({_size(workspace[key].shape)})" for key in arrays], 20)
-    if name is None and arrays:
-        raise InputError(f"choose the gains with --variable; the arrays are {candidates}")
-    if name is None:
-        found = listing([f"{key} ({variable.kind})" for key, variable in workspace.items()])
-        raise InputError(f"the file holds {found or 'nothing'}; allowed: an array of numbers")
-    name = name.lstrip("/")
-    if name not in workspace:
-        raise unknown_name("variable", name, arrays or workspace)
-    if workspace[name].read is None:
-        raise InputError(
-            f"variable {name} is of type {workspace[name].kind}; allowed: a full array of numbers"
-            + (f", such as {candidates}" if arrays else "")
-        )
-    return name
+_FLATTENED = "If each row is a flattened matrix, give its size with --row-shape"
 
 
-def scalar(workspace: Workspace, name: str) -> float:
-    """The value of a variable that holds one real number."""
-    scalars = [key for key, v in workspace.items() if v.read and math.prod(v.shape) == 1]
-    if name not in scalars:
-        raise unknown_name("variable of one number", name, scalars)
-    variable = workspace[name]
-    value = _read(variable, [range(1)] * len(variable.shape)).item()
-    if isinstance(value, complex):
-        raise InputError(f"variable {name} is {value}; allowed: a real number")
-    return float(value)
+@dataclass(frozen=True)
+class Layout:
+    """What the options say about an array's axes."""
+
+    axes: Sequence[str]
+    select: Sequence[str]
+    row_shape: Shape
+    files: Sequence[str]
+    """The names of the files that lie along the first axis, where there are several."""
 
 
-def array_source(
-    name: str, variable: Variable, axes: Sequence[str], select: Sequence[str], notes: Notes
-) -> Source:
-    """The selected part of a variable whose axes have the names `axes`."""
-    axes, receiver = _axis_names(name, variable.shape, axes)
-    # MATLAB drops the last axes where their length is 1.
-    stored = len(variable.shape)
-    sizes = dict(zip(axes, variable.shape + (1,) * (len(axes) - stored), strict=True))
-    layout = ", ".join(f"{axis} {size}" for axis, size in sizes.items())
+def array_source(name: str, variable: Variable, layout: Layout, notes: Notes) -> Source:
+    """The selected part of a variable."""
+    axes, receiver = _axis_names(layout.axes)
+    selection = dict(parse_selection(layout.select, receiver))
+    variable = _rows_as_asked(name, variable, layout.row_shape, selection.pop("column", None))
+    stored = _stored_axes(name, variable.shape, axes, layout.files)
+    sizes = dict.fromkeys(axes, 1) | {axis: variable.shape[at] for at, axis in stored.items()}
+    reading = ", ".join(f"{axis} {size}" for axis, size in sizes.items())
     if min(sizes.values()) < 1:
-        raise InputError(f"variable {name} has the axes {layout}; allowed: none of length 0")
-    picks = _picks(sizes, dict(parse_selection(select, receiver)))
+        raise InputError(f"variable {name} has the axes {reading}; allowed: none of length 0")
+    files = {axes[0]: layout.files} if layout.files else {}
+    picks = _picks(sizes, selection, files)
     check_values("the selection", math.prod(map(len, picks.values())), "pick less with --select")
     check_drops(len(picks["drop"]))
-    values = _read(variable, [picks[axis] for axis in axes[:stored]])
+    wanted = [picks[stored[at]] if at in stored else [0] for at in range(len(variable.shape))]
     order = [*axes, *(axis for axis in AXES if axis not in axes)]
-    values = values.reshape([len(picks[axis]) for axis in order])
+    values = read_part(variable, wanted).reshape([len(picks[axis]) for axis in order])
     values = values.transpose([order.index(axis) for axis in AXES])
     if "cell" in sizes:
-        _note_transposition(values, notes)
-    drops = [
-        _links(str(drop) if "drop" in sizes else None, values[at], picks, sizes)
-        for at, drop in enumerate(picks["drop"])
-    ]
-    return Source(drops, f"{name} [{layout}]")
+        note_transposition(values, notes)
+    drops = [_links(drop, values[at], picks, sizes, files) for at, drop in enumerate(picks["drop"])]
+    digits = 0 if "drop" in files else len(str(sizes.get("drop", 1) - 1))
+    return Source(drops, f"{name} [{reading}]", declared_unit([name], notes), digits)
 
 
-def _size(shape: tuple[int, ...]) -> str:
-    return " x ".join(map(str, shape))
-
-
-def _axis_names(name: str, shape: tuple[int, ...], given: Sequence[str]) -> tuple[list[str], str]:
+def _axis_names(given: Sequence[str]) -> tuple[list[str], str]:
     """The axes by their own names, and the one that `receiver` stands for."""
     axes = [named_axis(word) for word in given]
-    if len(axes) < max(1, len(shape)):
-        found = f"--axes names {len(axes)}" if axes else "--axes is missing"
-        raise InputError(
-            f"variable {name} is {_size(shape)}, and {found}; allowed: {len(shape)} names "
-            f"in the array's order, from {', '.join(AXES)}"
-        )
     receiver = "user" if "cell" in axes else "cell"
     axes = [receiver if axis == "receiver" else axis for axis in axes]
     if len(set(axes)) < len(axes):
         raise InputError(f"--axes is {shown(','.join(given))}; allowed: each axis once")
-    if len(axes) > len(shape) > 2 and "transmitter" in axes[len(shape) :]:
-        raise InputError(
-            f"variable {name} is {_size(shape)}, and --axes names {len(axes)}; "
-            f"allowed: {len(shape)} names"
-        )
     return axes, receiver
 
 
-def _picks(sizes: dict[str, int], selection: dict[str, Sequence[str]]) -> Picks:
+def _rows_as_asked(
+    name: str, variable: Variable, row_shape: Shape, items: Sequence[str] | None
+) -> Variable:
+    """The variable with only the selected columns, and those in the shape of `--row-shape`."""
+    if not row_shape and items is None:
+        return variable
+    columns = picked("column", items, variable.shape[-1])
+    if row_shape and math.prod(row_shape) != len(columns):
+        raise InputError(
+            f"--row-shape is {dimensions(row_shape)}, and a row of {name} has {len(columns)} "
+            f"values; allowed: {math.prod(row_shape)}. If some columns are no gains, "
+            "say which are with --select column=START:END"
+        )
+    return unflattened(variable, columns, row_shape or (len(columns),))
+
+
+def _stored_axes(
+    name: str, shape: Shape, axes: Sequence[str], files: Sequence[str]
+) -> dict[int, str]:
+    """The name of each stored axis. Those of length 1 need none, and MATLAB drops last ones."""
+    longer = [at for at, length in enumerate(shape) if length != 1]
+    if axes and len(longer) <= len(axes) < len(shape):
+        for positions in (longer, range(len(axes))):
+            if len(positions) == len(axes) and set(longer) <= set(positions):
+                return dict(zip(positions, axes, strict=True))
+    too_many = len(axes) > len(shape) > 2 and "transmitter" in axes[len(shape) :]
+    if too_many or len(axes) < max(1, len(shape)):
+        found = f"--axes names {len(axes)}" if axes else "--axes is missing"
+        raise InputError(
+            f"variable {name} is {dimensions(shape)}, and {found}; allowed: {len(shape)} names "
+            f"in the array's order, from {', '.join(AXES)}"
+            + (f". The first axis is the {len(files)} files" if files else "")
+            + (f". {_FLATTENED}" if too_many else "")
+        )
+    return dict(enumerate(axes[: len(shape)]))
+
+
+def _picks(sizes: dict[str, int], selection: Selection, files: Selection) -> Picks:
     check_selected_axes(selection, list(sizes))
     cells, transmitters = sizes.get("cell"), sizes.get("transmitter", 1)
     if cells == transmitters:
+        files = {"cell": files.get("transmitter", ()), **files}
         if both := selection.get("cell") or selection.get("transmitter"):
-            selection = {"cell": both, "transmitter": both} | selection
+            selection = {"cell": both, "transmitter": both, **selection}
     elif cells and "transmitter" not in selection:
+        hint = "" if "user" in sizes else ". For a list of all users, name the axis `user`"
         raise InputError(
             f"the cell axis has length {cells} and the transmitter axis {transmitters}; allowed: "
-            "the same, so check the order of --axes. For a list of all users, name the axis `user`"
+            "the same, so check the order of --axes"
+            + (f". {_FLATTENED}" if transmitters == 1 else hint)
         )
-    return {axis: picked(axis, selection.get(axis), sizes.get(axis, 1)) for axis in AXES}
+    return {
+        axis: picked(axis, selection.get(axis), sizes.get(axis, 1), files.get(axis, ()))
+        for axis in AXES
+    }
 
 
-def _read(variable: Variable, picks: Sequence[Sequence[int]]) -> NDArray[Any]:
-    assert variable.read
-    box = tuple(slice(min(positions), max(positions) + 1) for positions in picks)
-    with library_reading("array"):
-        values = np.asarray(variable.read(box))
-    for axis, (positions, part) in enumerate(zip(picks, box, strict=True)):
-        if positions != range(part.start, part.stop):
-            values = values.take(np.array(positions) - part.start, axis)
-    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
-
-
-def _links(drop: str | None, values: NDArray[Any], picks: Picks, sizes: dict[str, int]) -> Links:
+def _links(
+    drop: int, values: NDArray[Any], picks: Picks, sizes: dict[str, int], files: Selection
+) -> Links:
     """`values` is [subchannel, cell, user, transmitter]."""
+
+    def label(axis: str, at: int, otherwise: str) -> str:
+        return files[axis][at] if axis in files else otherwise
+
     transmitters, serving = list(picks["transmitter"]), None
+    places = [(drop, cell, user) for cell in picks["cell"] for user in picks["user"]]
     if "cell" in sizes:
         if silent := set(picks["cell"]) - set(transmitters):
             raise InputError(
                 f"--select keeps cell {min(silent)} without transmitter {min(silent)}; "
                 "allowed: each cell with its own transmitter"
             )
-        serving = [transmitters.index(cell) for cell in picks["cell"] for _ in picks["user"]]
+        serving = [transmitters.index(cell) for _, cell, _ in places]
+    positions = dict(zip(("drop", "cell", "user"), np.array(places).T, strict=True))
     return Links(
-        drop,
+        label("drop", drop, str(drop)) if "drop" in sizes else None,
         values.reshape(len(values), -1, len(transmitters)),
         subchannels=list(map(str, picks["subchannel"])) if "subchannel" in sizes else None,
-        users=[f"u{user + 1}" for _ in picks["cell"] for user in picks["user"]],
-        transmitters=[f"FC{transmitter + 1}" for transmitter in transmitters],
+        users=[label("user", user, f"u{user + 1}") for _, _, user in places],
+        transmitters=[label("transmitter", at, f"FC{at + 1}") for at in transmitters],
         serving=serving,
+        origin={axis: (size, positions[axis]) for axis, size in sizes.items() if axis in positions},
     )
-
-
-def _note_transposition(values: NDArray[Any], notes: Notes) -> None:
-    """Own links stand out on the diagonal of the true cell and transmitter axes, in any unit."""
-    sample = values[: max(2, 200_000 // values[0].size)]
-    if np.iscomplexobj(sample):
-        sample = np.abs(sample)
-    ranks = np.unique(sample, return_inverse=True)[1].reshape(sample.shape) / sample.size
-    contrast = {
-        (AXES[a], AXES[b]): abs(np.diagonal(ranks, 0, a, b).mean() - ranks.mean())
-        for a, b in itertools.combinations(range(len(AXES)), 2)
-        if 1 < ranks.shape[a] == ranks.shape[b]
-    }
-    if not contrast or sample.size < 16:
-        return
-    best = max(contrast, key=lambda pair: contrast[pair])
-    if contrast[best] > max(0.15, 3 * contrast.get(("cell", "transmitter"), 1)):
-        notes["transposed"] = (
-            f"the axes look transposed: own links stand out where the axes named {best[0]} and "
-            f"{best[1]} agree, so those two are probably cell and transmitter. Check --axes."
-        )

@@ -1,13 +1,15 @@
 """From one drop's links, and what the file does not say, to an instance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from femtoopt.files.importing.axes import picked
+from femtoopt.files.importing.facts import user_facts
 from femtoopt.files.importing.links import Links, Notes, listing
-from femtoopt.files.importing.units import linear_gains
+from femtoopt.files.importing.settings import Settings
+from femtoopt.files.importing.units import linear_gains, thermal_noise_mw
 from femtoopt.files.text import shown
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import InputError, TooLargeError
@@ -17,31 +19,13 @@ from femtoopt.network.limits import MAX_USERS, check_size
 FEMTOCELL_POWER_MW = 100.0
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What an instance needs beside gains. Each list has one value, or one a transmitter."""
-
-    unit: str
-    missing: float | None
-    subchannels: int | None
-    serving: Sequence[str]
-    max_power_mw: Sequence[float]
-    total_power_mw: Sequence[float]
-    noise_mw: float
-    interference_mw: float
-    idle_power_mw: float
-    bandwidth_hz: float
-    rate_kbps: float | None
-    snr_gap: float
-    levels: int
-
-
 def assemble(
     links: Links, settings: Settings, name: str, description: str, notes: Notes
 ) -> Instance:
     """The instance of one drop. Transmitters that serve nobody are no cells of it."""
     links = _without_padding(links, settings, notes)
-    gain = linear_gains(links, settings.unit, settings.missing)
+    gain = linear_gains(links, settings.unit, settings.missing, notes)
+    _note_links(links, settings, notes)
     serving = _serving(links, gain, settings.serving, notes)
     cells, counts = np.unique(serving, return_counts=True)
     subchannels = _subchannels(links, settings.subchannels)
@@ -51,17 +35,18 @@ def assemble(
     # [cell, user]: positions in the list of all users. Instance ignores what pads a short cell.
     user = np.array([np.resize(own, counts.max()) for own in members])
     gain = np.broadcast_to(gain, (subchannels, *gain.shape[1:]))
-    outside_mw = settings.interference_mw + _idle_mw(links, gain, cells, settings, notes)
-    caps_mw = settings.max_power_mw or [FEMTOCELL_POWER_MW / subchannels]
-    budgets_mw = settings.total_power_mw or [np.inf]
+    facts = _with_defaults(user_facts(links, settings.facts, notes), links, settings, notes)
+    outside_mw = facts["interference_mw"] + _idle_mw(links, gain, cells, settings, notes)
+    budgets_mw = _each("--total-power", settings.total_power_mw or [np.inf], links)
     return Instance.from_arrays(
         gain[:, :, cells][:, user],
-        max_power_mw=_each("--max-power", caps_mw, links)[cells],
-        total_power_mw=_each("--total-power", budgets_mw, links)[cells],
-        noise_mw=settings.noise_mw,
+        max_power_mw=_caps_mw(links, settings, subchannels, notes)[cells],
+        total_power_mw=budgets_mw[cells],
+        noise_mw=facts["noise_mw"][..., user],
         interference_mw=outside_mw[:, user],
-        rate_kbps=_demands_kbps(links, settings.rate_kbps, notes)[user],
-        voice=False if links.voice is None else links.voice[user],
+        rate_kbps=facts["rate_kbps"][user],
+        voice=facts["service"][user],
+        user_weight=facts["weight"][user],
         bandwidth_hz=settings.bandwidth_hz,
         snr_gap=settings.snr_gap,
         power_levels=settings.levels,
@@ -85,10 +70,28 @@ def _without_padding(links: Links, settings: Settings, notes: Notes) -> Links:
         values=links.values[:, keep],
         users=[links.users[user] for user in keep],
         serving=links.serving and [links.serving[user] for user in keep],
-        rate_kbps=None if links.rate_kbps is None else links.rate_kbps[keep],
-        voice=None if links.voice is None else links.voice[keep],
+        facts={fact: values[..., keep] for fact, values in links.facts.items()},
+        origin={axis: (size, places[keep]) for axis, (size, places) in links.origin.items()},
         unheard=None if links.unheard is None else links.unheard[keep],
     )
+
+
+def _note_links(links: Links, settings: Settings, notes: Notes) -> None:
+    """Say what became of links without a row, and in which order lists were applied."""
+    if links.unheard is not None and links.unheard.any():
+        pairs = np.argwhere(links.unheard)[:3].tolist()
+        some = ", ".join(f"{links.transmitters[t]} to {links.users[j]}" for j, t in pairs)
+        notes["unlisted"] = (
+            f"{links.unheard.sum()} of {links.unheard.size} links have no row, so "
+            f"{'no gain' if settings.missing is None else 'that of --missing'}, such as {some}."
+        )
+    lists = [settings.serving, settings.max_power_mw, settings.total_power_mw]
+    lengths = [*map(len, lists), *map(np.size, settings.facts.values())]
+    if links.reordered and max(lengths) > 1:
+        notes["order"] = (
+            f"lists of values follow the users {listing(links.users)} and the transmitters "
+            f"{listing(links.transmitters)}, which is not the order of the rows."
+        )
 
 
 def _serving(links: Links, gain: Floats, told: Sequence[str], notes: Notes) -> Ints:
@@ -98,17 +101,13 @@ def _serving(links: Links, gain: Floats, told: Sequence[str], notes: Notes) -> I
             raise InputError(
                 f"--serving has {len(told)} entries; allowed: one a user, so {len(links.users)}"
             )
+        if links.serving is not None:
+            notes["serving"] = "--serving replaces the cells that the file gives its users."
         return np.array([_transmitter(links.transmitters, name) for name in told])
     if links.serving is not None:
         return np.array(links.serving)
     if len(links.transmitters) > 1:
         notes["serving"] = "each user joins the transmitter with its highest mean gain."
-    if len(links.transmitters) > len(links.users):
-        notes.setdefault(
-            "transposed",
-            f"the axes look transposed: there are {len(links.transmitters)} transmitters and only "
-            f"{len(links.users)} users.",
-        )
     strongest: Ints = gain.mean(axis=0).argmax(axis=1)
     return strongest
 
@@ -148,6 +147,11 @@ def _idle_mw(links: Links, gain: Floats, cells: Ints, settings: Settings, notes:
         notes.setdefault(
             "idle", f"silent, serving nobody: {names}. With --idle-power they interfere."
         )
+    if settings.idle_power_mw and not idle.size:
+        drop = "" if links.drop is None else f" in drop {links.drop}"
+        notes.setdefault(
+            "idle", f"--idle-power has no effect{drop}, since every transmitter serves a user."
+        )
     heard_mw: Floats = settings.idle_power_mw * gain[:, :, idle].sum(axis=2)
     return heard_mw
 
@@ -161,13 +165,31 @@ def _each(flag: str, values: Sequence[float], links: Links) -> Floats:
     return np.broadcast_to(np.array(values, float), count)
 
 
-def _demands_kbps(links: Links, given: float | None, notes: Notes) -> Floats:
-    if given is None and links.rate_kbps is not None:
-        return links.rate_kbps
-    if given is None:
+def _caps_mw(links: Links, settings: Settings, subchannels: int, notes: Notes) -> Floats:
+    """[transmitter]: the cap as given, or one that leaves the whole budget within reach."""
+    if settings.max_power_mw:
+        return _each("--max-power", settings.max_power_mw, links)
+    if settings.total_power_mw:
+        notes["cap"] = "no --max-power, so the budget is also the cap on one subchannel." + (
+            " A grid of few levels then powers few subchannels: give --max-power or more "
+            "--levels, or solve with --continuous."
+            if subchannels > 1
+            else ""
+        )
+        return _each("--total-power", settings.total_power_mw, links)
+    notes["cap"] = f"no --max-power, so {FEMTOCELL_POWER_MW:g} mW is split over the subchannels."
+    return _each("--max-power", [FEMTOCELL_POWER_MW / subchannels], links)
+
+
+def _with_defaults(
+    facts: dict[str, Floats], links: Links, settings: Settings, notes: Notes
+) -> dict[str, Floats]:
+    if "noise_mw" not in facts:
+        notes["noise"] = "no --noise, so it is thermal: -174 dBm/Hz and a noise figure of 9 dB."
+    if "rate_kbps" not in facts:
         notes["demands"] = (
             "no --rate-kbps, so no user has a demand, and only --objective sum-rate says anything."
         )
-    elif links.rate_kbps is not None:
-        notes["demands"] = "--rate-kbps replaces the table's own demands."
-    return np.full(len(links.users), given or 0.0)
+    defaults = {"rate_kbps": 0.0, "service": 0.0, "weight": 1.0, "interference_mw": 0.0}
+    defaults["noise_mw"] = thermal_noise_mw(settings.bandwidth_hz)
+    return {fact: np.full(len(links.users), value) for fact, value in defaults.items()} | facts

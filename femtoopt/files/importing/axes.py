@@ -55,7 +55,7 @@ def parse_selection(given: str | Iterable[str] | None, receiver: str) -> Selecti
     for word in words(given):
         name, equals, item = (part.strip() for part in word.rpartition("="))
         if equals:
-            axis = named_axis(name)
+            axis = "column" if squeezed(name) in ("column", "columns") else named_axis(name)
             items = selection.setdefault(receiver if axis == "receiver" else axis, [])
         if items is None or not item:
             raise InputError(
@@ -79,7 +79,7 @@ def picked(
 
     Where the entries' names are numbers, a number is a name and never a position.
     """
-    if items is None or list(items) == ["all"]:
+    if items is None or (len(items) == 1 and _means_all(items[0], names)):
         return range(size)
     position_of = {name.casefold(): position for position, name in enumerate(names)}
     numbered = any(map(_POSITION.fullmatch, names))
@@ -107,3 +107,15 @@ def picked(
     if len(set(positions)) < len(positions):
         raise InputError(f"--select {axis}={','.join(items)} picks an entry twice; allowed: once")
     return positions
+
+
+def _means_all(item: str, names: Sequence[str]) -> bool:
+    return item == "all" or (item.casefold() == "all" and "all" not in map(str.casefold, names))
+
+
+def row_lengths(given: str | Sequence[int] | None) -> tuple[int, ...]:
+    """The lengths in `2x3`, `2,3` or a list."""
+    lengths = [part.strip() for word in words(given) for part in re.split("[xX]", word)]
+    if len(lengths) > len(AXES) or not all(re.fullmatch(r"[1-9][0-9]{0,8}", n) for n in lengths):
+        raise InputError(f"--row-shape is {shown(given)}; allowed: the axes' lengths, such as 4x4")
+    return tuple(map(int, lengths))

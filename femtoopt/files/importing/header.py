@@ -1,29 +1,24 @@
-"""Where a table starts and ends, and what each column holds."""
+"""Where a table starts and ends, and which heading belongs to which column."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from femtoopt.files.importing.axes import AXES, axis_of, named_axis, squeezed
+from femtoopt.files.importing.axes import axis_of
 from femtoopt.files.importing.links import Notes, listing
-from femtoopt.files.importing.numerals import Entry, is_numeral, label_of
+from femtoopt.files.importing.numerals import (
+    Entry,
+    decimal_mark,
+    is_numeral,
+    label_of,
+    parse_number,
+)
 from femtoopt.files.importing.sheets import Row
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network.errors import InputError
 
 _SEARCHED_ROWS = 50
-_USER_FACTS = {
-    "rate_kbps": ("ratekbps", "demandkbps", "rate", "demand"),
-    "service": ("service",),
-}
-_NOT_GAINS = re.compile(
-    r"(pos|position)?[xyz]m?|lat|latitude|lon|long|longitude|floor|room|heightm?|dist(ance)?(m|km)?"
-    r"|notes?|comments?|remarks?|date|time|timestamp|unnamed\d+|"
-)
-_GAINS = re.compile(
-    r"(channel|path|power)?(gain|loss|pl|value|level|amplitude|h|g)?(db|lin|linear)?", re.ASCII
-)
 
 
 @dataclass
@@ -32,35 +27,53 @@ class Table:
 
     names: list[str]
     rows: list[Row]
+    file: str = ""
+    """For messages, where there are several."""
+
+    def line(self, row: Row) -> str:
+        return f"{row.line} of {self.file}" if self.file else str(row.line)
+
+    def where(self, row: Row, at: int) -> str:
+        """One entry and its place, for a message."""
+        heading, entry = self.names[at], row.entries[at]
+        column = shown(heading) if heading else at + 1
+        return (
+            f"line {self.line(row)}, column {column} is {'empty' if entry == '' else shown(entry)}"
+        )
+
+    def number(self, row: Row, at: int, mark: str) -> float | complex:
+        if (value := parse_number(row.entries[at], mark)) is None:
+            raise InputError(
+                f"{self.where(row, at)}; allowed: a number, with {mark!r} as the decimal mark"
+            )
+        return value
+
+    def decimal_mark(self, columns: Sequence[int], given: str | None, notes: Notes) -> str:
+        """The mark of these columns of numbers, in which a row too short is also noted."""
+        for row in self.rows:
+            if row.spaced and any(row.entries[at] == "" for at in columns):
+                notes.setdefault(
+                    "holes",
+                    f"line {self.line(row)} is short, and spaces do not show which entry is "
+                    "missing. Write NaN in its place, and put headings with spaces in quotes.",
+                )
+        return given or decimal_mark((r.line, r.entries[at]) for r in self.rows for at in columns)
 
 
-@dataclass
-class Columns:
-    """Positions of a table's columns."""
+def find_table(rows: list[Row], flattened: bool, notes: Notes) -> Table:
+    """The header and the rows of data, without titles, comments, margins and footnotes.
 
-    role: dict[str, int] = field(default_factory=dict)
-    """Of the axes, `rate_kbps` and `service`."""
-    gains: list[int] = field(default_factory=list)
-    across: str | None = None
-    """What several `gains` are: `transmitter`, `subchannel`, or the two parts of a `complex`."""
-
-
-def find_table(rows: list[Row], notes: Notes) -> Table:
-    """The header and the rows of data, without titles, comments, margins and footnotes."""
+    In a table of `flattened` matrices, a first row of 1, 2, 3, ... is data.
+    """
     rows = _without_margin(rows)
     start = _header_position(rows)
-    header = None if start is None else rows[start]
-    body = [row for row in rows[0 if start is None else start + 1 :] if not _is_comment(row)]
-    names = [label_of(entry) for entry in _uncommented(header.entries)] if header else []
-    body = [row for row in body if not header or row.entries != header.entries]
-    filled = [at for at, row in enumerate(body) if _count(row) > 1 or is_numeral(row.entries[-1])]
-    if not filled:
-        raise InputError("there are no rows of gains; allowed: a table with numbers")
-    first = 0 if header else filled[0]
-    skipped = rows[: start or 0] + body[:first] + body[filled[-1] + 1 :]
-    if lines := [row.line for row in skipped if not _is_comment(row)]:
-        notes["skipped"] = f"left out as titles or footnotes: line {listing(lines)}."
-    body = body[first : filled[-1] + 1]
+    if start is not None and all(map(is_numeral, rows[start].entries)):
+        if start == len(rows) - 1 or (flattened and label_of(rows[start].entries[0]) == "1"):
+            start = None
+        else:
+            notes["numbered"] = f"line {rows[start].line} counts up, so it is read as headings."
+    body = _body(rows, start, notes)
+    names = [] if start is None else _names(rows[start], body, notes)
     width = len(names) or max(len(row.entries) for row in body)
     for row in body:
         if len(row.entries) > width:
@@ -72,35 +85,63 @@ def find_table(rows: list[Row], notes: Notes) -> Table:
     return Table(names or [""] * width, body)
 
 
-def find_columns(table: Table, variable: str | None, axes: Sequence[str], notes: Notes) -> Columns:
-    """Each column's part. `axes` has entries AXIS=COLUMN for headings that are not known."""
-    columns = Columns(_roles(table.names, axes))
-    rest = [at for at in range(len(table.names)) if at not in columns.role.values()]
-    if "user" not in columns.role and rest[:1] == [0] and _holds_names(table):
-        columns.role["user"] = rest.pop(0)
-    gains = [at for at in rest if not _NOT_GAINS.fullmatch(squeezed(table.names[at]))]
-    if variable is not None:
-        columns.gains = [_position(table.names, variable)]
-    elif "transmitter" in columns.role:
-        columns.gains, columns.across = _long_gains(table.names, gains, columns.role)
-    else:
-        columns.gains, columns.across = gains, "transmitter"
-    if not columns.gains:
-        raise InputError(f"the columns are {listing(table.names)}; allowed: also some with gains")
-    _check_layout(table, columns)
-    unused = [at for at in rest if at not in columns.gains]
-    if filled := [at for at in unused if any(row.entries[at] != "" for row in table.rows)]:
-        headings = [shown(table.names[at]) if table.names[at] else at + 1 for at in filled]
-        notes["columns"] = f"left out: column {listing(headings)}."
-    return columns
+def counts_up(entries: Sequence[Entry]) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    labels = [label_of(entry) for entry in entries]
+    return any(labels == [str(n + first) for n in range(len(labels))] for first in (0, 1))
 
 
-def declared_unit(names: Sequence[str]) -> str | None:
-    """The unit that all of these headings state, as in `gain_db` or `path loss (dB)`."""
-    if not all(re.search(r"(?:^|[\W_]|gain|loss|pl)db\W*$", name.casefold()) for name in names):
-        return None
-    losses = all(re.search(r"loss|^pl|attenuation", name.casefold()) for name in names)
-    return "loss-db" if losses else "db"
+def _body(rows: list[Row], start: int | None, notes: Notes) -> list[Row]:
+    header = None if start is None else rows[start].entries
+    after = [row for row in rows[0 if start is None else start + 1 :] if row.entries != header]
+    body = [row for row in after if not _is_comment(row)]
+    filled = [at for at, row in enumerate(body) if _count(row) > 1 or is_numeral(row.entries[-1])]
+    if not filled:
+        raise InputError("there are no rows of gains; allowed: a table with numbers")
+    first = 0 if header else filled[0]
+    skipped = rows[: start or 0] + body[:first] + body[filled[-1] + 1 :]
+    if lines := [row.line for row in skipped if not _is_comment(row)]:
+        notes["skipped"] = f"left out as titles or footnotes: line {listing(lines)}."
+    width = len(body[filled[0]].entries)
+    like_data = (row for row in after if len(row.entries) >= width and is_numeral(row.entries[-1]))
+    if lines := [row.line for row in like_data if _is_comment(row)]:
+        notes["comments"] = f"left out as comments, starting with # or %: line {listing(lines)}."
+    return body[first : filled[-1] + 1]
+
+
+def _names(header: Row, body: list[Row], notes: Notes) -> list[str]:
+    """The heading of each column. NumPy writes them as a comment, and `#` may head row numbers."""
+    first, *rest = names = [label_of(entry) for entry in header.entries]
+    if first not in ("#", "%"):
+        names = [first.lstrip("#% "), *rest]
+    elif header.spaced:
+        names = names if min(len(row.entries) for row in body) > len(rest) else rest
+    elif body[0].width < header.width and not any(map(axis_of, rest)):
+        fits = max(len(row.entries) for row in body) <= sum(map(bool, rest))
+        names = rest if fits else names
+    return _unpadded(names, body, notes)
+
+
+def _unpadded(names: list[str], body: list[Row], notes: Notes) -> list[str]:
+    """Tabs that only align the text leave numbers under no heading, and headings over nothing."""
+    gaps = [at for at, name in enumerate(names) if at and not name]
+    shifted = [r for r in body if any(is_numeral(e) for at in gaps for e in r.entries[at : at + 1])]
+    if not shifted:
+        return names
+    packed = [name for at, name in enumerate(names) if name or not at]
+    longest = max(len(row.entries) for row in body)
+    if all(_count(row) == len(packed) for row in body):
+        for row in body:
+            row.entries[:] = [entry for entry in row.entries if entry != ""]
+    elif longest >= len(names):
+        return names
+    elif longest != len(packed):
+        raise InputError(
+            f"line {shifted[0].line} has a number under no heading, and no row reaches the heading "
+            f"{shown(names[-1])}; allowed: one heading over each column, with one delimiter between"
+        )
+    notes["padded"] = f"the headings are padded, so the columns are read as {listing(packed)}."
+    return packed
 
 
 def _count(row: Row) -> int:
@@ -112,14 +153,6 @@ def _is_comment(row: Row) -> bool:
     return bool(re.match(r"[#%](?!\d)", str(row.entries[0])))
 
 
-def _uncommented(entries: list[Entry]) -> list[Entry]:
-    """NumPy writes a header as a comment."""
-    first, *rest = entries
-    if first in ("#", "%") and not any(axis_of(str(entry)) for entry in rest):
-        return rest
-    return [first.lstrip("#% ") if isinstance(first, str) else first, *rest]
-
-
 def _without_margin(rows: list[Row]) -> list[Row]:
     starts = (
         next(at for at, entry in enumerate(row.entries) if entry != "")
@@ -129,7 +162,7 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     margin = min(starts, default=0)
     if not margin:
         return rows
-    return [Row(row.line, row.entries[margin:] or row.entries[-1:]) for row in rows]
+    return [row._replace(entries=row.entries[margin:] or row.entries[-1:]) for row in rows]
 
 
 def _header_position(rows: list[Row]) -> int | None:
@@ -144,94 +177,10 @@ def _header_position(rows: list[Row]) -> int | None:
     before = None
     for at in wide:
         entries = top[at].entries
-        if len(entries) > 2 and _counts_up(entries if is_numeral(entries[0]) else entries[1:]):
+        counting = counts_up(entries if is_numeral(entries[0]) else entries[1:])
+        if len(entries) > 2 and counting and (before is None or not is_numeral(entries[0])):
             return at
         if any(map(is_numeral, entries[1:])) and not _is_comment(top[at]):
             break
         before = at if len(entries) >= width else before
     return before
-
-
-def _counts_up(entries: Sequence[Entry]) -> bool:
-    labels = [label_of(entry) for entry in entries]
-    return any(labels == [str(n + first) for n in range(len(labels))] for first in (0, 1))
-
-
-def _position(names: Sequence[str], heading: str) -> int:
-    for at, name in enumerate(names):
-        if name.casefold() == heading.strip().casefold():
-            return at
-    raise unknown_name("column", heading, filter(None, names))
-
-
-def _roles(names: Sequence[str], axes: Sequence[str]) -> dict[str, int]:
-    told = {}
-    for word in axes:
-        axis, equals, heading = word.partition("=")
-        if not equals:
-            raise InputError(
-                f"--axes has {shown(word)}, and the table has headings; allowed: AXIS=COLUMN, "
-                f"for columns not named after one of {', '.join(AXES)}"
-            )
-        told[named_axis(axis)] = _position(names, heading)
-    role = dict(told)
-    for at, name in enumerate(names):
-        facts = (fact for fact, spellings in _USER_FACTS.items() if squeezed(name) in spellings)
-        found = axis_of(name) or next(facts, None)
-        if not found or found in told or at in told.values():
-            continue
-        if role.setdefault(found, at) != at:
-            raise InputError(
-                f"the columns {shown(names[role[found]])} and {shown(name)} both name the "
-                f"{found}; allowed: one, so remove one or give --axes {found}=COLUMN"
-            )
-    if "receiver" in role:
-        role.setdefault("cell" if "user" in role else "user", role.pop("receiver"))
-    return role
-
-
-def _holds_names(table: Table) -> bool:
-    """Whether the first column, under a heading that is not known, names the users."""
-    entries = [row.entries[0] for row in table.rows]
-    if squeezed(table.names[0]) in ("name", "id", "index", "no", "nr", "number"):
-        return True
-    if not table.names[0]:
-        return any(entry != "" for entry in entries)
-    named = sum(entry != "" and not is_numeral(entry) for entry in entries)
-    return 2 * named > len(entries) or (len(entries) > 2 and _counts_up(entries))
-
-
-def _long_gains(
-    names: Sequence[str], rest: list[int], role: dict[str, int]
-) -> tuple[list[int], str | None]:
-    at_of = {squeezed(names[at]): at for at in rest}
-    for real, imaginary in (("re", "im"), ("real", "imag"), ("real", "imaginary")):
-        if real in at_of and imaginary in at_of:
-            return [at_of[real], at_of[imaginary]], "complex"
-    numbered = {re.sub(r"\d+", "0", name) for name in at_of}
-    if len(rest) > 1 and len(numbered) == 1 and "subchannel" not in role:
-        return rest, "subchannel"
-    likely = rest if len(rest) < 2 else [at for at in rest if _GAINS.fullmatch(squeezed(names[at]))]
-    if len(rest) > 1 and len(likely) != 1:
-        candidates = listing([shown(names[at]) for at in rest])
-        raise InputError(f"choose the column of gains with --variable, from {candidates}")
-    return likely, None
-
-
-def _check_layout(table: Table, columns: Columns) -> None:
-    headings = [table.names[at] for at in columns.gains]
-    lone_gain = len(headings) == 1 and _GAINS.fullmatch(squeezed(headings[0]))
-    if "transmitter" not in columns.role and "cell" in columns.role and lone_gain:
-        cell = table.names[columns.role["cell"]]
-        raise InputError(
-            "no column names the transmitter; allowed: one headed `transmitter`, or give "
-            f"--axes transmitter={cell} if that is the cell that each gain comes from"
-        )
-    if "transmitter" in columns.role and not {"user", "cell"} & columns.role.keys():
-        raise InputError(
-            "no column names the user; allowed: one headed `user`, or give --axes user=COLUMN. "
-            "A wide table has a row a user and a column a transmitter"
-        )
-    heading, count = Counter(map(str.casefold, headings)).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{count} columns are headed {shown(heading)}; allowed: one")

@@ -1,33 +1,32 @@
-"""The way from a file of gains to instances."""
+"""The way from files of gains to instances."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from femtoopt.files.folders import save_instances
-from femtoopt.files.importing.arrays import array_source, choose_variable, scalar
-from femtoopt.files.importing.assembly import FEMTOCELL_POWER_MW, Settings, assemble
-from femtoopt.files.importing.axes import words
-from femtoopt.files.importing.containers import file_kind
+from femtoopt.files.importing.assembly import assemble
+from femtoopt.files.importing.axes import row_lengths, words
 from femtoopt.files.importing.doubts import note_doubts, own_snr_db
-from femtoopt.files.importing.header import find_table
-from femtoopt.files.importing.links import Notes, Source, check_values
-from femtoopt.files.importing.sheets import text_rows, worksheet_rows
-from femtoopt.files.importing.tables import table_source
-from femtoopt.files.importing.units import GAIN_UNITS, power_mw, thermal_noise_mw
-from femtoopt.files.importing.workspace import open_workspace
-from femtoopt.files.text import open_input, shown
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.files.importing.links import Notes, Source, check_values, listing
+from femtoopt.files.importing.settings import (
+    Power,
+    Quantities,
+    Settings,
+    gain_unit,
+    missing_value,
+    name_in,
+    subchannel_hz,
+)
+from femtoopt.files.importing.sources import Reading
+from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
-from femtoopt.network.limits import LARGEST, SMALLEST
 
-DEFAULT_BANDWIDTH_HZ = 180e3
-
-Power = float | str
 Words = str | Sequence[str] | None
 
 
@@ -41,6 +40,8 @@ class Imported:
     snr_db: tuple[float, float, float] | None
     """The least, median and greatest of users' own links at the cap."""
     warnings: tuple[str, ...]
+    unused: tuple[str, ...] = ()
+    """The variables of an array file that were not read."""
 
     @property
     def instance(self) -> Instance:
@@ -67,148 +68,97 @@ class Imported:
             "cells": dict(zip(first.cell_names, map(list, first.user_names), strict=True)),
             "snr_db": snr_db,
             "warnings": list(self.warnings),
+            "unused": list(self.unused),
         }
 
 
 def import_gains(
-    path: str | Path,
+    path: str | Path | Sequence[str | Path],
     *,
     variable: str | None = None,
     axes: Words = None,
     select: Words = None,
+    row_shape: str | Sequence[int] | None = None,
     unit: str | None = None,
     max_power: Power | Sequence[Power] | None = None,
     total_power: Power | Sequence[Power] | None = None,
     noise: Power | None = None,
-    interference: Power = 0.0,
+    interference: Power | None = None,
     idle_power: Power = 0.0,
     bandwidth_hz: float | None = None,
-    rate_kbps: float | None = None,
+    rate_kbps: ArrayLike | None = None,
+    weight: ArrayLike | None = None,
     snr_gap: float = 1.0,
     levels: int = 4,
     subchannels: int | None = None,
     serving: Words = None,
-    missing: float | None = None,
+    missing: float | str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     name: str | None = None,
 ) -> Imported:
-    """Make instances from the gains in a .mat, .npy, .npz, HDF5, CSV or xlsx file.
+    """Make instances from the gains in .mat, .npy, .npz, HDF5, CSV or xlsx files.
 
     The keywords are the options of `femtoopt import`. A power is a number of mW, or text such as
-    `"20 dBm"`. Whatever had to be assumed is logged, and listed in the result's `warnings`.
+    `"20 dBm"` or `"-169 dBm/Hz"`. `rate_kbps` and `weight` are one number, one per user, or the
+    name of a variable or column. Whatever had to be assumed is logged, and listed in `warnings`.
     """
     notes: Notes = {}
-    reading = _Reading(variable, words(axes), words(select), sheet, encoding, decimal)
-    with open_input(path) as file, reading.of(file, Path(path), notes) as (source, lookup):
-        to_mw = partial(power_mw, variable=lookup)
-        bandwidth_hz = _bandwidth_hz(bandwidth_hz, notes)
-        _note_assumed_powers(noise, max_power, notes)
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
+    per_user = {"rate_kbps": rate_kbps, "weight": weight}
+    named = {fact: word for fact, given in per_user.items() if (word := name_in(given))}
+    layout = words(axes), words(select), row_lengths(row_shape)
+    with Reading(variable, *layout, sheet, encoding, decimal, named).of(paths, notes) as contents:
+        bandwidth_hz = subchannel_hz(bandwidth_hz, notes)
+        unit = gain_unit(unit, contents.source.unit, notes)
+        read = Quantities(contents.lookup if contents.workspace else None, bandwidth_hz, notes)
         settings = Settings(
-            unit=_unit(unit, source.unit, notes),
-            missing=missing,
+            unit=unit,
+            missing=missing_value(missing, unit),
             subchannels=subchannels,
             serving=words(serving),
-            max_power_mw=[to_mw("--max-power", power) for power in _powers(max_power)],
-            total_power_mw=[to_mw("--total-power", power) for power in _powers(total_power)],
-            noise_mw=thermal_noise_mw(bandwidth_hz) if noise is None else to_mw("--noise", noise),
-            interference_mw=to_mw("--interference", interference),
-            idle_power_mw=to_mw("--idle-power", idle_power),
+            max_power_mw=read.powers("--max-power", max_power),
+            total_power_mw=read.powers("--total-power", total_power),
+            facts=read.facts(**per_user, noise_mw=noise, interference_mw=interference),
+            idle_power_mw=read.power("--idle-power", idle_power),
             bandwidth_hz=bandwidth_hz,
-            rate_kbps=rate_kbps,
             snr_gap=snr_gap,
             levels=levels,
         )
-        instances = tuple(_instances(source, settings, Path(path), name, notes))
-    note_doubts(instances, settings.unit, notes)
-    for warning in notes.values():
-        logging.getLogger("femtoopt").warning("%s", warning)
-    return Imported(
-        instances, source.reading, settings.unit, own_snr_db(instances), (*notes.values(),)
-    )
-
-
-@dataclass(frozen=True)
-class _Reading:
-    """The options that say where in a file the gains are."""
-
-    variable: str | None
-    axes: list[str]
-    select: list[str]
-    sheet: str | None
-    encoding: str | None
-    decimal: str | None
-
-    @contextmanager
-    def of(
-        self, file: BinaryIO, path: Path, notes: Notes
-    ) -> Iterator[tuple[Source, Callable[[str], float] | None]]:
-        """The file's gains, and for an array file a way to look up its single numbers."""
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is {shown(self.decimal)}; allowed: '.' or ','")
-        kind = file_kind(file, path.suffix.lower())
-        if kind in ("text", "xlsx"):
-            text = kind == "text"
-            rows = text_rows(file, self.encoding) if text else worksheet_rows(file, self.sheet)
-            options = self.variable, self.axes, self.select, self.decimal
-            yield table_source(find_table(rows, notes), *options, notes), None
-            return
-        with open_workspace(file, kind) as workspace:
-            name = choose_variable(workspace, self.variable)
-            stored = len(workspace[name].shape)
-            if len(self.axes) > stored and not kind.startswith("mat"):
-                raise InputError(f"--axes names {len(self.axes)}; allowed: the array's {stored}")
-            source = array_source(name, workspace[name], self.axes, self.select, notes)
-            yield source, partial(scalar, workspace)
+        instances = tuple(_instances(contents.source, settings, paths, name, notes))
+    return _imported(instances, contents.source.reading, unit, contents.unused, notes)
 
 
 def _instances(
-    source: Source, settings: Settings, path: Path, name: str | None, notes: Notes
+    source: Source, settings: Settings, paths: Sequence[Path], name: str | None, notes: Notes
 ) -> Iterator[Instance]:
     several, gains = len(source.drops) > 1, 0
-    digits = max(len(links.drop or "") for links in source.drops)
     for links in source.drops:
-        title, origin = name or path.stem, f"Imported from {path.name}"
-        if links.drop is not None:
+        own = [path for path in paths if path.stem == links.drop] if paths[1:] else []
+        title = name or "-".join(path.stem for path in (own or paths)[:3])
+        origin = f"Imported from {listing([path.name for path in own or paths])}"
+        if own and name and several:
+            title += f"-{links.drop}"
+        elif links.drop is not None and not own:
             origin += f", drop {links.drop}"
             if several or not name:
-                title += f"-drop{links.drop.zfill(digits) if links.drop.isdigit() else links.drop}"
+                title += f"-drop{links.drop.zfill(source.drop_digits * links.drop.isdigit())}"
         instance = assemble(links, settings, title, f"{origin}.", notes)
         gains += instance.gain.size
         check_values("the set of instances", gains, "pick fewer drops with --select")
         yield instance
 
 
-def _powers(given: Power | Sequence[Power] | None) -> list[str]:
-    if given is None or isinstance(given, Iterable):
-        return words(given)
-    return [str(given)]
-
-
-def _unit(given: str | None, declared: str | None, notes: Notes) -> str:
-    if given is None:
-        return declared or "linear"
-    if (unit := given.lower()) not in GAIN_UNITS:
-        raise unknown_name("unit", given, GAIN_UNITS)
-    if declared not in (None, unit):
-        notes["heading"] = f"--unit is {unit}, although the table's heading says {declared}."
-    return unit
-
-
-def _bandwidth_hz(given: float | None, notes: Notes) -> float:
-    if given is None:
-        notes["bandwidth"] = f"no --bandwidth-hz, so a subchannel has {DEFAULT_BANDWIDTH_HZ:g} Hz."
-        return DEFAULT_BANDWIDTH_HZ
-    if not SMALLEST <= given <= LARGEST:
-        raise InputError(f"--bandwidth-hz is {given!r}; allowed: {SMALLEST:g} to {LARGEST:g}")
-    return given
-
-
-def _note_assumed_powers(noise: object, max_power: object, notes: Notes) -> None:
-    if noise is None:
-        notes["noise"] = "no --noise, so it is thermal: -174 dBm/Hz and a noise figure of 9 dB."
-    if max_power is None:
-        notes["cap"] = (
-            f"no --max-power, so {FEMTOCELL_POWER_MW:g} mW is split over the subchannels."
+def _imported(
+    instances: tuple[Instance, ...], reading: str, unit: str, unused: list[str], notes: Notes
+) -> Imported:
+    if unused and notes.keys() & {"noise", "cap", "bandwidth", "demands"}:
+        notes["unused"] = (
+            f"defaults were taken, and these variables were not read: {listing(unused, 40)}. "
+            "A power, --rate-kbps and --weight may each be the name of one."
         )
+    note_doubts(instances, unit, notes)
+    for warning in notes.values():
+        logging.getLogger("femtoopt").warning("%s", warning)
+    return Imported(instances, reading, unit, own_snr_db(instances), (*notes.values(),), (*unused,))

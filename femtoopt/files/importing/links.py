@@ -1,12 +1,12 @@
 """One drop's gains as a file gives them, before units and cells are settled."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
 
-from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network.arrays import Bools, Floats, Ints
 from femtoopt.network.errors import TooLargeError
 
 MAX_VALUES = 50_000_000
@@ -29,12 +29,14 @@ class Links:
     transmitters: Sequence[str]
     serving: Sequence[int] | None = None
     """[user]: its transmitter, where the file tells."""
-    rate_kbps: Floats | None = None
-    """[user]"""
-    voice: Bools | None = None
-    """[user]"""
+    facts: Mapping[str, Floats] = field(default_factory=dict)
+    """What a table says about its users, who are on the last axis of each."""
     unheard: Bools | None = None
     """[user, transmitter]: links that a long table leaves out, which have no gain."""
+    origin: Mapping[str, tuple[int, Ints]] = field(default_factory=dict)
+    """For an array's axes drop, cell and user in its order: the length, and each user's place."""
+    reordered: bool = False
+    """Whether users or transmitters come in another order than in the table."""
 
     def place(self, subchannel: int, user: int, transmitter: int) -> str:
         """One value's place, for a message."""
@@ -56,6 +58,8 @@ class Source:
     """How the file was understood, in words."""
     unit: str | None = None
     """The unit that the file itself declares."""
+    drop_digits: int = 0
+    """Of the file's longest drop number, so that a drop has one name in any selection."""
 
 
 def check_values(what: str, count: int, remedy: str) -> None:

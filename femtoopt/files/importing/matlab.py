@@ -1,4 +1,4 @@
-"""The numeric arrays of a MATLAB file of versions 5 to 7.
+"""The numeric arrays and cell arrays of a MATLAB file of versions 5 to 7.
 
 SciPy's reader crashes the process on some damaged files, and allocates whatever a file declares.
 """
@@ -14,7 +14,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from femtoopt.files.importing.variables import Box, Variable, check_whole_read
+from femtoopt.files.importing.links import MAX_DROPS
+from femtoopt.files.importing.variables import Box, Shape, Variable, cell_array, check_whole_read
 from femtoopt.network.errors import TooLargeError
 
 _HEADER_BYTES = 128
@@ -27,6 +28,9 @@ _OTHER_CLASSES = {1: "cell", 2: "struct", 3: "object", 4: "char", 5: "sparse", 1
 _NUMERIC_CLASSES = range(6, 16)
 _OPAQUE_CLASS = 17
 
+Content = Callable[[bool], memoryview]
+"""Gives all the elements of a variable, or for False only the first of them."""
+
 
 def byte_order(file: BinaryIO) -> str | None:
     """`<` or `>`, or None for a file of version 4, which has no header."""
@@ -36,7 +40,7 @@ def byte_order(file: BinaryIO) -> str | None:
 
 
 def matlab_variables(file: BinaryIO, order: str) -> Iterator[tuple[str, Variable]]:
-    """Each variable and each field of a single struct. Values are unpacked only when read."""
+    """Each variable and each field of a struct. Values are unpacked only when read."""
     start = _HEADER_BYTES
     while file.seek(start) and (tag := file.read(8)):
         kind, stored_bytes = struct.unpack(f"{order}II", tag)
@@ -79,59 +83,90 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         data = data[8 + size + -size % 8 :]
 
 
-def _variables(
-    content: Callable[[bool], memoryview], order: str, field: str | None
-) -> Iterator[tuple[str, Variable]]:
-    if not (preview := content(False)):
+def _variables(content: Content, order: str, field: str | None) -> Iterator[tuple[str, Variable]]:
+    if not content(False):
         return
+    stored_name, variable = _variable(content, order, MAX_DROPS)
+    if not (name := field or stored_name):  # MATLAB's own store for objects
+        return
+    if variable.kind == "struct":
+        yield from _fields(name, variable.shape, content, order)
+    else:
+        yield name, variable
+
+
+def _variable(content: Content, order: str, room: int) -> tuple[str, Variable]:
+    if not (preview := content(False)):
+        return "", Variable((0, 0), "empty", None)
     parts = (data for _, data in _elements(preview, order))
     (flags,) = struct.unpack_from(f"{order}I", next(parts))
     group = flags & 0xFF
     dimensions = b"" if group == _OPAQUE_CLASS else next(parts)
     shape = tuple(np.frombuffer(dimensions, f"{order}u4").tolist())
-    name = field or _text(next(parts))
-    if not name:  # MATLAB's own store for objects
-        return
+    name = _text(next(parts))
     if group in _NUMERIC_CLASSES and not flags & _LOGICAL:
         read = partial(_read, content, order, shape, bool(flags & _COMPLEX))
-        yield name, Variable(shape, "numeric", read)
-    elif _OTHER_CLASSES.get(group) == "struct" and shape == (1, 1):
-        yield from _fields(name, content, order)
-    else:
-        kind = "logical" if flags & _LOGICAL else _OTHER_CLASSES.get(group, "object")
-        yield name, Variable(shape, kind, None)
+        return name, Variable(shape, "numeric", read)
+    kind = "logical" if flags & _LOGICAL else _OTHER_CLASSES.get(group, "object")
+    if kind == "cell":
+        return name, _cells(content, order, shape, room, first=3, step=1)
+    return name, Variable(shape, kind, None)
+
+
+def _cells(
+    content: Content, order: str, shape: Shape, room: int, first: int, step: int
+) -> Variable:
+    """Every `step`th element from the `first` on, stacked. They are unpacked again to be read."""
+
+    def members(each: int) -> Iterator[Variable]:
+        elements = islice(_elements(content(True), order), first, None, step)
+        for _, data in islice(elements, math.prod(shape)):
+            yield _variable(partial(_held, data), order, each)[1]
+
+    def read(box: Box) -> NDArray[Any]:
+        reader = cell_array(shape, members, room).read
+        assert reader
+        return reader(box)
+
+    try:
+        variable = cell_array(shape, members, room)
+    except TooLargeError:
+        return Variable(shape, "cell, too large to open", None)
+    return variable._replace(read=read) if variable.read else variable
+
+
+def _held(data: memoryview, whole: bool) -> memoryview:
+    return data
 
 
 def _fields(
-    name: str, content: Callable[[bool], memoryview], order: str
+    name: str, shape: Shape, content: Content, order: str
 ) -> Iterator[tuple[str, Variable]]:
+    """The fields of a struct. In an array of structs, each field is like a cell array."""
     try:
         parts = (data for _, data in _elements(content(True), order))
     except TooLargeError:
-        yield name, Variable((1, 1), "struct, too large to open", None)
+        yield name, Variable(shape, "struct, too large to open", None)
         return
     *_, width, names = islice(parts, 5)
     (step,) = struct.unpack(f"{order}I", width)
-    for number, at in enumerate(range(0, len(names), step)):
-        preview = memoryview(bytes(next(parts)[:_PREVIEW_BYTES]))
-        member = partial(_member, content, order, number, preview)
-        yield from _variables(member, order, f"{name}.{_text(names[at : at + step])}")
+    for number, at in enumerate(range(0, len(names), step or 1)):
+        field = f"{name}.{_text(names[at : at + step])}"
+        if shape == (1, 1):
+            preview = memoryview(bytes(next(parts)[:_PREVIEW_BYTES]))
+            yield from _variables(partial(_member, content, order, number, preview), order, field)
+        else:
+            yield field, _cells(content, order, shape, MAX_DROPS, 5 + number, len(names) // step)
 
 
 def _member(
-    content: Callable[[bool], memoryview], order: str, number: int, preview: memoryview, whole: bool
+    content: Content, order: str, number: int, preview: memoryview, whole: bool
 ) -> memoryview:
     """A field's elements. The struct is unpacked again, so that no more than one is ever held."""
     return next(islice(_elements(content(True), order), 5 + number, None))[1] if whole else preview
 
 
-def _read(
-    content: Callable[[bool], memoryview],
-    order: str,
-    shape: tuple[int, ...],
-    is_complex: bool,
-    box: Box,
-) -> NDArray[Any]:
+def _read(content: Content, order: str, shape: Shape, is_complex: bool, box: Box) -> NDArray[Any]:
     check_whole_read(math.prod(shape))
     parts = []
     for kind, data in islice(_elements(content(True), order), 3, 5 if is_complex else 4):

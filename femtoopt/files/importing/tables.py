@@ -1,70 +1,111 @@
-"""From a long table (a row a link) or a wide one (a row a user) to the links of each drop."""
+"""From long tables (a row per link) or wide ones (a row per user) to the links of each drop."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from femtoopt.files.folders import natural_order
-from femtoopt.files.importing.arrays import array_source
+from femtoopt.files.importing.arrays import Layout
 from femtoopt.files.importing.axes import AXES, check_selected_axes, parse_selection, picked
-from femtoopt.files.importing.header import Columns, Table, declared_unit, find_columns
-from femtoopt.files.importing.links import (
-    Links,
-    Notes,
-    Source,
-    check_drops,
-    check_values,
-    listing,
-)
-from femtoopt.files.importing.numerals import decimal_mark, label_of, parse_number
-from femtoopt.files.importing.sheets import Row
-from femtoopt.files.importing.variables import Variable
+from femtoopt.files.importing.columns import find_columns
+from femtoopt.files.importing.facts import POWERS
+from femtoopt.files.importing.header import Table
+from femtoopt.files.importing.joining import with_file_column
+from femtoopt.files.importing.links import Links, Notes, Source, check_drops, check_values, listing
+from femtoopt.files.importing.rows import Link, RowReader
+from femtoopt.files.importing.units import declared_unit
 from femtoopt.files.text import shown
+from femtoopt.network.arrays import Bools, Floats
 from femtoopt.network.errors import InputError, TooLargeError
 
 MAX_TABLE_GAINS = 1_000_000
 
-_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
-
-
-@dataclass(frozen=True, slots=True)
-class _Link:
-    """One gain, with the name of its place on each axis that the table has."""
-
-    line: int
-    place: dict[str, str]
-    value: float | complex
-    rate_kbps: float | None
-    voice: bool | None
-
-    @property
-    def user(self) -> tuple[str | None, str]:
-        return self.place.get("cell"), self.place["user"]
+Names = dict[str, list[str]]
+"""The names on each axis, in order."""
+Rank = dict[str, dict[str, int]]
+"""The position of each name on each axis."""
+Users = dict[tuple[str | None, str], int]
+"""The position of each user, by its cell's name and its own."""
 
 
 def table_source(
-    table: Table,
+    tables: Sequence[Table],
     variable: str | None,
-    axes: Sequence[str],
-    select: Sequence[str],
+    layout: Layout,
+    named: Mapping[str, str],
     decimal: str | None,
     notes: Notes,
 ) -> Source:
-    """The selected links of a table. One without headings is a matrix."""
-    if not any(table.names):
-        return _matrix_source(table, axes, select, decimal, notes)
-    columns = find_columns(table, variable, axes, notes)
-    reader = _Reader(table, columns)
-    kept = reader.select(select)
-    numeric = [*reader.gains.values(), *filter(None, [columns.role.get("rate_kbps")])]
-    mark = decimal or decimal_mark((r.line, r.entries[at]) for r in table.rows for at in numeric)
-    drops: dict[str | None, list[_Link]] = defaultdict(list)
-    for count, link in enumerate(reader.links(kept, mark)):
+    """The selected links of tables with headings, joined by the names in them."""
+    axes = with_file_column(tables, variable, layout, named, notes) if layout.files else layout.axes
+    spellings: dict[str, dict[str, str]] = {axis: {} for axis in AXES}
+    spellings["cell"] = spellings["transmitter"]
+    readers = [
+        RowReader(t, find_columns(t, variable, axes, named, notes), spellings, decimal, notes)
+        for t in tables
+    ]
+    names = _names(readers, layout.files)
+    kept = _selected(names, layout.select)
+    drops = _links_by_drop(readers, kept)
+    wide = all(reader.across == "transmitter" for reader in readers)
+    found, total = [], 0
+    order: Sequence[str | None] = kept.get("drop", [None])
+    for drop in filter(drops.__contains__, order):
+        found.append(_links(drop, drops[drop], kept, wide, notes))
+        total += found[-1].values.size
+        check_values("the table", total, "pick less with --select")
+    headings = [[r.table.names[at] for at in r.columns.gains] for r in readers]
+    shape = f"long table of {listing(headings[0], 3)}"
+    if wide:
+        shape = f"wide table, a column per transmitter ({listing(names['transmitter'], 6)})"
+    units = {
+        "amplitude" if reader.columns.across == "complex" else declared_unit(each, notes)
+        for reader, each in zip(readers, headings, strict=True)
+    }
+    if len(units - {None}) > 1:
+        raise InputError("the files' headings state different units; allowed: one for all")
+    unit = max(units, key=bool)
+    digits = max(map(len, names.get("drop", [""])))
+    return Source(found, f"{shape}, {sum(len(t.rows) for t in tables)} rows", unit, digits)
+
+
+def _names(readers: Sequence[RowReader], files: Sequence[str]) -> Names:
+    """Columns, files and a wide table's users keep their order, and other names are sorted."""
+    each, across = [reader.names() for reader in readers], readers[0].across
+    for reader, own in zip(readers, each, strict=True):
+        if odd := own.keys() ^ each[0].keys():
+            raise InputError(
+                f"only one of {readers[0].table.file} and {reader.table.file} names the "
+                f"{min(odd)}; allowed: the same axes in every file"
+            )
+    names = {}
+    for axis in each[0]:
+        names[axis] = list(dict.fromkeys(name for own in each for name in own[axis]))
+        as_given = axis == across or (axis, across) == ("user", "transmitter")
+        if not as_given and names[axis] != files:
+            names[axis].sort(key=natural_order)
+    return names
+
+
+def _selected(names: Names, select: Sequence[str]) -> Names:
+    selection = parse_selection(select, "user")
+    check_selected_axes(selection, list(names))
+    kept = {
+        axis: [own[at] for at in picked(axis, selection.get(axis), len(own), own)]
+        for axis, own in names.items()
+    }
+    if "cell" in kept and "transmitter" in selection and "cell" not in selection:
+        kept["cell"] = [cell for cell in kept["cell"] if cell in kept["transmitter"]]
+    return kept
+
+
+def _links_by_drop(readers: Sequence[RowReader], kept: Names) -> dict[str | None, list[Link]]:
+    keep = {axis: set(names) for axis, names in kept.items()}
+    drops: dict[str | None, list[Link]] = defaultdict(list)
+    for count, link in enumerate(link for reader in readers for link in reader.links(keep)):
         if count == MAX_TABLE_GAINS:
             raise TooLargeError(
                 f"line {link.line} passes {count:,} gains; allowed: at most that many from a "
@@ -74,149 +115,28 @@ def table_source(
     if not drops:
         raise InputError("--select leaves no row; allowed: a selection with at least one link")
     check_drops(len(drops))
-    wide = columns.across == "transmitter"
-    found, total = [], 0
-    order: Sequence[str | None] = kept.get("drop", [None])
-    for drop in filter(drops.__contains__, order):
-        found.append(_links(drop, drops[drop], kept, wide, notes))
-        total += found[-1].values.size
-        check_values("the table", total, "pick less with --select")
-    headings = [table.names[at] for at in columns.gains]
-    shape = (
-        "wide table, a column a transmitter" if wide else f"long table of {listing(headings, 3)}"
-    )
-    return Source(found, f"{shape}, {len(table.rows)} rows", declared_unit(headings))
+    return drops
 
 
-class _Reader:
-    """Reads rows as links. Names that differ only in letter case are one, as first spelt."""
-
-    def __init__(self, table: Table, columns: Columns) -> None:
-        self.table, self.columns = table, columns
-        self.spellings: dict[str, dict[str, str]] = {axis: {} for axis in AXES}
-        self.spellings["cell"] = self.spellings["transmitter"]
-        self.across = columns.across if columns.across in AXES else None
-        self.gains = {self._heading(at): at for at in columns.gains}
-        self.places = [self._place(row, number) for number, row in enumerate(table.rows, start=1)]
-
-    def select(self, select: Sequence[str]) -> dict[str, list[str]]:
-        """The names that are kept on each axis, in order."""
-        names = {axis: [place[axis] for place in self.places] for axis in self.places[0]}
-        if self.across:
-            names[self.across] = list(self.gains)
-        selection = dict(parse_selection(select, "user"))
-        check_selected_axes(selection, list(names))
-        kept = {}
-        for axis, listed in names.items():
-            distinct = list(dict.fromkeys(listed))
-            if axis != self.across and (axis != "user" or self.across != "transmitter"):
-                distinct.sort(key=natural_order)
-            positions = picked(axis, selection.get(axis), len(distinct), distinct)
-            kept[axis] = [distinct[position] for position in positions]
-        if "cell" in kept and "transmitter" in selection and "cell" not in selection:
-            kept["cell"] = [cell for cell in kept["cell"] if cell in kept["transmitter"]]
-        if self.across:
-            self.gains = {name: self.gains[name] for name in kept[self.across]}
-        return kept
-
-    def links(self, kept: dict[str, list[str]], mark: str) -> Iterable[_Link]:
-        keep = {axis: set(names) for axis, names in kept.items()}
-        for row, place in zip(self.table.rows, self.places, strict=True):
-            if not all(name in keep[axis] for axis, name in place.items()):
-                continue
-            facts = self._rate_kbps(row, mark), self._voice(row)
-            values = {name: _number(self.table, row, at, mark) for name, at in self.gains.items()}
-            if self.across:
-                for name, value in values.items():
-                    yield _Link(row.line, place | {self.across: name}, value, *facts)
-            else:
-                real, *imaginary = values.values()
-                yield _Link(
-                    row.line, place, real + 1j * imaginary[0] if imaginary else real, *facts
-                )
-
-    def _heading(self, at: int) -> str:
-        name = re.sub(r"[ _]*[(\[]?(?<![a-z])db[)\]]?$", "", self.table.names[at], flags=re.I)
-        name = name or self.table.names[at]
-        return (
-            self.spellings[self.across].setdefault(name.casefold(), name) if self.across else name
-        )
-
-    def _place(self, row: Row, number: int) -> dict[str, str]:
-        place = {}
-        for axis in filter(self.columns.role.__contains__, AXES):
-            at = self.columns.role[axis]
-            name = label_of(row.entries[at])
-            if not name or name.casefold() in _TOTALS:
-                raise InputError(
-                    f"{_where(self.table, row, at)} is {shown(name) if name else 'empty'}; "
-                    f"allowed: the name of a {axis} on every row, and no row of units or totals"
-                )
-            place[axis] = self.spellings[axis].setdefault(name.casefold(), name)
-        # With no user column, a wide table's rows are users, unless other axes tell them apart.
-        if "user" not in place and self.across == "transmitter":
-            if {"drop", "subchannel"} & place.keys() and "cell" not in place:
-                raise InputError("no column names the user; allowed: one headed `user`")
-            place["user"] = "u1" if {"drop", "subchannel"} & place.keys() else f"u{number}"
-        place.setdefault("user", "u1")
-        if self.across != "transmitter":
-            place.setdefault("transmitter", "FC1")
-        return place
-
-    def _rate_kbps(self, row: Row, mark: str) -> float | None:
-        if (at := self.columns.role.get("rate_kbps")) is None:
-            return None
-        rate_kbps = _number(self.table, row, at, mark)
-        if isinstance(rate_kbps, complex) or not rate_kbps >= 0:
-            raise InputError(
-                f"{_where(self.table, row, at)} is {shown(row.entries[at])}; "
-                "allowed: a demand in kbps, with 0 for none"
-            )
-        return rate_kbps
-
-    def _voice(self, row: Row) -> bool | None:
-        if (at := self.columns.role.get("service")) is None:
-            return None
-        service = str(row.entries[at]).casefold()
-        if service not in ("data", "voice"):
-            raise InputError(
-                f"{_where(self.table, row, at)} is {shown(row.entries[at])}; allowed: data, voice"
-            )
-        return service == "voice"
-
-
-def _where(table: Table, row: Row, at: int) -> str:
-    return f"line {row.line}, column {shown(table.names[at]) if table.names[at] else at + 1}"
-
-
-def _number(table: Table, row: Row, at: int, mark: str) -> float | complex:
-    if (value := parse_number(row.entries[at], mark)) is None:
-        raise InputError(
-            f"{_where(table, row, at)} is {shown(row.entries[at])}; "
-            f"allowed: a number, with {mark!r} as the decimal mark"
-        )
-    return value
-
-
-def _links(
-    drop: str | None, links: list[_Link], kept: dict[str, list[str]], wide: bool, notes: Notes
-) -> Links:
+def _links(drop: str | None, links: list[Link], kept: Names, wide: bool, notes: Notes) -> Links:
     rank = {axis: {name: at for at, name in enumerate(names)} for axis, names in kept.items()}
-    first = {link.user: link for link in reversed(links)}
-    users = sorted(first, key=lambda u: (rank["cell"][u[0]] if u[0] else 0, rank["user"][u[1]]))
-    values, listed = _filled(links, users, rank)
+    first: dict[tuple[str | None, str], Link] = {}
     for link in links:
-        if (link.rate_kbps, link.voice) != (first[link.user].rate_kbps, first[link.user].voice):
-            raise InputError(
-                f"line {link.line} gives user {shown(link.user[1])} another demand or service "
-                f"than line {first[link.user].line}; allowed: one a user"
-            )
-    if not listed.all():
-        notes["unlisted"] = f"{(~listed).sum()} of {listed.size} links have no row, so no gain."
+        first.setdefault(link.user, link)
+    order = sorted(first, key=lambda u: (rank["cell"][u[0]] if u[0] else 0, rank["user"][u[1]]))
+    users = {user: at for at, user in enumerate(order)}
+    values, listed = _filled(links, users, rank)
+    heard = listed.any(axis=0)
+    if not (listed | (~heard & (not wide))).all():
+        notes.setdefault(
+            "holes",
+            "some gains have no row. Check that each name is spelt the same on all its rows; "
+            "only then does --missing none mean that they have no gain.",
+        )
     serving = None
     if "cell" in kept:
         serving = [_own_transmitter(first[user], rank["transmitter"]) for user in users]
-    rates_kbps, voice = zip(*((first[u].rate_kbps, first[u].voice) for u in users), strict=True)
+    as_written = list(dict.fromkeys(link.place["transmitter"] for link in links))
     return Links(
         drop,
         values,
@@ -224,53 +144,82 @@ def _links(
         users=[name for _, name in users],
         transmitters=kept["transmitter"],
         serving=serving,
-        rate_kbps=None if rates_kbps[0] is None else np.array(rates_kbps),
-        voice=None if voice[0] is None else np.array(voice),
-        unheard=None if wide else ~listed,
+        facts=_facts(links, users, rank, notes),
+        unheard=None if wide else ~heard,
+        reordered=order != list(first) or as_written != kept["transmitter"],
     )
 
 
-def _filled(
-    links: list[_Link], users: Sequence[tuple[str | None, str]], rank: dict[str, dict[str, int]]
-) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-    """The values [subchannel, user, transmitter], and the links that have any row."""
+def _subchannel(link: Link, rank: Rank) -> int:
+    return rank["subchannel"][link.place["subchannel"]] if "subchannel" in rank else 0
+
+
+def _filled(links: list[Link], users: Users, rank: Rank) -> tuple[NDArray[Any], Bools]:
+    """The values [subchannel, user, transmitter], and which of them have a row."""
     shape = (len(rank.get("subchannel", [0])), len(users), len(rank["transmitter"]))
     check_values("the table", shape[0] * shape[1] * shape[2], "pick less with --select")
     kind = complex if any(isinstance(link.value, complex) for link in links) else float
-    values, lines = np.full(shape, np.nan, kind), np.zeros(shape, np.int32)
-    position = {user: at for at, user in enumerate(users)}
-    for link in links:
-        subchannel = rank["subchannel"][link.place["subchannel"]] if "subchannel" in rank else 0
-        index = subchannel, position[link.user], rank["transmitter"][link.place["transmitter"]]
-        if lines[index]:
+    values, numbers = np.full(shape, np.nan, kind), np.zeros(shape, np.int32)
+    for number, link in enumerate(links, start=1):
+        transmitter = rank["transmitter"][link.place["transmitter"]]
+        index = _subchannel(link, rank), users[link.user], transmitter
+        if numbers[index]:
+            earlier = links[numbers[index] - 1]
             place = ", ".join(f"{axis} {shown(name)}" for axis, name in link.place.items())
+            what, column = "a column", "COLUMN"
+            if earlier.reader is not link.reader:
+                what, column = "the file", "file"
             raise InputError(
-                f"lines {lines[index]} and {link.line} both give {place}; allowed: once. If a "
-                "column tells them apart, name it with --axes, as in --axes subchannel=COLUMN"
+                f"lines {earlier.line} and {link.line} both give {place}; allowed: once. If {what} "
+                f"tells them apart, give --axes subchannel={column} for frequencies, or "
+                f"--axes drop={column} for repeated measurements"
             )
-        values[index], lines[index] = link.value, link.line
-    return values, np.asarray(lines.any(axis=0))
+        values[index], numbers[index] = link.value, number
+    return values, numbers > 0
 
 
-def _own_transmitter(link: _Link, transmitters: dict[str, int]) -> int:
+def _facts(links: list[Link], users: Users, rank: Rank, notes: Notes) -> dict[str, Floats]:
+    facts = {}
+    readers = dict.fromkeys(link.reader for link in links)
+    for fact in dict.fromkeys(fact for reader in readers for fact in reader.columns.facts):
+        own = [link for link in links if fact in link.reader.columns.facts]
+        try:
+            facts[fact] = _fact(fact, own, users, rank)
+        except InputError as error:
+            columns = own[0].reader.columns
+            if fact not in columns.optional:
+                raise
+            heading = shown(own[0].reader.table.names[columns.facts[fact]])
+            notes.setdefault(f"unread {fact}", f"left out: column {heading}, since {error}.")
+    return facts
+
+
+def _fact(fact: str, links: list[Link], users: Users, rank: Rank) -> Floats:
+    """[user], or for a power [subchannel, user]. All rows of a user have to agree."""
+    each_subchannel = fact in POWERS
+    values = np.full((len(rank.get("subchannel", [0])) ** each_subchannel, len(users)), np.nan)
+    first: dict[tuple[int, int], Link] = {}
+    for link in links:
+        index = _subchannel(link, rank) * each_subchannel, users[link.user]
+        earlier = first.setdefault(index, link)
+        if earlier is link:
+            values[index] = link.reader.fact(fact, link.row)
+        elif earlier.row is not link.row and values[index] != link.reader.fact(fact, link.row):
+            what = "demand" if fact == "rate_kbps" else fact.removesuffix("_mw")
+            raise InputError(
+                f"line {link.line} gives user {shown(link.user[1])} another {what} "
+                f"than line {earlier.line}; allowed: one per user"
+            )
+    for (_, name), at in users.items():
+        if np.isnan(values[:, at]).any():
+            raise InputError(f"user {shown(name)} has no {fact}; allowed: one for every user")
+    return values if each_subchannel else values[0]
+
+
+def _own_transmitter(link: Link, transmitters: dict[str, int]) -> int:
     if (cell := link.place["cell"]) not in transmitters:
         raise InputError(
             f"line {link.line}: the cell is {shown(cell)}; "
             f"allowed: one of the transmitters {listing(list(transmitters))}"
         )
     return transmitters[cell]
-
-
-def _matrix_source(
-    table: Table, axes: Sequence[str], select: Sequence[str], decimal: str | None, notes: Notes
-) -> Source:
-    mark = decimal or decimal_mark((r.line, entry) for r in table.rows for entry in r.entries)
-    width = range(len(table.names))
-    values = np.array([[_number(table, row, at, mark) for at in width] for row in table.rows])
-    if not axes:
-        notes["matrix"] = (
-            "there are no headings, so a row is read as a user and a column as a transmitter; "
-            "--axes names them otherwise."
-        )
-    matrix = Variable(values.shape, "double", values.__getitem__)
-    return array_source("matrix", matrix, axes or ("user", "transmitter"), select, notes)

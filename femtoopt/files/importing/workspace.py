@@ -11,12 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from femtoopt.files.importing.containers import library_reading, optional_module
-from femtoopt.files.importing.links import check_values
+from femtoopt.files.importing.hdf5 import hdf5_variables
 from femtoopt.files.importing.matlab import byte_order, matlab_variables
-from femtoopt.files.importing.variables import Box, Variable, Workspace, check_whole_read
-from femtoopt.network.errors import InputError
-
-_NUMERIC_CLASSES = ("double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)))
+from femtoopt.files.importing.variables import Box, Variable, Workspace, check_box, check_whole_read
 
 
 @contextmanager
@@ -27,7 +24,7 @@ def open_workspace(file: BinaryIO, kind: str) -> Iterator[Workspace]:
             root = optional_module("h5py").File(file, "r")
         with root:
             with library_reading("HDF5"):
-                variables = _hdf5_variables(root, matlab=kind == "mat73")
+                variables = hdf5_variables(root, matlab=kind == "mat73")
             yield variables
         return
     with library_reading(f".{kind}"):
@@ -35,11 +32,6 @@ def open_workspace(file: BinaryIO, kind: str) -> Iterator[Workspace]:
             file
         )
     yield variables
-
-
-def _check_box(box: Box) -> None:
-    count = math.prod(part.stop - part.start for part in box)
-    check_values("the range to read", count, "take a part with --select")
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -53,7 +45,7 @@ def _npy_variables(file: BinaryIO) -> Workspace:
     offset = file.tell()
 
     def read(box: Box) -> NDArray[Any]:
-        _check_box(box)
+        check_box(box)
         return np.array(np.memmap(file, dtype, "r", offset, shape, "F" if fortran else "C")[box])
 
     return {"array": Variable(shape, dtype.name, read if dtype.kind in "iufc" else None)}
@@ -90,34 +82,3 @@ def _mat_variables(file: Any) -> Workspace:
         name: Variable(shape, kind, partial(read, name, shape) if kind == "double" else None)
         for name, shape, kind in whosmat(file)
     }
-
-
-def _hdf5_variables(root: Any, matlab: bool) -> Workspace:
-    variables = {}
-
-    def visit(path: str, node: Any) -> None:
-        if path.startswith("#") or getattr(node, "shape", None) is None:
-            return
-        kind = node.attrs.get("MATLAB_class", node.dtype.name)
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        numeric = node.dtype.kind in "iufc" or node.dtype.names == ("real", "imag")
-        if matlab:
-            numeric &= kind in _NUMERIC_CLASSES and "MATLAB_empty" not in node.attrs
-        reader = partial(_read_hdf5, node, matlab) if numeric else None
-        # MATLAB stores columns first, so HDF5 sees its axes in reverse.
-        name, shape = (path.replace("/", "."), node.shape[::-1]) if matlab else (path, node.shape)
-        variables[name] = Variable(shape, kind, reader)
-
-    root.visititems(visit)
-    return variables
-
-
-def _read_hdf5(dataset: Any, matlab: bool, box: Box) -> Any:
-    if dataset.external or dataset.is_virtual:
-        raise InputError("the values are kept in other files; allowed: values in this one")
-    _check_box(box)
-    check_values("one stored chunk", math.prod(dataset.chunks or ()), "store smaller chunks")
-    values = np.asarray(dataset[box[::-1] if matlab else box])
-    if values.dtype.names:
-        values = values["real"] + 1j * values["imag"]
-    return values.T if matlab else values
