@@ -54,7 +54,9 @@ def command(
     unit: Annotated[
         str | None,
         typer.Option(
-            "--unit", metavar="UNIT", help="linear, db, loss-db or amplitude.  [default: linear]"
+            "--unit",
+            metavar="UNIT",
+            help="linear, db, loss-db or amplitude.  [default: as named, or linear]",
         ),
     ] = None,
     max_power: Annotated[

@@ -4,7 +4,7 @@ import glob
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from femtoopt.files.atomic import make_folder
@@ -14,8 +14,13 @@ from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 
 
-def save_instances(instances: Iterable[Instance], count: int, path: str | Path) -> list[Path]:
-    """Write one instance to the file `path`, or each of `count` into the folder `path`."""
+def save_instances(
+    instances: Iterable[Instance], count: int, path: str | Path, stems: Sequence[str] = ()
+) -> list[Path]:
+    """Write one instance to the file `path`, or each of `count` into the folder `path`.
+
+    There, the files are named by `stems`, or else after the instances.
+    """
     if count == 1 and not Path(path).is_dir() and not str(path).endswith(("/", "\\")):
         (instance,) = instances
         save_instance(instance, path)
@@ -27,8 +32,8 @@ def save_instances(instances: Iterable[Instance], count: int, path: str | Path) 
         )
     folder, taken = make_folder(path), set[str]()
     written = []
-    for instance in instances:
-        written.append(folder / f"{file_stem(instance.name, taken)}.json")
+    for at, instance in enumerate(instances):
+        written.append(folder / f"{file_stem(stems[at] if stems else instance.name, taken)}.json")
         save_instance(instance, written[-1])
     for note in folder_notes(folder, written):
         logging.getLogger("femtoopt").warning("%s", note)

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from femtoopt.files.folders import save_instances
 from femtoopt.files.importing.assembly import assemble
 from femtoopt.files.importing.axes import row_lengths, words
 from femtoopt.files.importing.doubts import note_doubts, own_snr_db
-from femtoopt.files.importing.links import Notes, Source, check_values, listing
+from femtoopt.files.importing.links import Notes, check_values, listing
 from femtoopt.files.importing.settings import (
     Power,
     Quantities,
@@ -23,7 +23,7 @@ from femtoopt.files.importing.settings import (
     name_in,
     subchannel_hz,
 )
-from femtoopt.files.importing.sources import Reading
+from femtoopt.files.importing.sources import Contents, Reading
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 
@@ -42,6 +42,7 @@ class Imported:
     warnings: tuple[str, ...]
     unused: tuple[str, ...] = ()
     """The variables of an array file that were not read."""
+    _stems: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def instance(self) -> Instance:
@@ -54,8 +55,8 @@ class Imported:
         return self.instances[0]
 
     def save(self, path: str | Path) -> list[Path]:
-        """Write one instance to a file, or each to a file of its name in a folder."""
-        return save_instances(self.instances, len(self.instances), path)
+        """Write one instance to a file, or each to a file named after its drop in a folder."""
+        return save_instances(self.instances, len(self.instances), path, self._stems)
 
     def to_dict(self) -> dict[str, Any]:
         first = self.instances[0]
@@ -126,39 +127,41 @@ def import_gains(
             snr_gap=snr_gap,
             levels=levels,
         )
-        instances = tuple(_instances(contents.source, settings, paths, name, notes))
-    return _imported(instances, contents.source.reading, unit, contents.unused, notes)
-
-
-def _instances(
-    source: Source, settings: Settings, paths: Sequence[Path], name: str | None, notes: Notes
-) -> Iterator[Instance]:
-    several, gains = len(source.drops) > 1, 0
-    for links in source.drops:
-        own = [path for path in paths if path.stem == links.drop] if paths[1:] else []
-        title = name or "-".join(path.stem for path in (own or paths)[:3])
-        origin = f"Imported from {listing([path.name for path in own or paths])}"
-        if own and name and several:
-            title += f"-{links.drop}"
-        elif links.drop is not None and not own:
-            origin += f", drop {links.drop}"
-            if several or not name:
-                title += f"-drop{links.drop.zfill(source.drop_digits * links.drop.isdigit())}"
-        instance = assemble(links, settings, title, f"{origin}.", notes)
-        gains += instance.gain.size
-        check_values("the set of instances", gains, "pick fewer drops with --select")
-        yield instance
+        return _imported(contents, settings, paths, name, notes)
 
 
 def _imported(
-    instances: tuple[Instance, ...], reading: str, unit: str, unused: list[str], notes: Notes
+    contents: Contents, settings: Settings, paths: Sequence[Path], name: str | None, notes: Notes
 ) -> Imported:
+    source, unused = contents.source, contents.unused
+    instances, stems, gains = [], [], 0
+    for links in source.drops:
+        stem, description = _naming(links.drop, source.drop_digits, paths, name)
+        title = name if name and len(source.drops) == 1 else stem
+        instances.append(assemble(links, settings, title, description, notes))
+        stems.append(stem)
+        gains += instances[-1].gain.size
+        check_values("the set of instances", gains, "pick fewer drops with --select")
     if unused and notes.keys() & {"noise", "cap", "bandwidth", "demands"}:
         notes["unused"] = (
             f"defaults were taken, and these variables were not read: {listing(unused, 40)}. "
             "A power, --rate-kbps and --weight may each be the name of one."
         )
-    note_doubts(instances, unit, notes)
+    note_doubts(instances, settings.unit, notes)
     for warning in notes.values():
         logging.getLogger("femtoopt").warning("%s", warning)
-    return Imported(instances, reading, unit, own_snr_db(instances), (*notes.values(),), (*unused,))
+    summary = source.reading, settings.unit, own_snr_db(instances), tuple(notes.values())
+    return Imported(tuple(instances), *summary, tuple(unused), tuple(stems))
+
+
+def _naming(
+    drop: str | None, digits: int, paths: Sequence[Path], name: str | None
+) -> tuple[str, str]:
+    """A drop's name, which no selection changes, and its description."""
+    if paths[1:] and (own := next((path for path in paths if path.stem == drop), None)):
+        return f"{name}-{drop}" if name else own.stem, f"Imported from {own.name}."
+    stem = name or "-".join(path.stem for path in paths[:3])
+    origin = f"Imported from {listing([path.name for path in paths])}"
+    if drop is None:
+        return stem, f"{origin}."
+    return f"{stem}-drop{drop.zfill(digits) if drop.isdigit() else drop}", f"{origin}, drop {drop}."

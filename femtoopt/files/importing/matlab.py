@@ -109,29 +109,26 @@ def _variable(content: Content, order: str, room: int) -> tuple[str, Variable]:
         return name, Variable(shape, "numeric", read)
     kind = "logical" if flags & _LOGICAL else _OTHER_CLASSES.get(group, "object")
     if kind == "cell":
-        return name, _cells(content, order, shape, room, first=3, step=1)
+        return name, _cells(content, order, shape, room, slice(3, None), content)
     return name, Variable(shape, kind, None)
 
 
 def _cells(
-    content: Content, order: str, shape: Shape, room: int, first: int, step: int
+    content: Content, order: str, shape: Shape, room: int, which: slice, listed: Content
 ) -> Variable:
-    """Every `step`th element from the `first` on, stacked. They are unpacked again to be read."""
+    """The elements `which`, stacked. `listed` gives their sizes, and is not kept for reading."""
 
-    def members(each: int) -> Iterator[Variable]:
-        elements = islice(_elements(content(True), order), first, None, step)
+    def members(source: Content, each: int) -> Iterator[Variable]:
+        elements = islice(_elements(source(True), order), which.start, None, which.step)
         for _, data in islice(elements, math.prod(shape)):
             yield _variable(partial(_held, data), order, each)[1]
 
     def read(box: Box) -> NDArray[Any]:
-        reader = cell_array(shape, members, room).read
+        reader = cell_array(shape, partial(members, content), room).read
         assert reader
         return reader(box)
 
-    try:
-        variable = cell_array(shape, members, room)
-    except TooLargeError:
-        return Variable(shape, "cell, too large to open", None)
+    variable = cell_array(shape, partial(members, listed), room)
     return variable._replace(read=read) if variable.read else variable
 
 
@@ -144,10 +141,11 @@ def _fields(
 ) -> Iterator[tuple[str, Variable]]:
     """The fields of a struct. In an array of structs, each field is like a cell array."""
     try:
-        parts = (data for _, data in _elements(content(True), order))
+        whole = content(True)
     except TooLargeError:
         yield name, Variable(shape, "struct, too large to open", None)
         return
+    parts = (data for _, data in _elements(whole, order))
     *_, width, names = islice(parts, 5)
     (step,) = struct.unpack(f"{order}I", width)
     for number, at in enumerate(range(0, len(names), step or 1)):
@@ -156,7 +154,8 @@ def _fields(
             preview = memoryview(bytes(next(parts)[:_PREVIEW_BYTES]))
             yield from _variables(partial(_member, content, order, number, preview), order, field)
         else:
-            yield field, _cells(content, order, shape, MAX_DROPS, 5 + number, len(names) // step)
+            which = slice(5 + number, None, len(names) // step)
+            yield field, _cells(content, order, shape, MAX_DROPS, which, partial(_held, whole))
 
 
 def _member(

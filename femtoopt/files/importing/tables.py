@@ -126,7 +126,7 @@ def _links(drop: str | None, links: list[Link], kept: Names, wide: bool, notes: 
     order = sorted(first, key=lambda u: (rank["cell"][u[0]] if u[0] else 0, rank["user"][u[1]]))
     users = {user: at for at, user in enumerate(order)}
     values, listed = _filled(links, users, rank)
-    heard = listed.any(axis=0)
+    heard = np.asarray(listed.any(axis=0))
     if not (listed | (~heard & (not wide))).all():
         notes.setdefault(
             "holes",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from femtoopt.files.importing.containers import library_reading
 from femtoopt.files.importing.links import MAX_DROPS, check_values
+from femtoopt.network.errors import InputError
 
 Box = tuple[slice, ...]
 Shape = tuple[int, ...]
@@ -67,7 +68,12 @@ def cell_array(
     if not 0 < count <= room:
         return Variable(shape, "cell, with too many cells" if count else "cell, empty", None)
     outer = tuple(length for length in shape if length > 1) or (1,)
-    return stacked(outer, list(members(room // max(count, 2))), "cell")
+    try:
+        with library_reading("cell"):
+            cells = list(members(room // max(count, 2)))
+    except InputError:  # the file's other variables can still be read
+        return Variable(shape, "cell, damaged or too large to open", None)
+    return stacked(outer, cells, "cell")
 
 
 def stacked(outer: Shape, members: Sequence[Variable], kind: str) -> Variable:

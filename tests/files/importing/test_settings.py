@@ -168,7 +168,10 @@ def test_a_drop_has_one_name_and_the_rest_of_the_folder_is_named(samples, tmp_pa
     assert expected in second.err and expected in second.json["warnings"][-1]
 
 
-def test_a_tables_drop_has_one_name_too(write):
+def test_a_tables_drop_has_one_name_too(write, tmp_path):
     path = write("drop,user,A\n7,a,1\n100,a,2")
     assert import_gains(path, select="drop=7").instance.name == "t-drop007"
     assert import_gains(path).instances[0].name == "t-drop007"
+    alone = import_gains(path, select="drop=7", name="x")
+    assert (alone.instance.name, alone.save(tmp_path)) == ("x", [tmp_path / "x-drop007.json"])
+    assert import_gains(path, name="x").save(tmp_path)[0] == tmp_path / "x-drop007.json"
