@@ -93,7 +93,11 @@ def _run(values: Values, given: Set[str]) -> None:
 
 
 def _study(values: Values, given: Set[str]) -> None:
-    _problem(values, given, _named(values["heuristic"] or PAPER))
+    if values["summarise"]:
+        read = ("instances", "output", "summarise", "restart", "report", "as_json")
+        _unread(given, tuple(name for name in values if name not in read), "with --summarise")
+    else:
+        _problem(values, given, _named(values["heuristic"] or PAPER))
 
 
 def _hunt(values: Values, given: Set[str]) -> None:

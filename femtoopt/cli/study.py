@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 
 
 def command(
-    instances: Annotated[
-        list[str],
-        typer.Argument(metavar="INSTANCE", help="Instance files, folders of them, bundled names."),
-    ],
     output: Annotated[
         Path, output_file("-o", "--output", metavar="FILE.csv", help="A row for each run.")
     ],
     problem: Problem,
+    instances: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="INSTANCE", help="Instance files, folders of them, bundled names."),
+    ] = None,
     heuristic: Heuristics = None,
     seed: Seed = 0,
     seeds: Annotated[
@@ -46,6 +46,10 @@ def command(
     restart: Annotated[
         bool, typer.Option("--restart", help="Discard the cases of an earlier run.")
     ] = False,
+    summarise: Annotated[
+        bool,
+        typer.Option("--summarise", help="Run nothing: summarise the stored rows, however old."),
+    ] = False,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
@@ -54,7 +58,7 @@ def command(
 
     def work(progress: ProgressCallback) -> "Study":
         return study(
-            instances,
+            instances or (),
             problem,
             output=output,
             heuristics=heuristic or (),
@@ -66,6 +70,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             restart=restart,
+            summarise=summarise,
             progress=progress,
         )
 

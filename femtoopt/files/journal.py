@@ -2,14 +2,15 @@
 
 import json
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from femtoopt.files.atomic import check_writable
-from femtoopt.files.text import naming
+from femtoopt.files.text import naming, open_input
 from femtoopt.files.validation import check_format
 from femtoopt.network.errors import InputError
 
@@ -34,15 +35,13 @@ class Journal:
         rows: Rows = json.loads(self._file.readline())["rows"]
         return rows
 
-    def begin(self, settings: dict[str, Any], restart: bool) -> None:
-        """Take up the cases that were finished under the same `settings`."""
+    def load(self) -> dict[str, Any] | None:
+        """Find the finished cases, and return their settings. None if nothing is stored."""
         self._file.seek(0)
         header = self._file.readline()
-        if restart or not header.endswith(b"\n"):
-            self._file.truncate(0)
-            self._append({"format": JOURNAL_FORMAT, "settings": settings})
-            return
-        _check_header(header, settings)
+        if not header.endswith(b"\n"):
+            return None
+        settings = _settings(header)
         offset = len(header)
         for line in self._file:
             if not line.endswith(b"\n"):  # torn by a kill
@@ -52,7 +51,20 @@ class Journal:
                 if case["final"] and case["rows"]:
                     self.offsets[case["key"]] = offset
             offset += len(line)
-        self._file.truncate(offset)
+        if self._file.writable():
+            self._file.truncate(offset)
+        return settings
+
+    def begin(self, settings: dict[str, Any]) -> None:
+        """Drop all cases, and start under `settings`."""
+        self.offsets.clear()
+        self._file.truncate(0)
+        self._append({"format": JOURNAL_FORMAT, "settings": settings})
+
+    def copy_to(self, target: IO[bytes]) -> None:
+        """Through the open file, since closing a second one would end this process's lock."""
+        self._file.seek(0)
+        shutil.copyfileobj(self._file, target)
 
     def _append(self, document: dict[str, Any]) -> int:
         offset = self._file.seek(0, os.SEEK_END)
@@ -63,15 +75,20 @@ class Journal:
 
 
 @contextmanager
-def open_journal(path: Path, settings: dict[str, Any], restart: bool) -> Iterator[Journal]:
-    """The journal at `path`, new or resumed, for this process alone."""
+def open_journal(path: Path) -> Iterator[Journal]:
+    """The journal at `path`, new or not, for this process alone."""
     check_writable(path)
     with path.open("a+b") as file:
-        journal = Journal(file)
         with naming(path):
             _lock(file)
-            journal.begin(settings, restart)
-        yield journal
+        yield Journal(file)
+
+
+@contextmanager
+def read_journal(path: Path) -> Iterator[Journal]:
+    """A journal that is only read, also while its study runs."""
+    with open_input(path) as file:
+        yield Journal(file)
 
 
 def _lock(file: BinaryIO) -> None:
@@ -88,19 +105,12 @@ def _lock(file: BinaryIO) -> None:
         pass
 
 
-def _check_header(line: bytes, settings: dict[str, Any]) -> None:
-    remedy = "give --restart to discard its cases, or another output"
+def _settings(line: bytes) -> dict[str, Any]:
     try:
         header = json.loads(line)
     except ValueError:
-        raise InputError(f"this is not a study's journal; {remedy}") from None
-    check_format(header, JOURNAL_FORMAT)
-    earlier = header["settings"] if isinstance(header.get("settings"), dict) else {}
-    if changed := [key for key in settings | earlier if settings.get(key) != earlier.get(key)]:
-        key = changed[0]
-        was, now = (
-            json.dumps(each[key]) if key in each else "absent" for each in (earlier, settings)
-        )
         raise InputError(
-            f"the study was begun with other inputs: {key} was {was} and is now {now}; {remedy}"
-        )
+            "this is not a study's journal; give --restart to discard it, or another output"
+        ) from None
+    check_format(header, JOURNAL_FORMAT)
+    return header["settings"] if isinstance(header.get("settings"), dict) else {}

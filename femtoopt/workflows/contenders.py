@@ -5,9 +5,7 @@ code. Built-ins and files are plain data, so they can be sent to another process
 """
 
 import functools
-import hashlib
 import importlib.util
-import inspect
 import os
 import symtable
 from collections.abc import Iterable, Mapping
@@ -26,6 +24,9 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.workflows.evaluate import AllocationSource
 from femtoopt.workflows.isolation import Task, run_callable, run_file
+from femtoopt.workflows.provenance.fingerprint import of_callable
+from femtoopt.workflows.provenance.installed import digest_of
+from femtoopt.workflows.provenance.reads import report
 from femtoopt.workflows.unread import changed_fields, note_unread_fields
 from femtoopt.workflows.user_code import Heuristic, Reply
 
@@ -51,7 +52,7 @@ class Builtin:
 
     @property
     def digest(self) -> str:
-        return _hash(self.key, sorted(self.options.items()))
+        return digest_of(self.key, sorted(self.options.items()))
 
     def run(self, task: Task, control: Control) -> Ending:
         return Ending(run_heuristic(self.key, *task, control, **self.options))
@@ -66,7 +67,7 @@ class HeuristicFile:
 
     @property
     def digest(self) -> str:
-        return _hash(self.function, self.text)
+        return digest_of(self.function, self.text)
 
     def run(self, task: Task, control: Control) -> Ending:
         return _ending(run_file(self.path, self.text, self.function, task, control))
@@ -79,7 +80,7 @@ class Function:
 
     @property
     def digest(self) -> str:
-        return _hash(_fingerprint(self.function, depth=4))
+        return of_callable(self.function)
 
     def run(self, task: Task, control: Control) -> Ending:
         return _ending(run_callable(self.function, task, control))
@@ -201,6 +202,7 @@ def _name(symbol: symtable.Symbol) -> str:
 
 
 def _ending(reply: Reply) -> Ending:
+    report(reply.get("reads", {}))
     if "status" in reply:
         return Ending(None, reply["status"], reply["message"], reply["seconds"])
     return Ending(Run(Allocation(reply["user"], reply["power_mw"])), seconds=reply["seconds"])
@@ -214,35 +216,3 @@ def _without_powers(document: Any, depth: int = 3) -> Any:
     if isinstance(powers := cleared.get("power_mw"), list):
         cleared["power_mw"] = [0 if isinstance(p, float | int | None) else p for p in powers]
     return cleared
-
-
-def _fingerprint(value: Any, depth: int) -> object:
-    """A callable's code and the values that it carries, with no address in memory."""
-    if depth == 0:
-        return None
-    if inspect.isfunction(value):
-        captured = inspect.getclosurevars(value)
-        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, captured.nonlocals]
-        return [_fingerprint(part, depth) for part in parts]
-    if inspect.iscode(value):
-        return value.co_code, value.co_names, [_fingerprint(c, depth) for c in value.co_consts]
-    if isinstance(value, functools.partial):
-        return _fingerprint([value.func, value.args, value.keywords], depth)
-    if inspect.ismethod(value):
-        return _fingerprint([value.__func__, value.__self__], depth)
-    if isinstance(value, Mapping):
-        return [(str(key), _fingerprint(item, depth - 1)) for key, item in value.items()]
-    if isinstance(value, list | tuple):
-        return [_fingerprint(item, depth - 1) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    if hasattr(value, "tobytes") and not isinstance(value, type):
-        return _hash(value.tobytes())
-    if " at 0x" not in (text := repr(value)):
-        return text
-    method = type(value).__call__ if callable(value) else None
-    return type(value).__name__, _fingerprint([method, getattr(value, "__dict__", None)], depth)
-
-
-def _hash(*parts: object) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()

@@ -1,7 +1,7 @@
 """Calls a user's heuristic, in the process that `isolation` starts for it.
 
 Requests and replies are JSON, one a line. A reply holds `seconds`, and either `user` and
-`power_mw` or `status` and `message`.
+`power_mw` or `status` and `message`. Its `reads` are the files that the heuristic opened.
 """
 
 import inspect
@@ -29,6 +29,8 @@ from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
+from femtoopt.workflows.provenance.installed import is_library
+from femtoopt.workflows.provenance.reads import watching
 
 Heuristic = Callable[..., object]
 """`function(instance, rng)`. One with a parameter named `problem` is given that too."""
@@ -40,6 +42,12 @@ _ORPHAN_SECONDS = 5
 
 def call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, seed: int) -> Reply:
     """The reply for whatever the heuristic that `load` gives returns or raises."""
+    with watching() as reads:
+        reply = _call(load, instance, problem, seed)
+    return reply | {"reads": dict(reads)}
+
+
+def _call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, seed: int) -> Reply:
     started = time.perf_counter()
     try:
         function = load()
@@ -86,6 +94,7 @@ def reply_once(
 ) -> None:
     """Say that the clock may start, call the heuristic, and reply."""
     print("{}", file=replies, flush=True)
+    sys.dont_write_bytecode = True  # cached bytecode hides an edit made within the same second
     seed = task[2]
     random.seed(seed)  # for heuristics that draw from the global generators
     np.random.seed(seed % 2**32)
@@ -104,12 +113,21 @@ def _answer(request: dict[str, Any], replies: TextIO) -> None:
     sys.path.insert(0, str(path.parent))
     limit_seconds = float(request["limit_seconds"])
     reply_once(lambda: _load(path, request["text"], request["name"]), task, limit_seconds, replies)
-    # The file and its neighbours load afresh for each run, so no run depends on an earlier one.
     sys.path[:] = folders
-    for name in set(sys.modules) - modules:
-        top = Path(path.parent, name.partition(".")[0])
-        origin = Path(str(getattr(sys.modules[name], "__file__", "")))
-        if origin.parent == path.parent or top in origin.parents:
+    _forget_users_modules(set(sys.modules) - modules, path.parent)
+
+
+def _forget_users_modules(names: set[str], folder: Path) -> None:
+    """They load afresh for each run, so that no run depends on an earlier one or on older code."""
+    origins = {name: str(getattr(sys.modules[name], "__file__", None) or "") for name in names}
+    # A package with compiled parts cannot be loaded twice.
+    compiled = {
+        name.partition(".")[0] for name, file in origins.items() if file and file[-3:] != ".py"
+    }
+    for name, file in origins.items():
+        top = name.partition(".")[0]
+        beside = Path(file).parent == folder or folder / top in Path(file).parents
+        if beside or (file and not is_library(file) and top not in compiled):
             del sys.modules[name]
 
 

@@ -46,8 +46,11 @@ def wait_for_cases(output, count, process):
 
 
 @contextmanager
-def loopback_cluster(folder):
-    """A scheduler's address, and its two worker processes. Nothing listens beyond 127.0.0.1."""
+def loopback_cluster(folder, worker_folders=None):
+    """A scheduler's address, and its worker processes. Nothing listens beyond 127.0.0.1.
+
+    The scheduler runs in `folder`, and by default so do two workers.
+    """
     card = Path(folder, "scheduler.json")
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
@@ -57,5 +60,8 @@ def loopback_cluster(folder):
         wait_until(lambda: card.exists() and card.read_text().endswith("}"), scheduler)
         address = json.loads(card.read_text())["address"]
         options = [address, "--nthreads", 1, "--no-nanny", "--local-directory", folder, *local]
-        workers = [stack.enter_context(started("dask", "worker", *options, **quiet)) for _ in "ab"]
+        workers = [
+            stack.enter_context(started("dask", "worker", *options, **quiet | {"cwd": place}))
+            for place in ([folder] * 2 if worker_folders is None else worker_folders)
+        ]
         yield address, workers

@@ -30,6 +30,7 @@ def draw(instance, rng):
         time.sleep(0.02)
     return plain(instance, rng)
 """
+OLDER = "import sys; sys.modules['femtoopt.workflows.study.cases'] = sys"
 
 
 @pytest.fixture(autouse=True)
@@ -156,6 +157,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path):
     assert read_rows("b.csv") == read_rows("a.csv")
 
 
+@pytest.mark.parametrize(
+    ("machine", "stand_in", "fault"),
+    [
+        ("scheduler", "raise ModuleNotFoundError('femtoopt')", "cannot import femtoopt"),
+        ("worker", "raise ModuleNotFoundError('femtoopt')", "cannot import femtoopt"),
+        ("worker", OLDER, "has another femtoopt"),
+    ],
+)
+def test_a_dask_machine_without_this_femtoopt_is_named(tmp_path, machine, stand_in, fault):
+    pytest.importorskip("distributed")
+    (bare := tmp_path / "bare").mkdir()
+    (bare / "femtoopt.py").write_text(stand_in)  # hides the real one from a process in that folder
+    places = (bare, []) if machine == "scheduler" else (tmp_path, [bare])
+    with loopback_cluster(*places) as (address, _):
+        finished = femtoopt(*COMMAND, "b.csv", "--scheduler", address)
+    assert finished.code == 2 and f"the {machine} tcp://127.0.0.1:" in finished.err
+    assert fault in finished.err and "pip install" in finished.err
+
+
 def test_a_malformed_address_is_refused():
     pytest.importorskip("distributed")
     with pytest.raises(InputError, match="--scheduler is 'htp://here'"):
@@ -164,12 +184,13 @@ def test_a_malformed_address_is_refused():
 
 def test_the_sample_of_the_journal_format():
     path = Path(shutil.copy(ROOT / "tests/data/formats/journal-1.jsonl", "a.journal"))
-    with open_journal(path, {"seeds": 1}, restart=False) as journal:
+    with open_journal(path) as journal:
+        assert journal.load() == {"seeds": 1}
         assert list(journal.offsets) == ["kept"]
         assert journal.rows("kept") == [{"gap": 0.25}]
     path.write_text(path.read_text().replace("journal/1", "journal/2"))
-    with pytest.raises(InputError, match="femtoopt-journal/2"), open_journal(path, {}, False):
-        pass
+    with pytest.raises(InputError, match="femtoopt-journal/2"), open_journal(path) as journal:
+        journal.load()
 
 
 @pytest.mark.parametrize(

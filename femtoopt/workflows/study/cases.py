@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from femtoopt.files.instances import instance_to_dict
@@ -13,8 +14,10 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
 from femtoopt.workflows.audit import audit
-from femtoopt.workflows.contenders import Builtin, Contender, HeuristicFile
+from femtoopt.workflows.contenders import Builtin, Contender, Function, HeuristicFile
 from femtoopt.workflows.findings import Row
+from femtoopt.workflows.provenance.installed import own_digest
+from femtoopt.workflows.provenance.reads import digests, gathering
 from femtoopt.workflows.solve import solve
 from femtoopt.workflows.unread import already_noted
 
@@ -24,6 +27,8 @@ COLUMNS = (
     *("reference_value", "reference_bound", "reference_seconds", "message"),
 )
 CRASHED = "crashed"
+READS = "reads"
+"""In a case's first row, and in no column: the files that users' heuristics read."""
 
 
 @dataclass(frozen=True)
@@ -38,19 +43,27 @@ class Plan:
     heuristic_time_limit: float
     gap: float | None
     version: str = version("femtoopt")
+    code: str = own_digest()
 
     @property
     def seed_range(self) -> range:
         return range(self.seed, self.seed + self.seeds)
 
+    @property
+    def folders(self) -> list[str]:
+        """Where the heuristics' files are."""
+        files = (each for each in self.heuristics if isinstance(each, HeuristicFile))
+        return [str(Path(each.path).parent) for each in files]
+
     def settings(self) -> dict[str, Any]:
-        """The plan in the flat form by which a journal notices a change."""
-        own = {
-            key: value for key, value in vars(self).items() if key not in ("problem", "heuristics")
+        """What the user chose, in the flat form by which a journal notices a change."""
+        own = {key: getattr(self, key) for key in ("seed", "seeds", "gap", "version")}
+        limits = {
+            key: str(float(getattr(self, key))) for key in ("time_limit", "heuristic_time_limit")
         }
-        limits = {key: str(float(own[key])) for key in ("time_limit", "heuristic_time_limit")}
         names = {"heuristics": [each.name for each in self.heuristics]}
-        code = {f"the code of {each.name}": each.digest[:16] for each in self.heuristics}
+        named = (each for each in self.heuristics if not isinstance(each, Function))
+        code = {f"the code of {each.name}": each.digest[:16] for each in named}
         return self.problem.to_dict() | own | limits | names | code
 
     def to_json(self) -> str:
@@ -72,12 +85,18 @@ def case_key(instance: Instance) -> str:
     return hashlib.sha256(json.dumps(instance_to_dict(instance)).encode()).hexdigest()[:32]
 
 
-@already_noted()
 def run_case(plan: Plan, instance: Instance) -> Rows:
     """A row for each heuristic and seed. If the problem does not fit the instance, they say so."""
-    if plan.version != Plan.version:
-        raise InputError(f"a worker has femtoopt {Plan.version}; allowed: {plan.version}, as here")
+    if plan.code != Plan.code:
+        raise InputError("femtoopt was changed after this process loaded it; start Python again")
+    with already_noted(), gathering() as reads:
+        rows = _answered(plan, instance)
+    if reads:
+        rows[0][READS] = {"files": digests(reads), "folders": plan.folders}
+    return rows
 
+
+def _answered(plan: Plan, instance: Instance) -> Rows:
     try:
         # On one thread, ties fall the same way wherever the case runs.
         solved = solve(instance, plan.problem, time_limit=plan.time_limit, gap=plan.gap, threads=1)

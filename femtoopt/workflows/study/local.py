@@ -17,6 +17,7 @@ from typing import NamedTuple, NoReturn
 
 from femtoopt.files.instances import instance_from_dict, instance_to_dict
 from femtoopt.files.journal import Rows
+from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 from femtoopt.workflows.study.cases import Plan, run_case
 from femtoopt.workflows.user_code import divert_streams
@@ -89,8 +90,11 @@ def serve() -> NoReturn:
     threading.Thread(target=listen, daemon=True).start()
     plan = Plan.from_json(lines.get())
     while True:
-        rows = run_case(plan, instance_from_dict(json.loads(lines.get())))
-        print(json.dumps(rows), file=replies, flush=True)
+        try:
+            reply: Rows | str = run_case(plan, instance_from_dict(json.loads(lines.get())))
+        except InputError as error:
+            reply = str(error)
+        print(json.dumps(reply), file=replies, flush=True)
 
 
 class _Worker:
@@ -110,10 +114,14 @@ class _Worker:
                 fresh = self.process is None
                 process = self.process = self.process or _start()
             assert process.stdin and process.stdout
+            reply: Rows | str | None = None
             with suppress(OSError, ValueError):  # it has died, or was dismissed meanwhile
                 print(*[self.plan_line] * fresh, *lines, sep="\n", file=process.stdin, flush=True)
-                rows: Rows = json.loads(process.stdout.readline())
-                return rows
+                reply = json.loads(process.stdout.readline())
+            if isinstance(reply, str):
+                raise InputError(reply)
+            if reply:
+                return reply
             exit_code, self.process = _end(process), None
         raise WorkerDiedError(f"its worker process ended twice, last with exit code {exit_code}")
 

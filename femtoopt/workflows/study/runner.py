@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
@@ -15,6 +14,7 @@ from femtoopt.files.folders import each_instance
 from femtoopt.files.instances import load_instance
 from femtoopt.files.journal import Journal, Rows, open_journal
 from femtoopt.files.spreadsheets import write_csv
+from femtoopt.files.text import naming
 from femtoopt.heuristics.registry import PAPER
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.network.errors import InputError, unknown_name
@@ -28,7 +28,9 @@ from femtoopt.workflows.solve import available_cores
 from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
 from femtoopt.workflows.study.cluster import dask_cluster
 from femtoopt.workflows.study.local import Pool, local_processes, this_process
-from femtoopt.workflows.study.summary import Study, Tally
+from femtoopt.workflows.study.resuming import journal_path, take_up
+from femtoopt.workflows.study.stored import stored_study, tallied
+from femtoopt.workflows.study.summary import Study
 
 _POLL_SECONDS = 0.2
 _LOG = logging.getLogger("femtoopt")
@@ -40,7 +42,7 @@ class _Case(NamedTuple):
 
 
 def study(
-    instances: Instance | str | Path | Iterable[Instance | str | Path],
+    instances: Instance | str | Path | Iterable[Instance | str | Path] = (),
     problem: Problem | str = "sum-alpha",
     *,
     output: str | Path,
@@ -53,6 +55,7 @@ def study(
     workers: int | None = None,
     scheduler: str | None = None,
     restart: bool = False,
+    summarise: bool = False,
     progress: ProgressCallback | None = None,
 ) -> Study:
     """Run every heuristic on every instance at every seed, and write a row each to `output`.
@@ -63,9 +66,16 @@ def study(
     core, or on the Dask `scheduler`. A callable runs on no other local process.
 
     Finished cases are kept in `output` + ".journal", from which the same call resumes. Under
-    other settings it refuses, unless `restart` discards them.
+    other options it refuses, unless `restart` discards them. If the code or data behind them may
+    have changed, it sets them aside and runs again. `summarise` runs nothing, and gives the summary
+    of the stored rows, whichever code made them: those of `instances`, or by default all.
     """
     started, control = time.perf_counter(), Control(progress=progress)
+    if summarise:
+        if restart:
+            raise InputError("both --summarise and --restart are given; allowed: one of them")
+        keys = [case.key for case in _cases(instances, control)] if instances else None
+        return stored_study(Path(output), keys)
     limits = _seconds(time_limit), _seconds(heuristic_time_limit)
     counts = check_whole("seed", seed, 0), check_whole("seeds", seeds, 1, MAX_SEEDS)
     chosen = tuple(contenders(heuristics) or contenders(PAPER))
@@ -73,8 +83,12 @@ def study(
     _check(plan, Path(output), workers, scheduler)
     note_unread(plan.problem, chosen)
     cases = _cases(instances, control)
-    with open_journal(Path(f"{output}.journal"), plan.settings(), restart) as journal:
-        notes = _note_strangers(journal, cases)
+    with open_journal(journal_path(Path(output))) as journal:
+        with naming(journal_path(Path(output))):
+            notes = take_up(journal, plan, Path(output), restart)
+        for text in notes:
+            _LOG.warning("%s", text)
+        notes += _note_strangers(journal, cases)
         todo = list({case.key: case for case in cases if case.key not in journal.offsets}.values())
         resumed = sum(case.key in journal.offsets for case in cases)
         try:
@@ -87,11 +101,11 @@ def study(
         csv = Path(output) if len(finished) == len(cases) else None
         if csv:
             write_csv(csv, COLUMNS, _rows(finished, journal))
-        tallies, references = _tallied(plan, (journal.rows(case.key) for case in finished))
-    summaries = tuple(tally.summary() for tally in tallies)
+        stored = (journal.rows(case.key) for case in finished)
+        summaries, references = tallied((each.name for each in chosen), stored)
     sizes = len(cases), len(finished), resumed, plan.seed_range
-    seconds = time.perf_counter() - started
-    return control.deliver(Study(summaries, plan.problem, *sizes, references, csv, notes, seconds))
+    rest = references, csv, tuple(notes), time.perf_counter() - started
+    return control.deliver(Study(summaries, plan.problem, *sizes, *rest))
 
 
 def _seconds(limit: float | None) -> float:
@@ -174,13 +188,3 @@ def _rows(cases: list[_Case], journal: Journal) -> Iterator[dict[str, Any]]:
     for key, source in cases:
         for row in journal.rows(key):
             yield row | {"file": source if isinstance(source, str) else None}
-
-
-def _tallied(plan: Plan, cases: Iterable[Rows]) -> tuple[list[Tally], dict[str, int]]:
-    """Each heuristic's tally, and the number of references of each status."""
-    tallies, references = [Tally(each.name) for each in plan.heuristics], Counter[str]()
-    for rows in cases:
-        references[rows[0]["reference_status"]] += 1
-        for tally in tallies:
-            tally.add(rows)
-    return tallies, dict(references)
