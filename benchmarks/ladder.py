@@ -55,7 +55,7 @@ def measure(solver, instance, options):
         result = femtoopt.solve(instance, method="milp" if solver == "highs" else solver, **limits)
         value, bound = result.value, result.bound
     seconds = time.perf_counter() - began
-    gap = 1.0 if value is None else relative_gap(value, bound, 1.0)
+    gap = 1.0 if value is None else relative_gap(value, bound)
     closed = gap <= options.gap + SCIP_ERROR * (solver == "scip")
     return {"seconds": seconds, "closed": closed, "value": value, "bound": bound, "gap": gap}
 

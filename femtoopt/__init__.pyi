@@ -11,7 +11,6 @@ from .network.instance import Instance as Instance
 from .network.problem import Problem as Problem
 from .network.result import Result as Result
 from .proof.verdict import Verdict as Verdict
-from .proof.verify import verify as verify
 from .report.front_figure import plot_front as plot_front
 from .report.reproduction import save_reproduction as save_reproduction
 from .report.save import write_report as write_report
@@ -46,3 +45,4 @@ from .workflows.run import run as run
 from .workflows.solve import solve as solve
 from .workflows.study.runner import study as study
 from .workflows.study.summary import Study as Study
+from .workflows.verify import verify as verify

@@ -66,7 +66,7 @@ def assert_gap(
     if made.status != "ok" or made.value is None:
         raise AssertionError(f"{who}: {made.message}")
     form = build_form(case.instance, case.problem)
-    gap = relative_gap(made.value, case.bound or 0.0, form.scale)
+    gap = relative_gap(made.value, case.bound or 0.0)
     if case.bound is None or (form.sign * (made.value - case.bound) > 0 and gap > OPTIMAL_GAP):
         raise AssertionError(
             f"{who} has the value {made.value:.9g}, which the suite rules out: its files have "

@@ -55,7 +55,10 @@ def _greedy(form: Form, cell: int, link: Floats) -> Ints:
     """The neediest user takes its best free subchannel, voice first; the rest go by their worth."""
     users = link.shape[1]
     firm = (form.required | form.gate)[cell, :users]
-    wants, data = firm | (form.shortfall_cost[cell, :users] > 0), form.data[cell, :users]
+    wants, data = (
+        firm | ((form.shortfall_cost + form.capped_worth)[cell, :users] > 0),
+        form.data[cell, :users],
+    )
     user: Ints = (link * form.share_worth[cell, :users]).argmax(axis=1)
     free, share = link.copy(), np.zeros(users)
     for _ in range(len(link)):

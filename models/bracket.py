@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.zeros import FAINT_SHARE, audible, lost_to_underflow
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.evaluation import feasible_merit
-from femtoopt.network.form import Form, cell_score, cell_violation, merit_of
+from femtoopt.network.form import Form, cell_score, cell_violation, counted_users, merit_of
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE
@@ -41,6 +42,7 @@ def ceilings(instance: Instance, form: Form) -> Ceilings:
     snr = link_gains(instance)[0] * instance.max_power_mw[:, :, None]
     slack = 1 + rounding_margin(instance) + (0 if form.levels else CAP_TOLERANCE)
     link = kbps_per_nat(instance) * np.log1p(snr) / form.unit_kbps * slack
+    link = np.where(audible(instance, form), link + FAINT_SHARE, 0.0)
     share = link.sum(axis=0)
     cells = range(instance.cells)
     alpha = np.minimum([_alpha(link[:, k, form.data[k]]) for k in cells], form.alpha_cap)
@@ -63,7 +65,8 @@ def _alpha(link: Floats) -> float:
         return 0.0
     # The least share is at most any weighted mean of the shares.
     weight = least / total
-    return min(least, float((link * weight).max(axis=1).sum() / weight.sum()))
+    mean = float((link * weight).max(axis=1).sum() / weight.sum())
+    return min(least, mean * (1 + (subchannels + users + 4) * 2.0**-52))
 
 
 def best_of(instance: Instance, form: Form, *allocations: Allocation | None) -> Allocation | None:
@@ -75,8 +78,7 @@ def best_of(instance: Instance, form: Form, *allocations: Allocation | None) -> 
 def plain_start(instance: Instance, form: Form, start: Allocation | None) -> Allocation | None:
     """The best of `start`, silence, and full power with each subchannel to the neediest user."""
     link = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
-    counts = form.data | form.required | form.gate | (form.shortfall_cost + form.share_worth > 0)
-    held = np.where(counts, 0.0, np.inf)
+    held = np.where(counted_users(form), 0.0, np.inf)
     user = np.zeros(link.shape[:2], dtype=np.int64)
     cells = np.arange(instance.cells)
     for subchannel, offered in enumerate(link):
@@ -89,5 +91,10 @@ def plain_start(instance: Instance, form: Form, start: Allocation | None) -> All
 def outcome_of(
     instance: Instance, form: Form, allocation: Allocation | None, bound: float
 ) -> Outcome:
-    """An outcome whose bound no rounding has left under its allocation's merit."""
+    """An outcome whose bound neither rounding nor underflow has left too low."""
+    if bound > -np.inf:
+        ceiling = ceilings(instance, form)
+        bound = max(
+            bound, min(bound + lost_to_underflow(instance, form, ceiling.score), ceiling.merit)
+        )
     return Outcome(allocation, max(bound, feasible_merit(instance, form, allocation)))

@@ -38,7 +38,7 @@ def best_mix(form: Form, ceiling: Floats, corners: list[Floats], explore: Explor
         known = np.array(corners).reshape(-1, len(ceiling))
         weight, price = _mix(form, known) if corners else (np.zeros(0), np.ones(len(ceiling)))
         merit = _merit(form, weight @ known) if weight.any() else -math.inf
-        if relative_gap(merit, bound, form.scale) > _CLOSED_GAP:
+        if relative_gap(merit, bound) > _CLOSED_GAP:
             corner, most = explore(price / price.max())
             bound = min(bound, _product_bound(form, ceiling, price / price.max(), most))
             if corner is not None and not (known >= corner).all(axis=1).any() and bound > merit:

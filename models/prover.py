@@ -3,15 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.search.claims import cutoff_for, new_claims
+from femtoopt.models.zeros import least_positive_merit
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
 from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
+from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.network.result import Outcome
 
 
@@ -45,9 +48,17 @@ class Prover(ABC):
             self.allocation, self.merit = allocation, merit
 
     def _cutoff(self, gap: float) -> float:
-        return cutoff_for(self.merit, gap, self._form.scale)
+        return cutoff_for(self.merit, gap) or self._least_positive / 2
+
+    @cached_property
+    def _least_positive(self) -> float:
+        """A bound under this is as good as 0, for the checker too."""
+        least = least_positive_merit(self._instance, self._form)
+        return least if least > 4 * LEAST_BOUND else 0.0
 
     def _conclude(self, rule: str, bound: float, proof: Sequence[Chunk], **details: Any) -> None:
+        if self.merit == 0 and 0 < bound < self._least_positive:
+            bound = 0.0
         if bound < self.bound:
             bound = float(bound)
             self.bound = bound

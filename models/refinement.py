@@ -11,24 +11,25 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from femtoopt.models.bracket import outcome_of
+from femtoopt.models.bracket import outcome_of, rounding_margin
 from femtoopt.models.highs import BOUND_ERROR
 from femtoopt.models.merit import LogProduct, Merit, merit_unit
 from femtoopt.models.patterns import PatternModel, total
+from femtoopt.models.zeros import FAINT_SHARE, least_positive_merit, least_positive_scores
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
 from femtoopt.network.evaluation import Assessment, assess, feasible_merit
-from femtoopt.network.form import MIN, PRODUCT
-from femtoopt.network.limits import DEMAND_MET, ZERO_SCALE
+from femtoopt.network.form import MIN, PRODUCT, cell_score, merit_of
+from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.result import Outcome, relative_gap
 
 _OWN_GAP = 5e-7
 _RESCALE_RATIO = 4
 
 
-def is_closed(merit: float, bound: float, scale: float, control: Control) -> bool:
+def is_closed(merit: float, bound: float, control: Control) -> bool:
     """Whether a MILP has nothing more to tell."""
-    return bound <= merit or relative_gap(merit, bound, scale) <= max(control.gap, _OWN_GAP)
+    return bound <= merit or relative_gap(merit, bound) <= max(control.gap, _OWN_GAP)
 
 
 class Refinement:
@@ -45,8 +46,11 @@ class Refinement:
         self.outgrown = False
         """The optimum has turned out too small for this model's unit."""
         self._floor = self.form.score_floor
+        self._least_positive = least_positive_merit(self.instance, self.form)
+        self._positive = False
+        """Every factor of a product has been asked to be above 0."""
         self._waived = -math.inf
-        """The highest merit that raised floors may have cut off."""
+        """The highest merit that raised floors, or rounding in a cut, may have cut off."""
         self._leeway = 0.0
         """Where HiGHS's error hides the gap and the model cannot be rebuilt, all that comes this
         close to the best merit is cut off one by one."""
@@ -88,7 +92,7 @@ class Refinement:
         return answer.found
 
     def _closed(self, control: Control) -> bool:
-        return is_closed(self.value, self.bound, self.form.scale, control)
+        return is_closed(self.value, self.bound, control)
 
     def _smaller_unit(self) -> float | None:
         """A unit that suits the optimum much better. Without an allocation, none would help."""
@@ -98,7 +102,8 @@ class Refinement:
         return unit if unit * _RESCALE_RATIO < self.merit.unit else None
 
     def _bound_from(self, bound: float) -> float:
-        return min(self.bound, max(bound, self.value, self._waived))
+        bound = min(self.bound, max(bound, self.value, self._waived))
+        return 0.0 if 0 < bound < self._least_positive else bound
 
     def _watch(self, control: Control, bound: float, found: bool) -> None:
         if found:
@@ -111,15 +116,20 @@ class Refinement:
         control.report("milp", self.form.sign, self.value, self._bound_from(bound))
 
     def _demand_positive_product(self) -> None:
-        """Once a product of 0 is known, ask for one that counts. No tangent can do that."""
-        least = ZERO_SCALE * self.form.scale / 2
-        if not isinstance(self.merit, LogProduct) or not self._waived < self.value < least:
+        """Once a product of 0 is known, ask for one above 0. No tangent can do that."""
+        if not isinstance(self.merit, LogProduct) or self.value != 0 or self._positive:
             return
-        self._waived, top = 1.5 * least, self.merit.top
-        gain = least * top / np.prod(top) - self.form.offset
-        self._floor = np.where(gain > 0, self.form.disagreement + gain, self._floor)
-        for k in np.flatnonzero(gain > 0).tolist():
-            self.merit.scores.add_floor(self.model.refinement_cuts, k, float(self._floor[k]))
+        form, top, self._positive = self.form, self.merit.scores.ceiling.score, True
+        least = least_positive_scores(self.instance, form)
+        # Just above a disagreement value, rounding cannot tell a gain from none.
+        doubt = np.maximum(form.disagreement * 4 * rounding_margin(self.instance), FAINT_SHARE)
+        exact = form.disagreement + doubt < least
+        self._floor = np.where(exact, least, form.disagreement + doubt)
+        for k, floor in enumerate(self._floor.tolist()):
+            self.merit.scores.add_floor(self.model.refinement_cuts, k, floor)
+            if not exact[k]:
+                passed_over = np.where(np.arange(len(top)) == k, floor, top)
+                self._waived = max(self._waived, merit_of(form, passed_over))
 
     def _cut_off(self, allocation: Allocation) -> None:
         """Cut off `allocation`, and all that are infeasible or no better for the same reason."""
@@ -135,8 +145,17 @@ class Refinement:
         for k in np.flatnonzero(seen.score < self._floor).tolist():
             cuts.add(total(self._ways_up(allocation, seen, k)) >= 1)
         if seen.feasible:
+            self._waived = max(self._waived, self._best_case(seen))
             ways = (self._ways_up(allocation, seen, k) for k in self._limiting_cells(seen))
             cuts.add(total(way for of_cell in ways for way in of_cell) >= 1)
+
+    def _best_case(self, seen: Assessment) -> float:
+        """The highest merit that rounding may have hidden in what a cut at `seen` removes."""
+        form, share = self.form, seen.rate_kbps / self.form.unit_kbps
+        favour, score = 1 + rounding_margin(self.instance), self.merit.scores.ceiling.score.copy()
+        for k in self._limiting_cells(seen):
+            score[k] = cell_score(form, k, share[k] * favour, seen.power_mw[k] / favour)
+        return merit_of(form, score)
 
     def _limiting_cells(self, seen: Assessment) -> list[int]:
         """The cells of which one must score more for a higher merit."""
@@ -154,7 +173,9 @@ class Refinement:
         gated = np.flatnonzero(form.gate[k] & (share < DEMAND_MET))
         if len(gated):
             return self.choices.more_rate(allocation, k, int(gated[0]))
-        counts = (form.share_worth[k] > 0) | ((form.shortfall_cost[k] > 0) & (share < 1))
+        counts = (form.share_worth[k] > 0) | (
+            (form.shortfall_cost[k] + form.capped_worth[k] > 0) & (share < 1)
+        )
         data_share = np.where(form.data[k], share, np.inf)
         counts[data_share.argmin()] |= data_share.min() < form.alpha_cap[k]
         ways = self.choices.less_power(allocation, k) if form.power_cost[k] else []

@@ -17,7 +17,7 @@ from femtoopt.network.limits import DEMAND_MET
 
 DEAREST_TERM = 1e3
 """In units of the merit that matters. A dearer term would magnify HiGHS's tolerances."""
-_EPSILON = float(np.finfo(np.float64).eps)
+_ROUNDING = 1e-13
 
 
 class Totals(Protocol):
@@ -85,7 +85,7 @@ class Scores:
         rows.add(self.model.score[cell] / unit >= floor / unit - self.margin)
         if floor > 0 and form.gate[k].any():
             rows.add(self.model.served[cell] >= 1)
-        alpha = floor - form.base[k] - self._rounding(k)
+        alpha = floor - (form.base[k] + form.capped_worth[k].sum()) * (1 + _ROUNDING)
         if alpha > 0 and floor > 0 and not form.share_worth[k].any():
             for j in np.flatnonzero(form.data[k]):
                 rows.add(self._share(k, j, alpha) >= 1 - self.margin)
@@ -93,17 +93,13 @@ class Scores:
     def _score(self, k: int) -> Any:
         """base + min(alpha, cap) + worth - shortfall - power, or 0 behind a closed gate."""
         form = self.form
-        base, cost = float(form.base[k]), form.shortfall_cost[k]
-        # A base that pays for all shortfalls leaves a sum of gains, which nothing cancels in.
-        credited = cost.sum() <= base + self._rounding(k)
-        base += self._rounding(k) - (float(cost.sum()) if credited else 0)
-        gains = self._alpha(k)
+        base, gains = float(form.base[k]), self._alpha(k)
         for j in range(len(self.instance.user_names[k])):
             gains += self._rate(k, j, float(form.share_worth[k, j]), np.inf, "worth")
-            gains += self._rate(k, j, float(cost[j] * credited), 1.0, "met")
+            gains += self._rate(k, j, float(form.capped_worth[k, j]), 1.0, "met")
         if not form.data[k].any():
             base += min(1.0, float(form.alpha_cap[k]))
-        costs = self._power(k) + ([] if credited else self._shortfalls(k))
+        costs = self._power(k) + self._shortfalls(k)
         self.unit[k] = max([abs(base), *(size for size, _ in gains + costs)]) or 1.0
         served = self._add_gate(k, [part for _, part in gains]) if form.gate[k].any() else 1
         gained = pyo.quicksum(size * part for size, part in gains)
@@ -166,10 +162,6 @@ class Scores:
             unit_mw = budget_mw or float(cap_mw[cap_mw > 0].min())
             limit = budget_mw / unit_mw + self.margin
             self.model.budget[self.instance.cell_names[k]] = self.totals.power(k, unit_mw) <= limit
-
-    def _rounding(self, k: int) -> float:
-        """How far `cell_score` can be off where the shortfalls cancel the base."""
-        return (self.instance.max_users + 2) * _EPSILON * abs(float(self.form.base[k]))
 
     def _share(self, k: int, j: Any, enough: float) -> Any:
         return self.totals.share(k, int(j), float(enough * self.form.unit_kbps[k, j]))

@@ -7,10 +7,10 @@ import numpy as np
 
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.form import Form, cell_score, cell_violation, merit_of
+from femtoopt.network.form import UNDERFLOW, Form, cell_score, cell_violation, merit_of
 from femtoopt.network.grid import grid_allocation, grid_levels
 from femtoopt.network.instance import Instance
-from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET
+from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET, LEAST_BOUND
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.network.rates import user_rates_kbps
@@ -94,6 +94,27 @@ def feasible_merit(instance: Instance, form: Form, allocation: Allocation | None
     return assessment.merit if assessment.feasible else -np.inf
 
 
+def assured_merit(instance: Instance, form: Form, seen: Assessment) -> float:
+    """A merit that the allocation reaches whatever rounding has done, here or in the checker.
+
+    It is far from the merit only where terms cancel, or where a gate is passed by a hair.
+    """
+    doubt = (instance.subchannels + 3 * instance.cells + instance.max_users + 40) * 2.0**-51
+    cost = form.shortfall_cost + LEAST_BOUND * (form.shortfall_cost > 0)
+    strict, share = form._replace(shortfall_cost=cost), seen.rate_kbps / form.unit_kbps
+    cells = range(instance.cells)
+    score = np.array(
+        [cell_score(strict, k, share[k] * (1 - doubt), seen.power_mw[k]) for k in cells]
+    )
+    is_sum = (form.base > 0) | form.capped_worth.any(axis=1)
+    return merit_of(form, score - 3 * doubt * np.abs(score) * is_sum)
+
+
+def value_of(form: Form, merit: float) -> float:
+    """The merit in the objective's own sense, as users see it."""
+    return form.sign * merit + 0.0 if merit != UNDERFLOW else 0.0
+
+
 def evaluate_allocation(instance: Instance, problem: Problem, allocation: Allocation) -> Evaluation:
     """The report on an allocation, for any powers."""
     allocation.check(instance)
@@ -102,7 +123,7 @@ def evaluate_allocation(instance: Instance, problem: Problem, allocation: Alloca
     levels = problem.levels or instance.power_levels
     return Evaluation(
         objective=problem.objective,
-        value=form.sign * assessment.merit + 0.0,
+        value=value_of(form, assessment.merit),
         feasible=assessment.feasible,
         on_grid=grid_levels(instance, levels, allocation.power_mw) is not None,
         cells=tuple(_cell_report(instance, assessment, cell) for cell in range(instance.cells)),

@@ -3,7 +3,7 @@
 A user's share is its rate over `unit_kbps`. From its shares and its power, a cell has the score
 
     base + min(alpha, alpha_cap) - sum(shortfall_cost * max(0, 1 - share))
-         + sum(share_worth * share) - power_cost * power_mw
+         + sum(share_worth * share) + sum(capped_worth * min(1, share)) - power_cost * power_mw
 
 or 0 if one of its `gate` users misses its demand. alpha is the least share of the `data` users, 1
 if there is none. The scores combine into the merit, which is always maximised; the value that users
@@ -12,6 +12,7 @@ see is `sign * merit`. No score falls when a share rises: every bound rests on t
 The three functions at the end keep to what numba compiles; `kernels` holds them compiled.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -28,6 +29,9 @@ MIN = 1
 PRODUCT = 2
 """merit = product of offset + max(0, score - disagreement)"""
 
+UNDERFLOW = math.ulp(0.0)
+"""A product that is above 0 is never taken for less than this."""
+
 
 class Form(NamedTuple):
     """One problem on one instance. The arrays are [cell] or [cell, user]."""
@@ -35,7 +39,7 @@ class Form(NamedTuple):
     combine: int
     sign: float
     scale: float
-    """The objective's natural scale."""
+    """A typical size of the merit, for scaling a model. It decides no status and no gap."""
     levels: int
     """0 for continuous power."""
     offset: float
@@ -47,6 +51,7 @@ class Form(NamedTuple):
     gate: Bools
     shortfall_cost: Floats
     share_worth: Floats
+    capped_worth: Floats
     # [cell]
     base: Floats
     alpha_cap: Floats
@@ -90,6 +95,7 @@ def blank_form(instance: Instance, levels: int) -> Form:
         gate=np.zeros((cells, users), dtype=np.bool_),
         shortfall_cost=np.zeros((cells, users)),
         share_worth=np.zeros((cells, users)),
+        capped_worth=np.zeros((cells, users)),
         base=np.zeros(cells),
         alpha_cap=np.zeros(cells),
         power_cost=np.zeros(cells),
@@ -97,6 +103,21 @@ def blank_form(instance: Instance, levels: int) -> Form:
         disagreement=np.zeros(cells),
         score_floor=np.full(cells, -np.inf),
         budget_mw=instance.total_power_mw * (1 + BUDGET_TOLERANCE),
+    )
+
+
+def counted_users(form: Form) -> Bools:
+    """[cell, user]: whether the user's rate enters a score or a constraint."""
+    worth = form.shortfall_cost + form.share_worth + form.capped_worth
+    return form.data | form.required | form.gate | (worth > 0)
+
+
+def as_shortfalls(form: Form) -> Form:
+    """The same scores with min(1, share) written as 1 less a shortfall, which loses tiny ones."""
+    return form._replace(
+        base=form.base + form.capped_worth.sum(axis=1),
+        shortfall_cost=form.shortfall_cost + form.capped_worth,
+        capped_worth=np.zeros_like(form.capped_worth),
     )
 
 
@@ -110,6 +131,7 @@ def cell_score(form: Form, cell: int, share: Floats, power_mw: float) -> float:
         if form.data[cell, user]:
             alpha = min(alpha, share[user])
         rest += form.share_worth[cell, user] * share[user]
+        rest += form.capped_worth[cell, user] * min(1.0, share[user])
         rest -= form.shortfall_cost[cell, user] * max(0.0, 1.0 - share[user])
     return float(rest + min(1.0 if alpha == np.inf else alpha, form.alpha_cap[cell]))
 
@@ -127,12 +149,18 @@ def cell_violation(form: Form, cell: int, share: Floats, power_mw: float, score:
 
 def merit_of(form: Form, score: Floats) -> float:
     """The merit of the cells' `score` [cell]."""
-    merit = 0.0 if form.combine == SUM else np.inf if form.combine == MIN else 1.0
+    merit, exponent = 0.0 if form.combine == SUM else np.inf if form.combine == MIN else 1.0, 0
     for cell in range(len(score)):
         if form.combine == SUM:
             merit += form.weight[cell] * score[cell]
         elif form.combine == PRODUCT:
-            merit *= form.offset + max(0.0, score[cell] - form.disagreement[cell])
+            # The exponent is kept apart, so that small factors before large ones do not underflow.
+            factor, shift = math.frexp(
+                form.offset + max(0.0, score[cell] - form.disagreement[cell])
+            )
+            merit, exponent = merit * factor, exponent + shift
         elif form.weight[cell] > 0:
             merit = min(merit, score[cell])
+    if form.combine == PRODUCT and merit > 0:
+        return max(math.ldexp(merit, min(exponent, 1023)), UNDERFLOW)
     return float(merit)

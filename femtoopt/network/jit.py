@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import logging
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,7 @@ from numba.core import caching, compiler, event, registry
 from femtoopt.network.control import clock
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^(?:from|import) (femtoopt\.[\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
@@ -95,25 +97,35 @@ class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's cache notices edits to a kernel's own file only; this one also to what it calls."""
+    """numba's cache notices edits to a kernel's own file only; this one, to all that it imports."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Taken while the module loads, so that a later edit is not credited to the old code.
+        sources = sorted(_imported(function.__module__, {}).items())
+        self._sources = hashlib.sha256(repr(sources).encode()).hexdigest()
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        modules = sorted(_modules_reached(self._py_func.__module__, set()))
-        return super()._index_key(signature, codegen), tuple(map(_source_digest, modules))
+        return super()._index_key(signature, codegen), self._sources
 
 
-def _modules_reached(name: str, seen: set[str]) -> set[str]:
-    if name.startswith("femtoopt.") and name not in seen:
-        seen.add(name)
-        for value in list(vars(sys.modules[name]).values()):
-            if numba.extending.is_jitted(value) or hasattr(value, "_fields"):
-                _modules_reached(value.__module__, seen)
-    return seen
+def _imported(name: str, digests: dict[str, str]) -> dict[str, str]:
+    """The digest of a loaded module's source, and of each module of ours that it imports."""
+    if name not in digests and name in sys.modules:
+        digests[name], imports = _read_source(name)
+        for other in imports:
+            _imported(other, digests)
+    return digests
 
 
 @functools.cache
-def _source_digest(module: str) -> str:
-    return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()
+def _read_source(module: str) -> tuple[str, list[str]]:
+    """A digest, and what the imports at the top level may name."""
+    source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
+    names = []
+    for package, members in _IMPORT.findall(source):
+        names += [package, *(f"{package}.{member}" for member in re.findall(r"\w+", members))]
+    return hashlib.sha256(source.encode()).hexdigest(), names
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

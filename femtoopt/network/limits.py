@@ -11,8 +11,8 @@ BUDGET_TOLERANCE = 1e-9
 DISAGREEMENT_TOLERANCE = 1e-9
 """A utility may fall this far below its disagreement value."""
 OPTIMAL_GAP = 1e-6
-ZERO_SCALE = 1e-12
-"""Values under this part of an objective's natural scale count as zero in a gap."""
+LEAST_BOUND = 1e-260
+"""Nearer to 0, doubles begin to lose digits. A bound there is moved outwards, to this or to 0."""
 
 MAX_CELLS = 500
 MAX_SUBCHANNELS = 2048

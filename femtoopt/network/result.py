@@ -5,13 +5,22 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.evaluation import CellReport, evaluate_allocation, feasible_merit
+from femtoopt.network.evaluation import (
+    CellReport,
+    assess,
+    assured_merit,
+    evaluate_allocation,
+    feasible_merit,
+)
+from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
-from femtoopt.network.limits import OPTIMAL_GAP, ZERO_SCALE
+from femtoopt.network.limits import LEAST_BOUND, OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 
 RESULT_FORMAT = "femtoopt-result/1"
+_DOUBT = 1e-7
+"""A result's gap is the assured one where rounding leaves more than this in doubt."""
 
 
 class Outcome(NamedTuple):
@@ -64,12 +73,25 @@ class Result:
         }
 
 
-def relative_gap(value: float, bound: float, scale: float) -> float:
-    """|bound - value| over the larger of the two; 0 where both are as good as zero."""
+def relative_gap(value: float, bound: float) -> float:
+    """|bound - value| over the larger of the two, at every magnitude. 0 only if they are equal."""
     size = max(abs(value), abs(bound))
     if not math.isfinite(size):
         return math.inf
-    return 0.0 if size < ZERO_SCALE * scale else abs(bound - value) / size
+    return abs(bound - value) / size if size else 0.0
+
+
+def clear_of_underflow(bound: float) -> float:
+    """A bound on a merit, moved outwards if it is too near 0 for its digits to be trusted."""
+    return bound if abs(bound) >= LEAST_BOUND else LEAST_BOUND if bound > 0 else 0.0
+
+
+def assured_gap(instance: Instance, form: Form, outcome: Outcome) -> float:
+    """The gap from the worst merit that rounding may hide. Infinite without an allocation."""
+    if outcome.allocation is None:
+        return math.inf
+    merit = assured_merit(instance, form, assess(instance, form, outcome.allocation))
+    return relative_gap(merit, clear_of_underflow(outcome.bound))
 
 
 def make_result(
@@ -77,7 +99,8 @@ def make_result(
 ) -> Result:
     """Check an engine's outcome against the instance, and name its status."""
     form = build_form(instance, problem)
-    bound = form.sign * outcome.bound + 0.0 if math.isfinite(outcome.bound) else None
+    limit = clear_of_underflow(outcome.bound)
+    bound = form.sign * limit + 0.0 if math.isfinite(limit) else None
     if outcome.allocation is None:
         status = "infeasible" if outcome.bound == -math.inf else "unknown"
         return Result(status, None, bound, None, None, (), method, seconds, problem, instance)
@@ -88,7 +111,10 @@ def make_result(
             f"{outcome.bound!r}; this is a fault in femtoopt"
         )
     evaluation = evaluate_allocation(instance, problem, outcome.allocation)
-    gap = None if bound is None else relative_gap(evaluation.value, bound, form.scale)
-    status = "optimal" if gap is not None and gap <= OPTIMAL_GAP else "feasible"
+    status, gap = "feasible", None
+    if bound is not None:
+        gap, assured = relative_gap(evaluation.value, bound), assured_gap(instance, form, outcome)
+        status = "optimal" if assured <= OPTIMAL_GAP else "feasible"
+        gap = assured if assured > gap + _DOUBT else gap
     found = evaluation.value, bound, gap, outcome.allocation, evaluation.cells
     return Result(status, *found, method, seconds, problem, instance)

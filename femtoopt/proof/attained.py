@@ -7,23 +7,35 @@ two ends of the rates' enclosures enclose the value.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
-from femtoopt.proof.certificate import FalseProof
-from femtoopt.proof.rounding import SLACK, rate_bound_kbps
-from femtoopt.proof.statement import MINIMISED, UTILITY_OBJECTIVES, in_minimum, least_utilities
+from .fields import FalseProof, Floats
+from .network import Allocation, Instance
+from .rounding import SLACK, rate_bound_kbps
+from .statement import Problem, in_minimum, least_utilities
 
 _BILLIONTH = Fraction(1, 10**9)
 _SLACK = Fraction(SLACK)
 _UNDERFLOW = Fraction(1, 10**300)
+_ULP = Fraction(1, 2**52)
+
+_Rates = list[list[Fraction]]
+"""[cell][user]"""
 
 
-def check_value(instance: Instance, problem: Problem, allocation: Allocation, value: float) -> None:
+class Enclosure(NamedTuple):
+    """The two ends of an allocation's value."""
+
+    worse: Fraction
+    better: Fraction
+
+
+def check_value(
+    instance: Instance, problem: Problem, allocation: Allocation, value: float, version: int
+) -> Enclosure:
+    """Raise `FalseProof` unless the allocation is feasible, and doubles can give it `value`."""
     power_mw = _admitted_powers(instance, problem, allocation)
     cell_mw = [sum(map(Fraction, column), Fraction()) for column in power_mw.T.tolist()]
     for name, spent, budget in zip(
@@ -31,28 +43,23 @@ def check_value(instance: Instance, problem: Problem, allocation: Allocation, va
     ):
         if budget < math.inf and spent > Fraction(budget) * (1 + _BILLIONTH + _SLACK):
             raise FalseProof(f"cell {name!r} passes its budget")
-    least, most = (_rates(instance, allocation, power_mw, upper) for upper in (False, True))
-    _check_constraints(instance, problem, most)
-    low, high = sorted(_value(instance, problem, rates, cell_mw) for rates in (least, most))
-    # A sum of utilities can cancel to almost nothing, and leave only its rounding.
-    cancels = problem.objective in UTILITY_OBJECTIVES
-    margin = _SLACK * high + cancels * zero_below(instance, problem) / 100 + _UNDERFLOW
+    # As much as doubles can lose in a user's share, or in the sum that is a soft utility.
+    rounding = float((instance.subchannels + instance.cells + instance.max_users + 16) * _ULP)
+    ends = [(_rates(instance, allocation, power_mw, side * rounding), side) for side in (-1, 1)]
+    widest = [[rate * (1 + _SLACK) for rate in row] for row in ends[1][0]]
+    _check_constraints(instance, problem, widest)
+    # Version 1 took a soft utility as 1 less the mean shortfall, which leaves the rounding of 1.
+    lost = (instance.max_users + 2) * _ULP * (version == 1 and problem.voice == "soft")
+    proved = Enclosure(*(_value(instance, problem, rates, cell_mw) for rates, _ in ends))
+    relative = Fraction(rounding) * (problem.voice == "soft")
+    low, high = sorted(
+        _value(instance, problem, rates, cell_mw, side * relative, side * lost)
+        for rates, side in ends
+    )
+    margin = _SLACK * high + _UNDERFLOW
     if not low - margin <= value <= high + margin:
-        raise FalseProof(f"the allocation's value is {_shown(high)}, and not {value!r}")
-    if high - low > high / 10**7 and high >= zero_below(instance, problem):
-        raise FalseProof(f"rounding leaves the value anywhere from {_shown(low)} to {_shown(high)}")
-
-
-def zero_below(instance: Instance, problem: Problem) -> Fraction:
-    """A value and a bound that are both under this count as equal."""
-    scale = Fraction(1)
-    if problem.objective == "sum-rate":
-        scale = Fraction(instance.bandwidth_hz) / 1000
-    elif problem.objective in MINIMISED:
-        scale = Fraction(math.fsum(instance.max_power_mw.flat)) or scale
-    elif problem.objective == "nash":
-        scale /= 100 ** min(max(instance.cells - 6, 0), 140)
-    return scale / 10**12
+        raise FalseProof(f"the allocation's value is {_shown(proved.worse)}, and not {value!r}")
+    return proved
 
 
 def _shown(value: Fraction) -> str:
@@ -74,18 +81,15 @@ def _admitted_powers(instance: Instance, problem: Problem, allocation: Allocatio
     return level_mw
 
 
-def _rates(
-    instance: Instance, allocation: Allocation, power_mw: Floats, upper: bool
-) -> list[list[Fraction]]:
+def _rates(instance: Instance, allocation: Allocation, power_mw: Floats, widening: float) -> _Rates:
     rates = []
     for cell, names in enumerate(instance.user_names):
         held = np.flatnonzero(allocation.user[:, cell] >= 0)
         users = allocation.user[held, cell]
         heard = np.flatnonzero(instance.gain[:, cell].any(axis=(0, 1))).tolist()
         others_mw = {other: power_mw[held, other] for other in heard if other != cell}
-        kbps = rate_bound_kbps(
-            instance, (held, cell, users), power_mw[held, cell], others_mw, upper=upper
-        )
+        link = held, cell, users
+        kbps = rate_bound_kbps(instance, link, power_mw[held, cell], others_mw, widening)
         rates.append(
             [
                 sum(map(Fraction, kbps[users == user].tolist()), Fraction())
@@ -119,7 +123,7 @@ def _disagreement(instance: Instance, problem: Problem) -> list[Fraction]:
     return list(map(Fraction, np.broadcast_to(problem.disagreement, instance.cells).tolist()))
 
 
-def _check_constraints(instance: Instance, problem: Problem, rates: list[list[Fraction]]) -> None:
+def _check_constraints(instance: Instance, problem: Problem, rates: _Rates) -> None:
     if problem.objective in ("penalty", "sum-rate"):
         return
     floors = least_utilities(np.full(instance.cells, problem.disagreement, dtype=np.float64))
@@ -137,8 +141,14 @@ def _check_constraints(instance: Instance, problem: Problem, rates: list[list[Fr
 
 
 def _value(
-    instance: Instance, problem: Problem, rates: list[list[Fraction]], cell_mw: list[Fraction]
+    instance: Instance,
+    problem: Problem,
+    rates: _Rates,
+    cell_mw: list[Fraction],
+    relative: Fraction | int = 0,
+    absolute: Fraction | int = 0,
 ) -> Fraction:
+    """The value, were each utility off by a `relative` and an `absolute` error."""
     weight = list(map(Fraction, instance.cell_weight.tolist()))
     users = [(cell, user, rate) for cell, row in enumerate(rates) for user, rate in enumerate(row)]
     if problem.objective == "min-power":
@@ -156,6 +166,7 @@ def _value(
             w * mw for w, mw in zip(weight, cell_mw, strict=True)
         )
     utilities = [_utility(instance, problem, cell, row) for cell, row in enumerate(rates)]
+    utilities = [utility * (1 + relative) + absolute for utility in utilities]
     if problem.objective == "sum-alpha":
         return sum((w * u for w, u in zip(weight, utilities, strict=True)), Fraction())
     if problem.objective == "max-min":

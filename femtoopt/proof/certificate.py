@@ -2,74 +2,48 @@
 
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
-from pydantic import Field
 
-from femtoopt.files.schema import Record
-from femtoopt.files.text import MAX_TEXT_BYTES, decode_text, open_input, parse_json
-from femtoopt.files.validation import check_format, validated
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, TooLargeError
+from . import fields
+from .fields import FalseProof, Floats, Unreadable, inside
+from .network import Allocation, Instance, read_allocation, read_instance
+from .statement import Problem, read_problem
 
-CERTIFICATE_FORMAT = "femtoopt-certificate/1"
-_MOST_CONTAINERS = 6_000_000
-_MOST_VALUES = 30_000_000
+FORMATS = ("femtoopt-certificate/1", "femtoopt-certificate/2")
+STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
-_Finite = Annotated[float, Field(allow_inf_nan=False, description="a finite number")]
-_FiniteOrNull = Annotated[_Finite | None, Field(description="a finite number, or null")]
-_Count = Annotated[int, Field(ge=0, description="a whole number from 0")]
-_Object = Annotated[dict[str, Any], Field(description="an object")]
+_T = TypeVar("_T")
 
 
-class FalseProof(Exception):
-    """The file can be read, but does not prove what it claims."""
+class Part(NamedTuple):
+    cells: list[int]
+    rule: str
+    bound: float | None
+    numbers: int
+    details: Any
 
 
-class ProblemRecord(Record):
-    objective: str = Field(description="the name of an objective")
-    voice: str = Field(description="the name of a voice mode")
-    rho: _Finite
-    disagreement: _Finite | Annotated[list[_Finite], Field(fail_fast=True)] = Field(
-        description="a number, or one a cell"
-    )
-    offset: _Finite
-    levels: int | None = Field(description="a whole number, or null")
-    continuous: bool = Field(description="true or false")
+class Heuristic(NamedTuple):
+    name: str
+    value: float
+    allocation: Allocation
 
 
-class PartRecord(Record):
-    cells: list[_Count] = Field(
-        min_length=1, fail_fast=True, description="a list of cells, counted from 0"
-    )
-    rule: str = Field(description="the name of a rule")
-    bound: _FiniteOrNull
-    numbers: _Count
-    details: _Object
-
-
-class HeuristicRecord(Record):
-    name: str = Field(description="text")
-    value: _Finite
-    allocation: _Object
-
-
-class Header(Record):
-    format: str
-    instance: _Object
-    problem: ProblemRecord = Field(description="an object")
-    status: Literal["optimal", "feasible", "infeasible", "unknown"] = Field(
-        description="optimal, feasible, infeasible or unknown"
-    )
-    value: _FiniteOrNull
-    bound: _FiniteOrNull
-    allocation: _Object | None = Field(description="an allocation, or null")
-    heuristics: list[HeuristicRecord] = Field(fail_fast=True, description="a list of objects")
-    parts: list[PartRecord] = Field(fail_fast=True, description="a list of objects")
+class Header(NamedTuple):
+    version: int
+    instance: Instance
+    problem: Problem
+    status: str
+    value: float | None
+    bound: float | None
+    allocation: Allocation | None
+    heuristics: list[Heuristic]
+    parts: list[Part]
 
 
 class Numbers:
@@ -80,9 +54,9 @@ class Numbers:
 
     def read(self, most: int) -> Floats:
         count = min(most, self.left)
-        data = self._stream.read(8 * count)
+        data = _unpacked(self._stream.read, 8 * count)
         if len(data) < 8 * count:
-            raise InputError("the file is cut short: it ends inside the proof")
+            raise Unreadable("the file is cut short: it ends inside the proof")
         self.left -= count
         numbers = np.frombuffer(data, dtype="<f8").astype(np.float64)
         if not np.isfinite(numbers).all():
@@ -91,27 +65,90 @@ class Numbers:
 
 
 @contextmanager
-def open_certificate(path: str | Path) -> Iterator[tuple[Header, gzip.GzipFile]]:
-    """The header, and the stream after it. Damage found inside the block is an `InputError`."""
-    with open_input(path) as file, gzip.GzipFile(fileobj=file) as stream:
+def opened(path: str | Path) -> Iterator[BinaryIO]:
+    """Open a file to read. Every `Unreadable` raised inside gets its name."""
+    with inside(path):
         try:
-            document = parse_json(decode_text(_first_line(stream)))
-            check_format(document, CERTIFICATE_FORMAT)
-            yield validated(Header, document), stream
-        except EOFError:
-            raise InputError("the file is cut short") from None
-        except (gzip.BadGzipFile, zlib.error) as error:
-            raise InputError(
-                f"the file is damaged or is no certificate ({error}); "
-                "allowed: a file written by `femtoopt solve --certificate`"
-            ) from None
+            file = Path(path).open("rb")  # noqa: SIM115
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise Unreadable(f"cannot read the file: {reason}") from None
+        with file:
+            yield file
 
 
-def _first_line(stream: gzip.GzipFile) -> bytes:
-    line = stream.readline(MAX_TEXT_BYTES)
-    if len(line) == MAX_TEXT_BYTES:
-        raise TooLargeError(f"the header is too long; allowed: under {MAX_TEXT_BYTES:,} bytes")
-    # A small file can unpack to a long header, and parsed JSON takes many times its length.
-    if line.count(b"{") + line.count(b"[") > _MOST_CONTAINERS or line.count(b",") > _MOST_VALUES:
-        raise TooLargeError("the header holds more values than the largest instance needs")
-    return line
+@contextmanager
+def open_certificate(path: str | Path) -> Iterator[tuple[Header, gzip.GzipFile]]:
+    """The header, and the stream after it."""
+    with opened(path) as file, gzip.GzipFile(fileobj=file) as stream:
+        yield _read_header(fields.parse(_unpacked(stream.readline, fields.MAX_JSON_BYTES))), stream
+
+
+def check_nothing_follows(stream: gzip.GzipFile) -> None:
+    if _unpacked(stream.read, 1):
+        raise Unreadable("there is more in the file after the proof")
+
+
+def _unpacked(read: Callable[[int], bytes], size: int) -> bytes:
+    try:
+        return read(size)
+    except EOFError:
+        raise Unreadable("the file is cut short") from None
+    except (OSError, zlib.error) as error:
+        raise Unreadable(
+            f"the file is damaged or is no certificate ({error}); "
+            "allowed: a file written by `femtoopt solve --certificate`"
+        ) from None
+
+
+def _read_header(document: Any) -> Header:
+    if isinstance(document, dict):  # another version may have other keys
+        fields.one_of("format", document.get("format"), FORMATS)
+    top = fields.record(document, ("format", *Header._fields[1:]))
+    with inside("instance"):
+        instance = read_instance(top["instance"])
+    with inside("problem"):
+        problem = read_problem(top["problem"], instance)
+    with inside("allocation"):
+        given = top["allocation"]
+        allocation = None if given is None else read_allocation(given, instance)
+    return Header(
+        version=FORMATS.index(top["format"]) + 1,
+        instance=instance,
+        problem=problem,
+        status=fields.one_of("status", top["status"], STATUSES),
+        value=fields.number_or_null("value", top["value"]),
+        bound=fields.number_or_null("bound", top["bound"]),
+        allocation=allocation,
+        heuristics=_each("heuristic", top, lambda entry: _read_heuristic(entry, instance)),
+        parts=_each("part", top, _read_part),
+    )
+
+
+def _each(kind: str, top: dict[str, Any], read: Callable[[Any], _T]) -> list[_T]:
+    entries = []
+    for place, entry in enumerate(fields.listing(f"{kind}s", top[f"{kind}s"]), start=1):
+        with inside(f"{kind} number {place}"):
+            entries.append(read(entry))
+    return entries
+
+
+def _read_heuristic(entry: Any, instance: Instance) -> Heuristic:
+    row = fields.record(entry, Heuristic._fields)
+    allocation = read_allocation(row["allocation"], instance)
+    return Heuristic(
+        fields.text("name", row["name"]), fields.number("value", row["value"]), allocation
+    )
+
+
+def _read_part(entry: Any) -> Part:
+    part = fields.record(entry, Part._fields)
+    if not isinstance(part["details"], dict):
+        raise fields.refusal("details", part["details"], "an object")
+    return Part(
+        cells=fields.indices("cells", fields.listing("cells", part["cells"], 1)),
+        rule=fields.text("rule", part["rule"]),
+        bound=fields.number_or_null("bound", part["bound"]),
+        numbers=fields.whole("numbers", part["numbers"]),
+        details=part["details"],
+    )

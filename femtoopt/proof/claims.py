@@ -9,21 +9,24 @@ import math
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats
-from femtoopt.network.jit import inlined, lean
-from femtoopt.proof.rounding import down, up
-from femtoopt.proof.statement import DATA, GATE, MET, REQUIRED, SHORT, WORTH, Rules
+from .compiling import compilable, inlined
+from .fields import Floats
+from .rounding import down, long_product_up, product_up, sum_up, times_up, up
+from .statement import DATA, GATE, MET, REQUIRED, SHORT, SOFT, WORTH, Rules
 
 LOW, HIGH = 0, 1
 AIM, SCORE, BUDGET, USERS = 0, 1, 2, 3
 """The rows of a step's prices [row, cell]; each user's row follows the first three."""
 MOST_PRICE = 1e110
 """With the limits on an instance's numbers, this keeps every priced sum finite."""
+ABOVE_ZERO = math.ulp(0.0)
+"""As the low end of an interval, this says that the claim is above 0, by however little."""
 
 
-@lean
+@compilable
 def _highest_score(rules: Rules, cell: int, share: Floats, power_mw: float) -> float:
-    alpha, rest = np.inf, up(rules.base - down(rules.pays * power_mw))
+    """Exactly 0 where every term is."""
+    alpha, rest = np.inf, sum_up(rules.base[cell], product_up(-rules.pays, power_mw))
     for user in range(len(share)):
         role, amount = rules.role[cell, user], rules.amount[cell, user]
         if role == GATE and share[user] < MET:
@@ -31,28 +34,30 @@ def _highest_score(rules: Rules, cell: int, share: Floats, power_mw: float) -> f
         if role == DATA:
             alpha = min(alpha, share[user])
         elif role == SHORT and share[user] < 1:
-            rest = up(rest - down(amount * down(1 - share[user])))
+            rest = sum_up(rest, product_up(-amount, down(1 - share[user])))
+        elif role == SOFT:
+            rest = sum_up(rest, product_up(amount, min(1.0, share[user])))
         elif role == WORTH:
-            rest = up(rest + up(amount * share[user]))
-    return up(rest + min(1.0 if alpha == np.inf else alpha, rules.alpha_cap))
+            rest = sum_up(rest, product_up(amount, share[user]))
+    return sum_up(rest, min(1.0 if alpha == np.inf else alpha, rules.alpha_cap[cell]))
 
 
-@lean
+@compilable
 def _highest_merit(rules: Rules, box: Floats, left_out: int) -> float:
     """The merit of the claims other than `left_out`, each at its highest."""
-    merit = 1.0 if rules.product else 0.0
+    total, mantissa, exponent = 0.0, 1.0, 0
     for claim in range(box.shape[1]):
         if claim == left_out:
             continue
         if rules.product:
-            gain = max(0.0, up(box[HIGH, claim] - rules.disagreement[claim]))
-            merit = up(merit * up(rules.offset + gain))
+            gain = max(0.0, sum_up(box[HIGH, claim], -rules.disagreement[claim]))
+            mantissa, exponent = times_up(mantissa, exponent, sum_up(rules.offset, gain))
         else:
-            merit = up(merit + up(rules.weight[claim] * box[HIGH, claim]))
-    return merit
+            total = sum_up(total, product_up(rules.weight[claim], box[HIGH, claim]))
+    return long_product_up(mantissa, exponent) if rules.product else total
 
 
-@lean
+@compilable
 def narrow_by_totals(
     rules: Rules, box: Floats, most_share: Floats, least_mw: Floats, target: float
 ) -> bool:
@@ -70,7 +75,7 @@ def narrow_by_totals(
     for claim in range(cells if target > -np.inf else 0):
         others = _highest_merit(rules, box, claim)
         if rules.product:
-            gain = down(down(target / others) - rules.offset)
+            gain = down(down(target / others) - rules.offset) if target > 0 else 0.0
             if gain > 0:
                 _lift(box, claim, down(rules.disagreement[claim] + gain))
         elif rules.weight[claim] > 0:
@@ -91,6 +96,15 @@ def _lift(box: Floats, claim: int, low: float) -> None:
 
 
 @inlined
+def take_claim_side(box: Floats, claim: int, at: float, side: int) -> None:
+    """Side 0: the claim is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
+    if side == 0:
+        _cap(box, claim, at)
+    else:
+        _lift(box, claim, ABOVE_ZERO if at == 0 else at)
+
+
+@inlined
 def holds_a_point(box: Floats) -> bool:
     empty = False
     for claim in range(box.shape[1]):
@@ -104,20 +118,24 @@ def needed_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
     role, low = rules.role[cell, user], box[LOW, rules.claim[cell]]
     if role == REQUIRED or (role == GATE and low > 0):
         return MET
-    return down(low - rules.base) if role == DATA else 0.0
+    return down(low - rules.most_rest) if role == DATA else 0.0
 
 
 @inlined
-def _enough_alpha(rules: Rules, box: Floats, cell: int) -> float:
-    spare = up(box[HIGH, rules.claim[cell]] - rules.least_rest[cell])
-    return max(0.0, min(rules.alpha_cap, spare))
+def _enough_gain(rules: Rules, box: Floats, cell: int) -> float:
+    """A term of this size brings the cell's score to its claim, whatever the others are."""
+    return max(0.0, up(float(box[HIGH, rules.claim[cell]] - rules.least_rest[cell])))
 
 
 @inlined
 def enough_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
     """With the user's share cut down to this, the cell still meets its claim and its demands."""
     role = rules.role[cell, user]
-    return np.inf if role == WORTH else _enough_alpha(rules, box, cell) if role == DATA else 1.0
+    if role == DATA:
+        return min(float(rules.alpha_cap[cell]), _enough_gain(rules, box, cell))
+    if role == SOFT:
+        return min(1.0, up(_enough_gain(rules, box, cell) / float(rules.amount[cell, user])))
+    return np.inf if role == WORTH else 1.0
 
 
 @inlined
@@ -133,26 +151,28 @@ def power_price(rules: Rules, prices: Floats, cell: int) -> float:
     return max(0.0, down(budget_price + prices[SCORE, cell] * rules.pays))
 
 
-@lean
+@compilable
 def _cell_term(rules: Rules, box: Floats, prices: Floats, cell: int) -> float:
     """The most that a cell's priced score can exceed the price of its totals by."""
-    score_price, data_price, has_data = prices[SCORE, cell], 0.0, False
-    term = score_price * rules.base
+    score_price, data_price = prices[SCORE, cell], 0.0
+    term, alpha = score_price * rules.base[cell], min(1.0, rules.alpha_cap[cell])
     if rules.budget_mw[cell] < np.inf:
         term = up(term + up(prices[BUDGET, cell] * rules.budget_mw[cell]))
     for user in range(rules.role.shape[1]):
         role, price = rules.role[cell, user], prices[USERS + user, cell]
         if role == DATA:
-            data_price, has_data = down(data_price + price), True
+            data_price, alpha = down(data_price + price), enough_share(rules, box, cell, user)
         elif role == REQUIRED:
             term = up(term - down(price * MET))
         elif role == SHORT:
             term = up(term - min(price, down(score_price * rules.amount[cell, user])))
-    alpha = _enough_alpha(rules, box, cell) if has_data else min(1.0, rules.alpha_cap)
+        elif role == SOFT:
+            unpaid = max(0.0, up(up(score_price * rules.amount[cell, user]) - price))
+            term = up(term + up(unpaid * enough_share(rules, box, cell, user)))
     return float(up(term + up(max(0.0, up(score_price - data_price)) * alpha)))
 
 
-@lean
+@compilable
 def _line(rules: Rules, prices: Floats, claim: int, aimed: bool) -> tuple[float, float]:
     """A claim's slope in a priced inequality, and what it pays once it is above 0.
 
@@ -176,11 +196,11 @@ def _line(rules: Rules, prices: Floats, claim: int, aimed: bool) -> tuple[float,
 @inlined
 def _claim_term(box: Floats, claim: int, slope: float, toll: float) -> float:
     low, high = box[LOW, claim], box[HIGH, claim]
-    at_low = up(up(slope * low) - (toll if low > 0 else 0.0))
+    at_low = up(up(slope * (0.0 if low == ABOVE_ZERO else low)) - (toll if low > 0 else 0.0))
     return float(max(at_low, up(up(slope * high) - (toll if high > 0 else 0.0))))
 
 
-@lean
+@compilable
 def _aim_needs(rules: Rules, box: Floats, prices: Floats, target: float) -> float:
     """A merit above the target puts the sum of aim * claim at or above this."""
     cells = box.shape[1]
@@ -194,16 +214,19 @@ def _aim_needs(rules: Rules, box: Floats, prices: Floats, target: float) -> floa
         if prices[AIM, claim] == 0:
             return -np.inf
         logs += math.log(prices[AIM, claim])
-    root, product = math.exp(min(logs / cells, 600.0)) * (1 - 1e-12), 1.0
-    needs = down(cells * root)
+    root = math.exp(min(logs / cells, 600.0)) * (1 - 1e-12)
+    needs, mantissa, exponent = down(cells * root), 1.0, 0
     for claim in range(cells):
-        product = up(product * up(root / prices[AIM, claim]))
+        ratio = up(root / prices[AIM, claim])
+        if not ratio < 1e300:
+            return -np.inf
+        mantissa, exponent = times_up(mantissa, exponent, ratio)
         shift = up(rules.offset - min(rules.disagreement[claim], box[LOW, claim]))
         needs = down(needs - up(prices[AIM, claim] * shift))
-    return needs if product <= target else -np.inf
+    return needs if long_product_up(mantissa, exponent) <= target else -np.inf
 
 
-@lean
+@compilable
 def priced_slack(
     rules: Rules, box: Floats, prices: Floats, supply: float, target: float, aimed: bool
 ) -> float:
@@ -222,7 +245,7 @@ def priced_slack(
     return slack
 
 
-@lean
+@compilable
 def narrow_by_slack(
     rules: Rules, box: Floats, prices: Floats, aimed_slack: float, bare_slack: float
 ) -> bool:

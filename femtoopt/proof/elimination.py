@@ -6,22 +6,17 @@ a pattern is then a sum of small tables, and its maximum comes from eliminating 
 time. Any order of elimination gives the true maximum.
 """
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from femtoopt.files.schema import Record
-from femtoopt.files.validation import validated
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import TooLargeError
-from femtoopt.network.instance import Instance
-from femtoopt.proof import claims
-from femtoopt.proof.certificate import FalseProof, Numbers
-from femtoopt.proof.options import at_least_mw, share_table
-from femtoopt.proof.rounding import down, up
-from femtoopt.proof.statement import Rules
+from . import claims, fields
+from .fields import FalseProof, Floats, Ints, Unreadable
+from .network import Instance
+from .options import at_least_mw, share_table
+from .rounding import down, up
+from .statement import Rules
+from .walking import Task
 
 MAX_ENTRIES = 8_000_000
 """Of the cells' tables together, and again of the tables that elimination makes."""
@@ -30,25 +25,17 @@ _Table = tuple[list[int], Floats]
 """Some cells in rising order, and a worth [subchannel, level of each]."""
 
 
-class _Details(Record):
-    hears: list[Annotated[list[int], Field(fail_fast=True)]] = Field(
-        fail_fast=True, description="a list of transmitters for each cell"
-    )
-    order: list[int] = Field(fail_fast=True, description="a list of cells")
-    bins: int = Field(ge=2, description="a whole number from 2 to the number of levels")
+class _Plan(NamedTuple):
+    hears: list[list[int]]
+    """[cell]: the other transmitters that its rates take in."""
+    order: list[int]
+    bins: int
 
 
-def check_elimination(
-    instance: Instance,
-    rules: Rules,
-    levels: int,
-    target: float,
-    numbers: Numbers,
-    details: dict[str, Any],
-    tick: Callable[[], None],
-) -> None:
-    """Raise `FalseProof` unless the prices show that no merit is above `target`."""
-    plan, box = validated(_Details, details), rules.box.copy()
+def check_elimination(task: Task) -> None:
+    """Raise `FalseProof` unless the prices show that no merit is above the target."""
+    instance, rules, levels, target, numbers = task[:5]
+    plan, box = _read_plan(task.details), rules.box.copy()
     scopes, bin_mw = _scopes(instance, plan), _bin_powers_mw(instance, levels, plan.bins)
     subchannels, cells, users = instance.noise_mw.shape
     if numbers.left != (claims.USERS + users) * cells:
@@ -59,13 +46,14 @@ def check_elimination(
     most_share = np.zeros((cells, users))
     for cell in range(cells):
         for alone in share_table(instance, rules, cell, instance.max_power_mw[:, [cell]], {}):
-            most_share[cell] = up(most_share[cell] + alone[0])
+            total = most_share[cell] + alone[0]
+            most_share[cell] = np.where(total > 0, up(total), 0.0)
     if not claims.narrow_by_totals(rules, box, most_share, np.zeros(cells), target):
         return
     tables = []
     for cell, scope in enumerate(scopes):
         tables.append((scope, _worth(instance, rules, bin_mw, box, prices, cell, scope)))
-        tick()
+        task.tick()
     supply = 0.0
     for best in _maximum(tables, plan.order, plan.bins, subchannels):
         supply = up(supply + best)
@@ -76,7 +64,15 @@ def check_elimination(
         raise FalseProof("the prices leave room for an allocation better than the bound")
 
 
-def _scopes(instance: Instance, plan: _Details) -> list[list[int]]:
+def _read_plan(details: dict[str, Any]) -> _Plan:
+    with fields.inside("details"):
+        plan = fields.record(details, _Plan._fields)
+        hears = [fields.indices("hears", heard) for heard in fields.listing("hears", plan["hears"])]
+        order, bins = fields.indices("order", plan["order"]), fields.whole("bins", plan["bins"], 2)
+    return _Plan(hears, order, bins)
+
+
+def _scopes(instance: Instance, plan: _Plan) -> list[list[int]]:
     cells = list(range(instance.cells))
     named = {other for heard in plan.hears for other in heard}
     if sorted(plan.order) != cells or len(plan.hears) != len(cells) or not named <= set(cells):
@@ -89,7 +85,7 @@ def _scopes(instance: Instance, plan: _Details) -> list[list[int]]:
 
 def _check_size(entries: int) -> None:
     if entries > MAX_ENTRIES:
-        raise TooLargeError(
+        raise Unreadable(
             f"the elimination's tables are too large; allowed: {MAX_ENTRIES:,} entries"
         )
 

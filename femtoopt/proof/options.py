@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.instance import Instance
-from femtoopt.network.jit import inlined, lean
-from femtoopt.proof import claims
-from femtoopt.proof.rounding import SLACK, down, rate_bound_kbps, up
-from femtoopt.proof.statement import IDLE, Rules
+from . import claims
+from .compiling import compilable, inlined
+from .fields import Bools, Floats, Ints
+from .network import Instance
+from .rounding import SLACK, down, rate_bound_kbps, sum_up, up
+from .statement import IDLE, Rules
 
 TIGHTEN_PASSES = 3
 
@@ -66,7 +66,7 @@ def share_table(
     users = np.flatnonzero(rules.role[cell] != IDLE)
     link = np.arange(instance.subchannels).reshape(-1, *[1] * own_mw.ndim), cell, users
     others_mw = {other: power_mw[..., None] for other, power_mw in others_mw.items()}
-    kbps = rate_bound_kbps(instance, link, own_mw[..., None], others_mw, upper=True)
+    kbps = rate_bound_kbps(instance, link, own_mw[..., None], others_mw, SLACK)
     share = np.zeros((*own_mw.shape, instance.max_users))
     share[..., users] = np.where(kbps > 0, up(kbps / rules.unit_kbps[cell, users]), 0.0)
     return share
@@ -134,7 +134,7 @@ def remove_if_empty(options: Options, n: int, place: int, cell: int) -> None:
     remove_option(options, n, place)
 
 
-@lean
+@compilable
 def tighten(rules: Rules, options: Options, box: Floats, target: float) -> bool:
     """Narrow the claims by the totals, and remove what would leave a user short."""
     for _ in range(TIGHTEN_PASSES):
@@ -159,7 +159,7 @@ def _all_left(options: Options) -> bool:
     return not empty
 
 
-@lean
+@compilable
 def _survey(options: Options) -> bool:
     subchannels, _, cells, users = options.share.shape
     if not _all_left(options):
@@ -185,14 +185,14 @@ def _survey(options: Options) -> bool:
             for user in range(users):
                 holders += top[user] >= 0
             for user in range(users):
-                most_share[user] = up(most_share[user] + max(top[user], 0.0))
+                most_share[user] = sum_up(most_share[user], max(top[user], 0.0))
                 if holders != 1 or top[user] < 0:
                     sure[user] = 0.0
         options.least_mw[cell] = least_mw
     return True
 
 
-@lean
+@compilable
 def _serve(options: Options, cell: int, user: int, needed: float) -> None:
     """Where the other subchannels cannot bring `needed`, the user must get the rest here."""
     for n in range(len(options.left)):
@@ -206,7 +206,7 @@ def _serve(options: Options, cell: int, user: int, needed: float) -> None:
             remove_if_empty(options, n, place, cell)
 
 
-@lean
+@compilable
 def apply_prices(
     rules: Rules, options: Options, box: Floats, prices: Floats, target: float
 ) -> bool:

@@ -3,18 +3,14 @@
 The checker works out both sides of each branch itself, so together they cover their parent.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import TooLargeError
-from femtoopt.network.instance import Instance
-from femtoopt.network.jit import kernel, lean
-from femtoopt.proof.certificate import FalseProof, Numbers
-from femtoopt.proof.claims import HIGH, LOW, MOST_PRICE, USERS
-from femtoopt.proof.options import (
+from .claims import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, take_claim_side
+from .compiling import Walker, compilable
+from .fields import FalseProof, Floats, Ints, Unreadable
+from .options import (
     Options,
     all_options,
     apply_prices,
@@ -23,8 +19,8 @@ from femtoopt.proof.options import (
     remove_option,
     tighten,
 )
-from femtoopt.proof.statement import Rules
-from femtoopt.proof.walking import COMPLETE, GOING, check_end, copy, is_index
+from .statement import Rules
+from .walking import COMPLETE, GOING, Task, check_end, copy, is_index
 
 MAX_TABLE_ENTRIES = 8_000_000
 MAX_DEPTH = 1000
@@ -58,22 +54,15 @@ class Path(NamedTuple):
     """[depth, :]: how many entries had been removed, and whether the node was refuted."""
 
 
-def check_tree(
-    instance: Instance,
-    rules: Rules,
-    levels: int,
-    target: float,
-    numbers: Numbers,
-    details: dict[str, Any],
-    tick: Callable[[], None],
-) -> None:
-    """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
-    if details:
+def check_tree(task: Task) -> None:
+    """Raise `FalseProof` unless the tree shows that no merit is above the target."""
+    instance, rules, levels, numbers = task.instance, task.rules, task.levels, task.numbers
+    if task.details:
         raise FalseProof("a tree has no details")
     subchannels, cells, users = instance.noise_mw.shape
     entries = subchannels * levels**cells * cells * users
     if entries > MAX_TABLE_ENTRIES:
-        raise TooLargeError(
+        raise Unreadable(
             f"a tree on {cells} cells has too large a table; allowed: {MAX_TABLE_ENTRIES:,} entries"
         )
     options = all_options(instance, rules, levels)
@@ -86,17 +75,19 @@ def check_tree(
         saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),
         saved_marks=np.zeros((MAX_DEPTH, 2), dtype=np.int64),
     )
-    piece = (path.prices.size + _BRANCH_NUMBERS) * min(1000, 1 + 50_000_000 // entries)
+    node_numbers = path.prices.size + _BRANCH_NUMBERS
     outcome, unread = GOING, np.zeros(0)
     while outcome == GOING and numbers.left:
-        unread = np.concatenate([unread, numbers.read(piece)])
-        outcome, used = _walk(rules, options, path, unread, target)
+        compiled = task.may_compile and _walk.for_proof(entries, numbers.left / node_numbers)
+        nodes = min(1000, 1 + 50_000_000 // entries) if compiled else 1
+        unread = np.concatenate([unread, numbers.read(nodes * node_numbers)])
+        outcome, used = _walk(compiled, rules, options, path, unread, task.target)
         unread = unread[used:]
-        tick()
+        task.tick()
     check_end(outcome, _FAULTS, path.state[_STEPS], len(unread) + numbers.left)
 
 
-@kernel
+@Walker
 def _walk(
     rules: Rules, options: Options, path: Path, numbers: Floats, target: float
 ) -> tuple[int, int]:
@@ -119,7 +110,7 @@ def _walk(
     return outcome, used
 
 
-@lean
+@compilable
 def _priced_step(rules: Rules, options: Options, path: Path, prices: Floats, target: float) -> int:
     if path.state[_IN_A_ROW] > MAX_PRICES_IN_A_ROW:
         return _TOO_MANY
@@ -136,7 +127,7 @@ def _priced_step(rules: Rules, options: Options, path: Path, prices: Floats, tar
     return GOING
 
 
-@lean
+@compilable
 def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
     if not path.state[_REFUTED] and tighten(rules, options, path.box, target):
         return _OPEN_LEAF
@@ -155,7 +146,7 @@ def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
     return GOING
 
 
-@lean
+@compilable
 def _branch(options: Options, path: Path, branch: Floats) -> int:
     """`branch` is its kind, a subchannel, a cell, where it splits, and the first side."""
     subchannels, _, cells, users = options.share.shape
@@ -186,18 +177,15 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     return GOING
 
 
-@lean
+@compilable
 def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
     """On side 0 the claim or the level is at most `at`, or user `at` holds it with power."""
     kind, n, cell, at = branch[0], int(branch[1]), int(branch[2]), branch[3]
     if path.state[_REFUTED]:
         return
     if kind == CLAIM:
-        if side == 0:
-            path.box[HIGH, cell] = min(path.box[HIGH, cell], at)
-        else:
-            path.box[LOW, cell] = max(path.box[LOW, cell], at)
-        path.state[_REFUTED] = path.box[LOW, cell] > path.box[HIGH, cell]
+        take_claim_side(path.box, cell, at, side)
+        path.state[_REFUTED] = not holds_a_point(path.box)
         return
     for place in range(options.left[n] - 1, -1, -1):
         pattern = options.order[n, place]

@@ -1,11 +1,10 @@
-"""What `verify` answers, and its words."""
+"""What the checker answers, and its words."""
 
 from dataclasses import asdict, dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
-from femtoopt.network.instance import Instance
-from femtoopt.proof.statement import MINIMISED, UTILITY_OBJECTIVES
+from .certificate import Header
 
 
 @dataclass(frozen=True)
@@ -20,62 +19,68 @@ class ProvedGap:
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a certificate proves its claim. `status`, `value` and `bound` are that claim."""
+    """What a certificate proves. A refused one is falsy, and has no status, value, bound or gap."""
 
     valid: bool
-    status: str
+    status: str | None
     value: float | None
     bound: float | None
     gap: float | None
     reason: str
     """What has been proved, or where the proof fails."""
     instance: str
+    """The name of the instance that was given, or else of the one in the file."""
     problem: dict[str, Any]
     heuristics: tuple[ProvedGap, ...]
+    interval: tuple[float, float] | None = None
+    """It holds the optimum. None unless an allocation is proved feasible."""
+
+    def __bool__(self) -> bool:
+        return self.valid
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "heuristics": [asdict(row) for row in self.heuristics]}
+        rows, interval = [asdict(row) for row in self.heuristics], self.interval
+        return {**asdict(self), "heuristics": rows, "interval": interval and list(interval)}
 
 
-def in_words(verdict: Verdict, network: Instance, identified: bool) -> str:
+def in_words(verdict: Verdict, header: Header, identified: bool) -> str:
     """What a valid certificate proves. Bounds are rounded outwards, so the words are true too."""
-    problem, objective = verdict.problem, verdict.problem["objective"]
-    named = ["voice"] * (objective in UTILITY_OBJECTIVES) + ["rho"] * (objective == "penalty")
-    named += ["disagreement", "offset"] * (objective == "nash")
-    question = ", ".join([objective, *(f"{name} {problem[name]}" for name in named)])
-    levels = problem["levels"] or network.power_levels
-    powers = "any powers" if problem["continuous"] else f"{levels} power levels"
+    problem = header.problem
+    named = (f"{name} {getattr(problem, name)}" for name in problem.parameters)
+    levels = problem.levels or header.instance.power_levels
+    powers = "any powers" if problem.continuous else f"{levels} power levels"
     which = "the given instance," if identified else "the network in this file, named"
-    words = [f"Proved for {which} {network.name!r} ({question}), with {powers}:"]
+    question = ", ".join([problem.objective, *named])
+    words = f"Proved for {which} {verdict.instance!r} ({question}), with {powers}: "
+    words += _finding(verdict, problem.sign)
+    if verdict.status != header.status:
+        words += " The file says 'optimal' by a rule that has been withdrawn; that is not proved."
+    return "\n".join([words, *map(_heuristic_in_words, verdict.heuristics)])
+
+
+def _finding(verdict: Verdict, sign: int) -> str:
     if verdict.bound is None:
-        return f"{words[0]} no allocation meets the constraints."
-    bound = max(verdict.bound, 0.0)  # no objective has a negative value
-    side, rounding = ("below", ROUND_FLOOR) if objective in MINIMISED else ("above", ROUND_CEILING)
-    words.append(f"no feasible allocation has a value {side} {_rounded(bound, 10, rounding)}.")
-    if verdict.value is None or verdict.gap is None:
-        words.append("Whether one is feasible at all is left open.")
-    else:
-        words.append(
-            f"The certificate's allocation is feasible and has the value {verdict.value:.10g},"
+        return "no allocation meets the constraints."
+    if verdict.interval is None or verdict.gap is None:
+        side, rounding = ("below", ROUND_FLOOR) if sign < 0 else ("above", ROUND_CEILING)
+        bound = _rounded(max(verdict.bound, 0.0), 10, rounding)
+        return (
+            f"no feasible allocation has a value {side} {bound}. "
+            "Whether one is feasible at all is left open."
         )
-        words.append(
-            f"so {_conclusion(verdict.status, verdict.value, verdict.bound, verdict.gap)}."
-        )
-    return "\n".join([" ".join(words), *map(_heuristic_in_words, verdict.heuristics)])
+    low, high = verdict.interval
+    outcome = "optimal (to 1e-6)" if verdict.status == "optimal" else "feasible"
+    return (
+        f"the optimum lies from {_rounded(low, 10, ROUND_FLOOR)} to "
+        f"{_rounded(high, 10, ROUND_CEILING)}. The certificate's allocation has the value "
+        f"{verdict.value:.10g} and is {outcome}."
+    )
 
 
 def _heuristic_in_words(row: ProvedGap) -> str:
     ends = _percent(row.gap_low, ROUND_FLOOR), _percent(row.gap, ROUND_CEILING)
     gap = "at most 1e-6" if row.gap <= 1e-6 else " to ".join(ends)
     return f"{row.name!r} has the value {row.value:.10g}, a gap of {gap}."
-
-
-def _conclusion(status: str, value: float, bound: float, gap: float) -> str:
-    if gap == 0 and value != bound:
-        return "value and bound are both small enough to count as zero"
-    if status == "optimal":
-        return "it is optimal (to 1e-6)"
-    return f"it is within {_percent(gap, ROUND_CEILING)} of the optimum"
 
 
 def _rounded(number: float, digits: int, rounding: str) -> str:

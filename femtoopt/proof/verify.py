@@ -1,166 +1,132 @@
-"""`verify`: checking each part of a certificate, and that together they prove its claim."""
+"""Checking a certificate as a whole: its allocations, its status and its bound."""
 
-import gzip
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from femtoopt.files.allocations import load_allocation
-from femtoopt.files.instances import instance_from_dict, load_instance
-from femtoopt.network.control import Progress, ProgressCallback
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
-from femtoopt.proof.attained import check_value, zero_below
-from femtoopt.proof.certificate import FalseProof, Header, Numbers, PartRecord, open_certificate
-from femtoopt.proof.continuous.walk import check_boxes
-from femtoopt.proof.elimination import check_elimination
-from femtoopt.proof.statement import MINIMISED, Rules, check_problem, in_minimum, rules_of
-from femtoopt.proof.tree import check_tree
-from femtoopt.proof.verdict import ProvedGap, Verdict, in_words
+from .attained import Enclosure, check_value
+from .certificate import Header, open_certificate
+from .expectation import Expectation
+from .fields import FalseProof
+from .network import Allocation
+from .parts import Progress, check_bound
+from .statement import MINIMISED
+from .verdict import ProvedGap, Verdict, in_words
 
-_Checker = Callable[
-    [Instance, Rules, int, float, Numbers, dict[str, Any], Callable[[], None]], None
-]
-GRID_RULES: dict[str, _Checker] = {"tree": check_tree, "elimination": check_elimination}
-CONTINUOUS_RULES: dict[str, _Checker] = {"boxes": check_boxes}
+OPTIMAL_GAP = 1e-6
 
 
-def verify(
-    certificate: str | Path,
-    *,
-    instance: Instance | str | Path | None = None,
-    progress: ProgressCallback | None = None,
+def check_certificate(
+    path: str | Path,
+    expected: Expectation,
+    progress: Progress | None = None,
+    may_compile: bool = True,
 ) -> Verdict:
-    """Check a certificate, trusting nothing in it. With `instance`, it must also be about that one.
-
-    A false proof gives a verdict that is not `valid`; a file that cannot be read, an `InputError`.
-    """
-    expected = None if instance is None else load_instance(instance)
-    with open_certificate(certificate) as (header, stream), np.errstate(all="ignore"):
-        network = instance_from_dict(header.instance, "instance")
-        problem = Problem(**header.problem.model_dump())
-        check_problem(network, problem)
-        claim = header.status, header.value, header.bound
-        claimed = Verdict(False, *claim, None, "", network.name, problem.to_dict(), ())
+    """The verdict on a certificate, trusting nothing in it. May raise `Unreadable`."""
+    if not math.ulp(0.0) * 2 > 0:
+        raise ArithmeticError("some library has made this process round tiny numbers to 0")
+    with open_certificate(path) as (header, stream), np.errstate(all="ignore"):
+        name = (expected.instance or header.instance).name
+        refused = Verdict(False, None, None, None, None, "", name, header.problem._asdict(), ())
         try:
-            if expected is not None and not _same_network(network, expected):
-                raise FalseProof(f"the proof is about another network than {expected.name!r}")
-            gap = _check_claim(network, problem, header)
-            heuristics = tuple(_check_heuristics(network, problem, header))
-            _check_bound(network, problem, header, stream, progress)
+            expected.check_subject(header)
+            best = _check_claim(header)
+            gap = None if best is None else _gap(best.worse, header.bound or 0.0)
+            status = _proved_status(header, gap)
+            expected.check_outcome(status, gap)
+            heuristics = tuple(_check_heuristics(header, best))
+            check_bound(header, stream, progress, may_compile)
         except FalseProof as fault:
-            return replace(claimed, reason=f"Not proved: {fault}.")
-    proved = replace(claimed, valid=True, gap=gap, heuristics=heuristics)
-    return replace(proved, reason=in_words(proved, network, identified=expected is not None))
+            return replace(refused, reason=f"Not proved: {fault}.")
+    proved = replace(refused, valid=True, status=status, bound=header.bound, heuristics=heuristics)
+    proved = replace(proved, interval=_interval(header, best))
+    if best is not None and gap is not None:
+        proved = replace(proved, value=_value(header.value or 0.0, best), gap=_above(gap))
+    return replace(proved, reason=in_words(proved, header, expected.instance is not None))
 
 
-def _same_network(one: Instance, other: Instance) -> bool:
-    return replace(one, name=other.name, description=other.description) == other
+def _gap(value: Fraction | float, bound: Fraction | float) -> Fraction:
+    """At every magnitude, and 0 only if the two are equal."""
+    value, bound = Fraction(value), Fraction(bound)
+    return abs(bound - value) / max(abs(value), abs(bound)) if value != bound else Fraction()
 
 
-def _gap(instance: Instance, problem: Problem, value: float, bound: float) -> Fraction:
-    size = max(abs(Fraction(value)), abs(Fraction(bound)))
-    if size < zero_below(instance, problem):
-        return Fraction()
-    return abs(Fraction(bound) - Fraction(value)) / size
-
-
-def _check_claim(instance: Instance, problem: Problem, header: Header) -> float | None:
-    """That the status fits the value and the bound, and the value the allocation. Gives the gap."""
+def _check_claim(header: Header) -> Enclosure | None:
+    """That the status fits what the header holds, and the value the allocation."""
     attained = header.status in ("optimal", "feasible")
     given = header.value is not None, header.allocation is not None, header.bound is not None
     if given != (attained, attained, header.status != "infeasible"):
         raise FalseProof(f"the status {header.status!r} does not fit the rest of the claim")
-    if header.value is None or header.allocation is None or header.bound is None:
+    if header.value is None or header.allocation is None:
         return None
-    _check_attained(instance, problem, header.allocation, header.value, header.bound)
-    gap = _gap(instance, problem, header.value, header.bound)
-    if header.status == "optimal" and gap > 1e-6:
-        raise FalseProof(f"the status is 'optimal', but the gap is {float(gap):.3g}")
-    return float(gap)
+    return _check_attained(header, header.allocation, header.value)
 
 
-def _check_attained(
-    instance: Instance, problem: Problem, allocation: dict[str, Any], value: float, bound: float
-) -> None:
-    check_value(instance, problem, load_allocation(allocation, instance), value)
-    if value < bound if problem.objective in MINIMISED else value > bound:
-        raise FalseProof(f"the value {value!r} beats the bound {bound!r}")
+def _check_attained(header: Header, allocation: Allocation, value: float) -> Enclosure:
+    if header.bound is None:
+        raise FalseProof("there is a value, and nothing is feasible")
+    proved = check_value(header.instance, header.problem, allocation, value, header.version)
+    sign = header.problem.sign
+    if any(sign * Fraction(each) > sign * header.bound for each in (value, proved.worse)):
+        raise FalseProof(f"the value {value!r} beats the bound {header.bound!r}")
+    return proved
 
 
-def _check_heuristics(instance: Instance, problem: Problem, header: Header) -> list[ProvedGap]:
-    gaps, sign = [], -1 if problem.objective in MINIMISED else 1
+def _proved_status(header: Header, gap: Fraction | None) -> str:
+    if header.status != "optimal" or gap is None or gap <= OPTIMAL_GAP:
+        return header.status
+    if header.version == 1 and _was_optimal_in_version_1(header):
+        return "feasible"
+    raise FalseProof(f"the status is 'optimal', but the gap is {float(gap):.3g}")
+
+
+def _was_optimal_in_version_1(header: Header) -> bool:
+    """Version 1 took the gap from the header, and as 0 under 1e-12 of a scale."""
+    instance, objective, scale = header.instance, header.problem.objective, 1.0
+    if objective == "sum-rate":
+        scale = instance.bandwidth_hz / 1000
+    elif objective in MINIMISED:
+        scale = math.fsum(instance.max_power_mw.flat) or 1.0
+    elif objective == "nash":
+        scale = 0.01 ** min(max(instance.cells - 6, 0), 140)
+    value, bound = header.value or 0.0, header.bound or 0.0
+    return max(abs(value), abs(bound)) < 1e-12 * scale or _gap(value, bound) <= OPTIMAL_GAP
+
+
+def _check_heuristics(header: Header, best: Enclosure | None) -> list[ProvedGap]:
+    gaps, sign = [], header.problem.sign
     for row in header.heuristics:
-        if header.bound is None:
-            raise FalseProof(f"the heuristic {row.name!r} has a value, and nothing is feasible")
         try:
-            _check_attained(instance, problem, row.allocation, row.value, header.bound)
+            own = _check_attained(header, row.allocation, row.value)
         except FalseProof as fault:
             raise FalseProof(f"for the heuristic {row.name!r}, {fault}") from None
-        beaten = header.value is not None and sign * header.value > sign * row.value
-        at_least = _gap(instance, problem, row.value, header.value or 0.0) if beaten else 0
-        at_most = _gap(instance, problem, row.value, header.bound)
-        gaps.append(ProvedGap(row.name, row.value, float(at_least), float(at_most)))
+        at_least, at_most = Fraction(), _gap(own.worse, header.bound or 0.0)
+        if best is not None and sign * best.worse > sign * own.better:
+            at_least = _gap(own.better, best.worse)
+        gaps.append(ProvedGap(row.name, _value(row.value, own), _below(at_least), _above(at_most)))
     return gaps
 
 
-def _check_bound(
-    instance: Instance,
-    problem: Problem,
-    header: Header,
-    stream: gzip.GzipFile,
-    progress: ProgressCallback | None,
-) -> None:
-    _check_combination(instance, problem, header)
-    total, done = sum(part.numbers for part in header.parts), 0
-    disagreement = np.full(instance.cells, problem.disagreement, dtype=np.float64)
-    checkers = CONTINUOUS_RULES if problem.continuous else GRID_RULES
-    for part in header.parts:
-        if part.rule not in checkers:
-            raise unknown_name("rule", part.rule, checkers)
-        # Silencing the other cells only raises these cells' rates.
-        cells, numbers = instance.subset(part.cells), Numbers(stream, part.numbers)
-        done += part.numbers
-
-        def tick(done: int = done, numbers: Numbers = numbers) -> None:
-            if progress:
-                progress(Progress("checking", done=done - numbers.left, total=total))
-
-        rules = rules_of(cells, problem, disagreement[part.cells])
-        target = -math.inf if part.bound is None else part.bound
-        levels = problem.levels or instance.power_levels
-        checkers[part.rule](cells, rules, levels, target, numbers, part.details, tick)
-    if stream.read(1):
-        raise InputError("there is more in the file after the proof")
+def _value(stated: float, proved: Enclosure) -> float:
+    """The stated value, unless rounding leaves it in doubt: then the worse end."""
+    return stated if _gap(stated, proved.worse) < 1e-7 else float(proved.worse)
 
 
-def _check_combination(instance: Instance, problem: Problem, header: Header) -> None:
-    """That the parts' bounds, if each is true, give the claimed one."""
-    named = sorted(cell for part in header.parts for cell in part.cells)
-    if len(set(named)) < len(named) or not set(named) <= set(range(instance.cells)):
-        raise FalseProof("the parts name a cell twice, or one that is not there")
-    if any(part.bound is None for part in header.parts) != (header.bound is None):
-        raise FalseProof("the whole and its parts disagree on whether anything is feasible")
-    if header.bound is None:
-        return
-    if len(named) < instance.cells:
-        raise FalseProof("the parts leave out a cell")
-    sign = -1 if problem.objective in MINIMISED else 1
-    if _merit_bound(instance, problem, header.parts) > sign * Fraction(header.bound):
-        raise FalseProof(f"the parts' bounds do not give the bound {header.bound!r}")
+def _interval(header: Header, best: Enclosure | None) -> tuple[float, float] | None:
+    if header.bound is None or best is None:
+        return None
+    if header.problem.sign > 0:
+        return _below(best.worse), header.bound
+    return max(header.bound, 0.0), _above(best.worse)  # no objective has a negative value
 
 
-def _merit_bound(instance: Instance, problem: Problem, parts: list[PartRecord]) -> Fraction:
-    bounds = [Fraction(part.bound or 0.0) for part in parts]
-    if problem.objective == "nash":
-        return math.prod((max(bound, Fraction()) for bound in bounds), start=Fraction(1))
-    if problem.objective == "max-min":
-        counted = in_minimum(instance)
-        return min(b for b, part in zip(bounds, parts, strict=True) if counted[part.cells].any())
-    return sum(bounds, Fraction())
+def _below(number: Fraction) -> float:
+    nearest = float(number)
+    return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
+
+
+def _above(number: Fraction) -> float:
+    return -_below(-number) + 0.0

@@ -1,11 +1,30 @@
-"""What the rules that walk a tree share: reading a step's fields, and judging how a walk ended."""
+"""What the rules share: their task, reading a step's fields, and judging how a walk ended."""
 
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.jit import inlined
-from femtoopt.proof.certificate import FalseProof
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .certificate import Numbers
+from .compiling import inlined
+from .fields import FalseProof, Floats, Ints
+from .network import Instance
+from .statement import Rules
 
 GOING, COMPLETE = 0, 1
 """A walk's outcomes, beside the faults of its own rule."""
+
+
+class Task(NamedTuple):
+    """One part: to show that no feasible allocation of `instance` has a merit above `target`."""
+
+    instance: Instance
+    rules: Rules
+    levels: int
+    target: float
+    numbers: Numbers
+    details: dict[str, Any]
+    tick: Callable[[], None]
+    """To be called now and then, for progress."""
+    may_compile: bool
 
 
 def check_end(outcome: int, faults: dict[int, str], step: int, numbers_left: int) -> None:

@@ -144,7 +144,7 @@ def full_power_utilities(
     for cell, name in enumerate(instance.cell_names):
         best, bound = best_response(instance, form, cell, full, control, _any_engine)
         utility = float(assess(instance, form, best or full).score[cell])
-        if relative_gap(utility, bound, form.scale) > OPTIMAL_GAP:
+        if relative_gap(utility, bound) > OPTIMAL_GAP:
             raise InputError(
                 f"the full-power utility of cell {name!r} is only known to be from {utility:.6g} "
                 f"to {bound:.6g} after {time_limit} s; allowed: more time, or numbers as the "
@@ -193,7 +193,7 @@ class _Corners:
         used = zip(weight.tolist(), corners, self.allocations, strict=False)
         slots = [TimeSlot(part, tuple(u.tolist()), each) for part, u, each in used if part > 0]
         slots.sort(key=lambda slot: -slot.weight)
-        gap = relative_gap(merit, bound, nash.scale)
+        gap = relative_gap(merit, bound)
         utilities = tuple((weight @ np.array(corners)).tolist())
         status = "optimal" if gap <= OPTIMAL_GAP else "feasible"
         return TimeSharing(status, merit, shown, gap, utilities, tuple(slots))

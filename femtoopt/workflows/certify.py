@@ -9,16 +9,16 @@ from femtoopt.files.atomic import atomic_write
 from femtoopt.files.instances import instance_to_dict
 from femtoopt.files.recorder import Recorder, gzip_member
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.evaluation import feasible_merit, value_of
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import Result
-from femtoopt.proof.certificate import CERTIFICATE_FORMAT
+from femtoopt.proof.certificate import FORMATS
 
 
 def opening_of(instance: Instance) -> bytes:
     """The file up to the end of the instance. A large one takes seconds, so it is made first."""
-    start = {"format": CERTIFICATE_FORMAT, "instance": instance_to_dict(instance)}
+    start = {"format": FORMATS[-1], "instance": instance_to_dict(instance)}
     return gzip_member(json.dumps(start).removesuffix("}").encode() + b", ")
 
 
@@ -43,7 +43,7 @@ def write_certificate(
         "heuristics": [
             {
                 "name": name,
-                "value": form.sign * merit + 0.0,
+                "value": value_of(form, merit),
                 "allocation": heuristics[name].to_dict(instance),
             }
             for name, merit in merits.items()

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from femtoopt.files.recorder import Recorder
-from femtoopt.models.bracket import ceilings
 from femtoopt.models.enumeration import enumeration_steps
 from femtoopt.models.graph import components
 from femtoopt.models.search.claims import cutoff_for
 from femtoopt.models.search.engine import MAX_TABLE_ENTRIES
+from femtoopt.models.zeros import without_starved_cells
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import Control
-from femtoopt.network.form import MIN, PRODUCT, Form
+from femtoopt.network.form import MIN, PRODUCT, UNDERFLOW, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import table_entries
-from femtoopt.network.result import Outcome
+from femtoopt.network.result import Outcome, clear_of_underflow
 from femtoopt.workflows.jobs import Job, new_job
 
 _ENUMERATION_STEPS_PER_SECOND = 1e7
@@ -40,7 +40,7 @@ def solve_apart(
     recorder: Recorder | None,
 ) -> Outcome:
     """Give each group ever longer turns, until the whole is within the gap or the time is up."""
-    groups = components(instance)
+    groups, form = components(instance), without_starved_cells(instance, form)
     parts = _parts(instance, form, groups)
     jobs = [
         new_job(
@@ -62,7 +62,7 @@ def solve_apart(
                 return Outcome(None, -math.inf)
             merit, bound = _combined(form, jobs, counted)
             control.report(method, form.sign, merit, bound)
-        if control.stopped or bound <= cutoff_for(merit, control.gap, form.scale):
+        if control.stopped or bound <= cutoff_for(merit, control.gap):
             break
         # Under MIN, a group that is above the bound of another has done enough.
         enough = bound if form.combine == MIN else math.inf
@@ -73,14 +73,9 @@ def solve_apart(
 def _parts(instance: Instance, form: Form, groups: list[list[int]]) -> list[tuple[Instance, Form]]:
     if len(groups) == 1:
         return [(instance, form)]
-    # What counts as zero in a group must still do so after the groups are put together.
-    scale = form.scale / len(groups)
-    if form.combine == PRODUCT:
-        factors = form.offset + ceilings(instance, form).score - form.disagreement
-        scale /= float(np.prod(np.maximum(factors, 1.0)))
     subsets = [instance.subset(cells) for cells in groups]
     return [
-        (subset, form.subset(cells, subset.max_users)._replace(scale=scale))
+        (subset, form.subset(cells, subset.max_users))
         for cells, subset in zip(groups, subsets, strict=True)
     ]
 
@@ -105,14 +100,15 @@ def _combined(form: Form, jobs: list[Job], counted: list[Job]) -> tuple[float, f
     bounds = [job.bound for job in counted]
     bound = math.inf if math.inf in bounds else _combine(form, bounds)
     if len(bounds) > 1:
-        bound += 1e-15 * (len(bounds) + 10) * abs(bound) + 1e-300
+        bound = clear_of_underflow(bound + 1e-15 * (len(bounds) + 10) * abs(bound))
     return merit if all(job.allocation for job in jobs) else -math.inf, bound
 
 
 def _combine(form: Form, merits: list[float]) -> float:
     if form.combine == PRODUCT:
         # The largest first, so that an underflow is never multiplied up again.
-        return float(math.prod(sorted(merits, reverse=True)))
+        product = float(math.prod(sorted(merits, reverse=True)))
+        return max(product, UNDERFLOW) if min(merits) > 0 else min(0.0, *merits)
     return min(merits) if form.combine == MIN else math.fsum(merits)
 
 

@@ -72,7 +72,7 @@ def _disagreement_form(form: Form) -> Form:
         unit_kbps=form.unit_kbps * np.where(form.data, unit[:, None], 1.0),
         alpha_cap=np.where(has_data, form.alpha_cap / unit, 0.0),
         base=(form.base + np.where(has_data, 0.0, np.minimum(1, form.alpha_cap))) / unit,
-        shortfall_cost=form.shortfall_cost / unit[:, None],
+        capped_worth=form.capped_worth / unit[:, None],
         weight=np.where(counted, 1.0, 0.0),
         disagreement=np.zeros_like(unit),
         score_floor=np.full_like(unit, -np.inf),
@@ -113,7 +113,7 @@ def _short_users(instance: Instance, form: Form, best: Allocation) -> list[dict[
 def _summary(found: dict[str, Any]) -> list[str]:
     what = "required demand" if found["cause"] == "demands" else "disagreement value"
     fraction, bound = found["fraction"], found["fraction_bound"]
-    if fraction is not None and relative_gap(fraction, bound, 1.0) <= OPTIMAL_GAP:
+    if fraction is not None and relative_gap(fraction, bound) <= OPTIMAL_GAP:
         sentences = [f"{_percent(fraction)} of every {what} can be had at once, and no more."]
     else:
         interval = f"{_percent(fraction or 0)} to {_percent(bound)}"

@@ -18,7 +18,7 @@ from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallba
 from femtoopt.network.errors import InputError
 from femtoopt.network.games import Game
 from femtoopt.network.instance import Instance
-from femtoopt.network.limits import OPTIMAL_GAP, ZERO_SCALE
+from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import profile_allocation
 
@@ -175,7 +175,7 @@ def _distribution(tables: Tables, end: Extreme) -> Distribution:
 
 def _range(tables: Tables, ends: _Ends, optimum: float) -> WelfareRange:
     def price(welfare: float | None) -> float | None:
-        return max(1.0, optimum / welfare) if welfare and welfare > ZERO_SCALE * optimum else None
+        return max(1.0, optimum / welfare) if welfare and welfare > 1e-12 * optimum else None
 
     best, worst = ends[1], ends[-1]
     return WelfareRange(

@@ -88,7 +88,7 @@ class Drawing:
         """Whether `other` is infeasible, or clearly worse than `best`."""
         form = build_form(instance, self.problem)
         merit, less = (feasible_merit(instance, form, each) for each in (best, other))
-        return less < merit and relative_gap(less, merit, form.scale) > _CLEAR_GAP
+        return less < merit and relative_gap(less, merit) > _CLEAR_GAP
 
 
 class Kind(NamedTuple):

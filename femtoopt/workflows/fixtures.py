@@ -20,10 +20,10 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result
-from femtoopt.proof.verify import verify
 from femtoopt.workflows.fixture_kinds import KINDS, Drawing, Size
 from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.solve import solve
+from femtoopt.workflows.verify import verify
 
 DEFAULT_SIZE = "k2-n4-m2"
 

@@ -59,9 +59,8 @@ def gap_to(reference: Result | None, value: float | None) -> Gap | None:
     """The gap of a feasible value that `reference` has been `improved` with."""
     if reference is None or value is None or reference.value is None or reference.bound is None:
         return None
-    scale = build_form(reference.instance, reference.problem).scale
-    high = relative_gap(value, reference.bound, scale)
-    return Gap(min(high, relative_gap(value, reference.value, scale)), high)
+    high = relative_gap(value, reference.bound)
+    return Gap(min(high, relative_gap(value, reference.value)), high)
 
 
 def gap_between(grid: Result | None, continuous: Result | None) -> Gap | None:
@@ -72,7 +71,7 @@ def gap_between(grid: Result | None, continuous: Result | None) -> Gap | None:
     assert continuous.value is not None
     if grid.bound is None or form.sign * (continuous.value - grid.bound) <= 0:
         return Gap(0.0, widest.high)
-    return Gap(relative_gap(grid.bound, continuous.value, form.scale), widest.high)
+    return Gap(relative_gap(grid.bound, continuous.value), widest.high)
 
 
 def split_loss(

@@ -7,13 +7,12 @@ import numpy as np
 
 from femtoopt.models.enumeration import enumeration_steps
 from femtoopt.network.errors import InputError
-from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
-from femtoopt.network.result import Outcome, relative_gap
+from femtoopt.network.result import Outcome, assured_gap
 from femtoopt.workflows.solve import default_threads
 
 _QUICK_STEPS = 1e7
@@ -32,9 +31,7 @@ def utility_form(instance: Instance, problem: Problem) -> Form:
 
 def is_settled(instance: Instance, form: Form, outcome: Outcome) -> bool:
     """Whether `outcome` is optimal or shows that nothing is feasible."""
-    merit = feasible_merit(instance, form, outcome.allocation)
-    closed = relative_gap(merit, outcome.bound, form.scale) <= OPTIMAL_GAP
-    return closed or outcome.bound == -math.inf
+    return assured_gap(instance, form, outcome) <= OPTIMAL_GAP or outcome.bound == -math.inf
 
 
 def thread_count(threads: int | None) -> int:

@@ -10,7 +10,7 @@ from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Ints
 from femtoopt.network.control import Control
 from femtoopt.network.evaluation import feasible_merit
-from femtoopt.network.form import Form
+from femtoopt.network.form import Form, as_shortfalls
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import kbps_per_nat, link_gains
@@ -57,6 +57,7 @@ def _links(instance: Instance, form: Form) -> Links:
 
 
 def _shape(links: Links, form: Form) -> Shape:
+    form = as_shortfalls(form)
     subchannels, top = len(links.own), form.levels - 1
     sinr = links.own * top / (1 + links.cross.sum(axis=3) * top / 2)
     link = np.minimum((links.share_per_nat * np.log1p(sinr)).mean(axis=0), 1e6)

@@ -9,7 +9,7 @@ from femtoopt.models.continuous.master import Master
 from femtoopt.models.continuous.regions import MAY_HOLD
 from femtoopt.models.continuous.tape import CLAIM, HOLDS, POWER
 from femtoopt.models.continuous.worth import HOLDER, MW, nats_at
-from femtoopt.models.search.claims import HIGH, LOW, USERS
+from femtoopt.models.search.claims import HIGH, LOW, TINY, USERS
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.form import SUM
 from femtoopt.network.jit import inlined, lean
@@ -18,8 +18,6 @@ from femtoopt.network.jit import inlined, lean
 KIND, SUBCHANNEL, CELL, AT, FIRST_SIDE, PROMISE, DISTANCE = range(7)
 BRANCH_FIELDS = DISTANCE + 2
 
-_CLOSED_GATE = 1e-30
-"""A claim below this stands for the score of a cell that misses its gate."""
 _WIDEST_SCALE = 1e4
 _LEAST_MASS = 1e-9
 _FAVOUR = (1.0, 0.3)
@@ -82,8 +80,8 @@ def _split_gate(master: Master, box: Floats, branch: Floats) -> bool:
         gated = False
         for gate in master.claims.form.gate[cell]:
             gated |= gate
-        if gated and box[LOW, claim] <= 0 and box[HIGH, claim] > _CLOSED_GATE:
-            _split_claim(branch, claim, _CLOSED_GATE, 1)
+        if gated and box[LOW, claim] <= 0 < box[HIGH, claim]:
+            _split_claim(branch, claim, 0.0, 1)
             return True
     return False
 
@@ -97,7 +95,7 @@ def _split_scale(master: Master, box: Floats, branch: Floats) -> bool:
         for column in range(lp.size[0]):
             if lp.block[column] == len(master.best) + claim:
                 value += master.mass[column] * master.layout.point[column]
-        if box[LOW, claim] > _CLOSED_GATE and box[HIGH, claim] > _WIDEST_SCALE * value > 0:
+        if box[LOW, claim] > TINY and box[HIGH, claim] > _WIDEST_SCALE * value > 0:
             _split_claim(branch, claim, math.sqrt(value * box[HIGH, claim]), 0)
             return True
     return False

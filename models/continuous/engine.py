@@ -28,12 +28,12 @@ from femtoopt.models.search.claims import (
     priced_bound,
 )
 from femtoopt.models.search.targets import Targets
+from femtoopt.models.zeros import audible
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.control import Control, clock
 from femtoopt.network.form import PRODUCT, SUM, Form
 from femtoopt.network.instance import Instance
-from femtoopt.network.limits import ZERO_SCALE
 from femtoopt.network.rates import kbps_per_nat, link_gains
 
 MAX_ROWS = 400
@@ -85,7 +85,7 @@ class BoxSearch(Prover):
         while not self._over(control):
             lowest = self._lowest_target(control)
             root = max(lowest, self._root_merit)
-            near = (root - lowest) / 8 + 1e-4 * abs(root) + ZERO_SCALE * self._form.scale
+            near = (root - lowest) / 8 + 1e-4 * abs(root)
             target = root + (self.bound - root) / 3
             if not self.bound > root + near:
                 return
@@ -106,6 +106,7 @@ class BoxSearch(Prover):
         instance, form = self._instance, self._form
         snr = link_gains(instance)[0] * whole_regions(instance)[:, :, HIGH, None]
         share = kbps_per_nat(instance) / form.unit_kbps * np.log1p(snr) * (1 + PAD) + TINY
+        share *= audible(instance, form)
         totals = share.sum(axis=0), np.zeros(instance.cells)
         stands = narrow_to_totals(self._claims, self._widest, *totals, -math.inf)
         self._conclude_at_root(highest_merit(self._claims, self._widest) if stands else -math.inf)

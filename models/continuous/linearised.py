@@ -18,7 +18,7 @@ from femtoopt.models.patterns import linear, total
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.control import Control
-from femtoopt.network.form import Form
+from femtoopt.network.form import Form, counted_users
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE
 from femtoopt.network.rates import kbps_per_nat, link_gains
@@ -58,10 +58,7 @@ class LinearisedModel:
         self._own = own * top_mw[:, :, None] * (1 + CAP_TOLERANCE)
         self._cross = cross * top_mw[:, None, None, :]
         self._cross *= self._cross > _LEAST * self._cross.sum(axis=3, keepdims=True)
-        counts = (
-            form.data | form.required | form.gate | (form.shortfall_cost + form.share_worth > 0)
-        )
-        self._counts = counts & (self._own > 0)
+        self._counts = counted_users(form) & (self._own > 0)
         self._power, self._rate = np.full(top_mw.shape, None), np.full(own.shape, None)
         self._assign = np.full(own.shape, None)
         self.model = model = pyo.ConcreteModel(name="femtoopt")

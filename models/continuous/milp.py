@@ -13,7 +13,7 @@ import numpy as np
 
 from femtoopt.models.bracket import ceilings
 from femtoopt.models.continuous.engine import BoxSearch
-from femtoopt.models.search.claims import cutoff_for
+from femtoopt.models.search.claims import TINY, cutoff_for
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.control import Control
@@ -21,7 +21,7 @@ from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import assess
 from femtoopt.network.form import PRODUCT, SUM, Form
 from femtoopt.network.instance import Instance
-from femtoopt.network.limits import ZERO_SCALE
+from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.network.result import relative_gap
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ LEAST_GAP = 1e-5
 """Closer than this, the margins for HiGHS's tolerances are all that is left."""
 
 _LOADING_SECONDS = 0.6
+_PASSED_OVER = 1e-12
+"""One round does not look for a product under this part of the bound, which it then keeps."""
 
 
 class LinearisedMilp:
@@ -67,8 +69,10 @@ class LinearisedMilp:
             self._stalled = not self._round(control, max(control.gap, LEAST_GAP))
 
     def finished(self, gap: float) -> bool:
-        cutoff = cutoff_for(self.merit, max(gap, LEAST_GAP), self._form.scale)
-        return self._stalled or self.bound <= cutoff
+        cutoff = cutoff_for(self.merit, max(gap, LEAST_GAP))
+        # A bound can only come near a merit of 0, so the rounds would never end.
+        endless = self.merit == 0 and self.bound < TINY * self._form.scale
+        return self._stalled or self.bound <= cutoff or endless
 
     def _polish(self, control: Control, allocation: Allocation | None) -> None:
         self._polisher.polish(control, allocation)
@@ -88,8 +92,8 @@ class LinearisedMilp:
         for score in self._scores:
             merit.tighten(score)
         # Only what is beyond the gap is looked for, and only roughly while the bound is far off.
-        cutoff = cutoff_for(self.merit, 0.8 * gap, form.scale)
-        rough = min(relative_gap(*before, form.scale), 0.1) / 5
+        cutoff = cutoff_for(self.merit, 0.8 * gap)
+        rough = min(relative_gap(*before), 0.1) / 5
         answer = merit.solve(control, max(rough, gap / 20), cutoff)
         self.bound = min(self.bound, max(answer.bound, cutoff, waived))
         if not answer.found:
@@ -115,10 +119,10 @@ class LinearisedMilp:
 
     def _positive_form(self) -> tuple[Form, float]:
         """Once a product of 0 is known, a form that asks for more, and what it passes over."""
-        form, least = self._form, ZERO_SCALE * self._form.scale / 2
+        form, least = self._form, max(self.bound * _PASSED_OVER, LEAST_BOUND)
         if form.combine != PRODUCT or not -math.inf < self.merit < least:
             return form, -math.inf
         top = form.offset + np.maximum(self._ceiling.score - form.disagreement, 0)
-        gain = least * top / np.prod(top) - form.offset
+        gain = least / max(float(np.prod(top)), LEAST_BOUND) * top - form.offset
         floor = np.maximum(form.score_floor, np.where(gain > 0, form.disagreement + gain, -np.inf))
         return form._replace(score_floor=floor), 1.5 * least

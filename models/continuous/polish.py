@@ -13,7 +13,7 @@ from femtoopt.models.continuous.program import merit_reached, new_layout, read_m
 from femtoopt.models.continuous.regions import Links, copy_into
 from femtoopt.models.continuous.worth import HOLDER, MW, heard_at
 from femtoopt.models.search import relaxation
-from femtoopt.models.search.claims import BUDGET, HIGH, LOW, SCORE, USERS, Claims
+from femtoopt.models.search.claims import ABOVE_ZERO, BUDGET, HIGH, LOW, SCORE, USERS, Claims
 from femtoopt.models.search.relaxation import Layout
 from femtoopt.models.search.simplex import Program, new_column, optimise, start_basis
 from femtoopt.network.arrays import Floats, Ints
@@ -139,7 +139,7 @@ def _choose_gates(polisher: Polisher) -> None:
         if least < 0.5 and box[LOW, claim] <= 0 and form.combine != MIN:
             box[HIGH, claim] = 0.0
         elif least < np.inf:
-            box[LOW, claim] = max(box[LOW, claim], 1e-30)
+            box[LOW, claim] = max(box[LOW, claim], ABOVE_ZERO)
 
 
 @inlined

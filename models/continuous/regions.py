@@ -13,15 +13,16 @@ import numpy as np
 from femtoopt.models.continuous.tape import LIFT, NARROW, POWER, Tape, write
 from femtoopt.models.search.claims import (
     HIGH,
+    LINK_PAD,
     LOW,
     PAD,
-    TABLE_PAD,
     TINY,
     Claims,
     narrow_to_totals,
     needed_share,
 )
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.models.zeros import audible
+from femtoopt.network.arrays import Bools, Floats, Ints
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.jit import inlined, lean
@@ -46,6 +47,8 @@ class Links(NamedTuple):
     """[cell, user]"""
     cap_mw: Floats
     """[subchannel, cell]"""
+    audible: Bools
+    """[subchannel, cell, user]: the share can be above 0."""
 
 
 class Survey(NamedTuple):
@@ -68,7 +71,12 @@ class Survey(NamedTuple):
 
 def new_links(instance: Instance, form: Form) -> Links:
     per_nat = kbps_per_nat(instance) / form.unit_kbps
-    return Links(*link_gains(instance), per_nat, instance.max_power_mw.copy())
+    return Links(
+        *link_gains(instance),
+        per_nat,
+        instance.max_power_mw.copy(),
+        np.ascontiguousarray(audible(instance, form)),
+    )
 
 
 def new_survey(subchannels: int, cells: int, users: int) -> Survey:
@@ -87,7 +95,7 @@ def whole_regions(instance: Instance) -> Floats:
     """[subchannel, cell, field]: everything that `evaluate` accepts."""
     regions = np.ones((instance.subchannels, instance.cells, MAY_HOLD + instance.max_users))
     regions[:, :, LOW] = 0.0
-    regions[:, :, HIGH] = instance.max_power_mw * (1 + TABLE_PAD) + TINY
+    regions[:, :, HIGH] = instance.max_power_mw * (1 + LINK_PAD) + TINY
     return regions
 
 
@@ -156,12 +164,12 @@ def take_survey(links: Links, survey: Survey, regions: Floats) -> None:
             total = 0.0
             for n in range(subchannels):
                 top = 0.0
-                if regions[n, cell, MAY_HOLD + user]:
+                if regions[n, cell, MAY_HOLD + user] and links.audible[n, cell, user]:
                     signal = links.own[n, cell, user] * regions[n, cell, HIGH]
                     nats = math.log1p(signal / least_heard(links, n, regions[n], cell, user))
                     top = links.per_nat[cell, user] * nats
+                    total += top * (1 + PAD) + TINY
                 survey.top[n, cell, user] = top
-                total += top * (1 + PAD) + TINY
             survey.most_share[cell, user] = total
 
 

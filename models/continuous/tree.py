@@ -34,7 +34,7 @@ from femtoopt.models.continuous.tape import (
     write_branch,
 )
 from femtoopt.models.continuous.walk import Walk
-from femtoopt.models.search.claims import HIGH, LOW, PAD, cutoff_for
+from femtoopt.models.search.claims import PAD, cutoff_for, take_claim_side
 from femtoopt.network.jit import inlined, kernel, lean
 from femtoopt.network.reference import by_reference
 
@@ -183,7 +183,7 @@ def _descend(walk: Walk, depth: int) -> None:
     for child, side in ((depth + 1, first), (depth, 1 - first)):
         walk.came_by[child, _SIDE] = side
         if kind == CLAIM:
-            walk.box[child, HIGH if side == 0 else LOW, cell] = branch[AT]
+            take_claim_side(walk.box[child], cell, branch[AT], side)
         else:
             take_side(walk.regions[child, n], kind, cell, branch[AT], side)
     _enter(walk, depth + 1)
@@ -222,5 +222,4 @@ def _polish(walk: Walk) -> None:
     work = (polisher.steps[0] - steps) * _round_work(walk) * len(polisher.score)
     walk.state[WORK] += work
     walk.state[POLISH_WORK] += work
-    scale = polisher.claims.form.scale
-    aims[CUTOFF] = max(aims[CUTOFF], cutoff_for(polisher.merit[0], aims[GAP], scale))
+    aims[CUTOFF] = max(aims[CUTOFF], cutoff_for(polisher.merit[0], aims[GAP]))

@@ -20,9 +20,8 @@ from femtoopt.models.search.frames import (
 from femtoopt.models.search.incumbent import CUTOFF
 from femtoopt.network.arrays import Floats
 from femtoopt.network.jit import inlined, lean
+from femtoopt.network.limits import LEAST_BOUND
 
-GATE_SPLIT = 1e-60
-"""A claim above this needs the cell's voice demands met; one below it is worth nothing."""
 _FRACTIONAL = 1e-6
 _DROP, _MOVED = 0, 1
 
@@ -68,7 +67,7 @@ def learn(
 
 @inlined
 def _gap(desk: Desk, bound: float) -> float:
-    return float(max(min(bound - desk.incumbent.shared[CUTOFF], abs(bound)), 1e-100))
+    return float(max(min(bound - desk.incumbent.shared[CUTOFF], abs(bound)), LEAST_BOUND))
 
 
 @inlined
@@ -88,7 +87,7 @@ def _moved(branch: Floats, side: int) -> float:
 def _expected_drop(history: History, branch: Floats, side: int) -> float:
     own = history.by_branch[_place(history, branch)][side]
     usual = history.by_kind[int(branch[KIND]), side]
-    prior = (usual[_DROP] + 1e-100) / (usual[_MOVED] + 1e-3)
+    prior = (usual[_DROP] + LEAST_BOUND) / (usual[_MOVED] + 1e-3)
     return float(_moved(branch, side) * (own[_DROP] + 0.5 * prior) / (own[_MOVED] + 0.5))
 
 
@@ -103,10 +102,10 @@ def _gate_branch(desk: Desk, depth: int) -> bool:
     """Settle first which cells serve their voice users: the relaxation knows little of that."""
     box, gate = desk.frames.box[depth], desk.claims.form.gate
     for cell, claim in enumerate(desk.claims.of_cell):
-        if box[LOW, claim] <= 0 and box[HIGH, claim] > GATE_SPLIT:
+        if box[LOW, claim] <= 0 < box[HIGH, claim]:
             for user in range(gate.shape[1]):
                 if gate[cell, user]:
-                    _fill(desk.frames.branch[depth], CLAIM, 0, claim, GATE_SPLIT, 0.0)
+                    _fill(desk.frames.branch[depth], CLAIM, 0, claim, 0.0, 0.0)
                     return True
     return False
 

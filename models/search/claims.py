@@ -14,20 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.form import MIN, PRODUCT, Form
+from femtoopt.network.form import MIN, PRODUCT, UNDERFLOW, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.jit import inlined, lean
-from femtoopt.network.kernels import cell_score
-from femtoopt.network.limits import DEMAND_MET, ZERO_SCALE
+from femtoopt.network.kernels import cell_score, merit_of
+from femtoopt.network.limits import DEMAND_MET, LEAST_BOUND
 
 PAD = 1e-11
 """Relative, for long sums."""
-TABLE_PAD = 4e-12
-"""Relative, for a share or a power."""
+LINK_PAD = 4e-12
+"""Relative, for a share or a power in a network of any size."""
 TINY = 1e-100
+"""Absolute, for a share, a score or a priced sum that is not exactly 0 by structure."""
+ABOVE_ZERO = UNDERFLOW
+"""As the low end of an interval, this says that the claim is above 0, by however little."""
 PRECISION = 1e-8
 """The least relative gap that the search asks for."""
 _ULP = 1e-15
+_NOISE = 10.0
 
 # The rows of a price array [kind, cell]; a price for each user follows them.
 AIM, SCORE, BUDGET, USERS = 0, 1, 2, 3
@@ -42,7 +46,8 @@ class Claims(NamedTuple):
     weight: Floats
     """[claim]"""
     least_score: Floats
-    """[cell]"""
+    """[cell]: without its alpha, like `most_rest`."""
+    most_rest: Floats
     slope: Floats
     """[claim]: scratch space, like `gate_cost`."""
     gate_cost: Floats
@@ -61,20 +66,24 @@ def new_claims(instance: Instance, form: Form) -> tuple[Claims, Floats]:
     least_score = np.where(form.gate.any(axis=1), 0.0, form.base) - loss * (1 + PAD)
     box = np.zeros((2, instance.cells))
     box[LOW, of_cell], box[HIGH, of_cell] = np.inf, np.inf
+    most_rest = form.base + form.capped_worth.sum(axis=1) * (1 + PAD)
+    only_alpha = (most_rest == 0) & ~form.share_worth.any(axis=1)
+    np.minimum.at(box[HIGH], of_cell, np.where(only_alpha, form.alpha_cap, np.inf))
     floor = form.score_floor - np.abs(form.score_floor) * _ULP
     np.minimum.at(box[LOW], of_cell, np.maximum(np.minimum(least_score, 0.0), floor))
     scratch = np.zeros(instance.cells), np.zeros(instance.cells)
-    return Claims(form, of_cell, weight, least_score, *scratch), box
+    return Claims(form, of_cell, weight, least_score, most_rest, *scratch), box
 
 
 @inlined
-def cutoff_for(merit: float, gap: float, scale: float) -> float:
+def cutoff_for(merit: float, gap: float) -> float:
     """The highest bound that is still within `gap` of `merit`."""
     if merit == -np.inf:
         return merit
     gap = max(0.999 * gap, PRECISION)
-    cutoff = merit / (1 - gap) if merit > 0 else merit * (1 - gap)
-    return max(cutoff, 0.9 * ZERO_SCALE * scale) if merit > -ZERO_SCALE * scale else cutoff
+    if merit > 0:
+        return max(merit / (1 - gap), 2 * LEAST_BOUND)
+    return merit * (1 - gap) if merit < -LEAST_BOUND else 0.0
 
 
 @inlined
@@ -85,16 +94,33 @@ def factor(form: Form, cell: int, score: float) -> float:
 
 @lean
 def highest_merit(claims: Claims, box: Floats) -> float:
-    """The merit with every claim at the top of its interval."""
-    cells, product = box.shape[1], claims.form.combine == PRODUCT
-    merit, size = 1.0 if product else 0.0, 0.0
-    for claim in range(cells):
-        if product:
-            merit = size = merit * factor(claims.form, claim, box[HIGH, claim])
-        else:
-            merit += claims.weight[claim] * box[HIGH, claim]
-            size += claims.weight[claim] * abs(box[HIGH, claim])
-    return float(merit + 2 * (cells + 2) * _ULP * size + TINY)
+    """The merit with every claim at the top of its interval. Exactly 0 only by structure."""
+    cells, merit, size, terms = box.shape[1], 0.0, 0.0, 0
+    if claims.form.combine == PRODUCT:
+        merit = size = merit_of(claims.form, box[HIGH])
+    for claim in range(0 if claims.form.combine == PRODUCT else cells):
+        merit += claims.weight[claim] * box[HIGH, claim]
+        size += claims.weight[claim] * abs(box[HIGH, claim])
+        terms += claims.weight[claim] != 0 and box[HIGH, claim] != 0
+    return float(merit + 2 * (cells + 2) * _ULP * size + LEAST_BOUND * (size > 0 or terms > 0))
+
+
+@lean
+def is_only_rounding(claims: Claims, box: Floats) -> bool:
+    """Whether the highest merit is above 0 only by the padding, which no branch can remove."""
+    form, top = claims.form, highest_merit(claims, box)
+    if form.combine != PRODUCT:
+        return bool(0 < top < _NOISE * TINY * claims.weight.sum())
+    noise = top < _NOISE * LEAST_BOUND
+    for claim in range(box.shape[1]):
+        noise |= factor(form, claim, box[HIGH, claim]) < _NOISE * (PAD * box[HIGH, claim] + TINY)
+    return bool(noise)
+
+
+@lean
+def take_claim_side(box: Floats, claim: int, at: float, side: int) -> None:
+    """Side 0: the claim is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
+    box[HIGH if side == 0 else LOW, claim] = ABOVE_ZERO if side == 1 and at == 0 else at
 
 
 @lean
@@ -111,7 +137,7 @@ def narrow_to_totals(
             if form.required[cell, user] and most_share[cell, user] < DEMAND_MET:
                 return False
         score = cell_score(form, cell, most_share[cell], least_mw[cell])
-        score += 2 * (users + 4) * _ULP * (abs(score) + form.base[cell]) + TINY
+        score += 2 * (users + 4) * _ULP * (abs(score) + form.base[cell]) + TINY * (score != 0)
         claim = claims.of_cell[cell]
         box[HIGH, claim] = min(box[HIGH, claim], score)
     top = highest_merit(claims, box)
@@ -129,7 +155,7 @@ def _least_claim(claims: Claims, box: Floats, claim: int, top: float, cutoff: fl
     """What one claim must reach to pass the cutoff, with the others at their highest."""
     form, high = claims.form, box[HIGH, claim]
     if form.combine == PRODUCT:
-        needed = factor(form, claim, high) * cutoff / top * (1 - PAD) if cutoff > 0 else 0.0
+        needed = factor(form, claim, high) * (cutoff / top) * (1 - PAD) if cutoff > 0 else 0.0
         if needed <= form.offset:
             return -np.inf
         return float((form.disagreement[claim] + (needed - form.offset)) * (1 - 4 * _ULP) - TINY)
@@ -145,14 +171,18 @@ def needed_share(claims: Claims, box: Floats, cell: int, user: int) -> float:
     form, low = claims.form, box[LOW, claims.of_cell[cell]]
     if form.required[cell, user] or (form.gate[cell, user] and low > 0):
         return DEMAND_MET
-    return float(low - form.base[cell]) * (1 - PAD) if form.data[cell, user] else 0.0
+    return float(low - claims.most_rest[cell]) * (1 - PAD) if form.data[cell, user] else 0.0
+
+
+@inlined
+def _useful_gain(claims: Claims, box: Floats, cell: int) -> float:
+    return float(max(0.0, box[HIGH, claims.of_cell[cell]] - claims.least_score[cell]) * (1 + PAD))
 
 
 @inlined
 def useful_alpha(claims: Claims, box: Floats, cell: int) -> float:
     """The alpha above which more does nothing for the cell's claim."""
-    room = box[HIGH, claims.of_cell[cell]] - claims.least_score[cell]
-    return float(max(0.0, min(claims.form.alpha_cap[cell], room * (1 + PAD))))
+    return float(min(claims.form.alpha_cap[cell], _useful_gain(claims, box, cell)))
 
 
 @inlined
@@ -160,6 +190,10 @@ def useful_share(claims: Claims, box: Floats, cell: int, user: int) -> float:
     """The share above which more does nothing for the cell's claim or constraints."""
     if claims.form.share_worth[cell, user] > 0:
         return np.inf
+    if claims.form.capped_worth[cell, user] > 0:
+        return min(
+            1.0, _useful_gain(claims, box, cell) / float(claims.form.capped_worth[cell, user])
+        )
     return useful_alpha(claims, box, cell) if claims.form.data[cell, user] else 1.0
 
 
@@ -184,6 +218,10 @@ def cell_side(claims: Claims, box: Floats, prices: Floats) -> tuple[float, float
                 cost += price * DEMAND_MET
             elif form.gate[cell, user]:
                 claims.gate_cost[claim] += price * DEMAND_MET
+            elif form.capped_worth[cell, user] > 0:
+                worth = score_price * form.capped_worth[cell, user]
+                useful = useful_share(claims, box, cell, user)
+                total, size = total + max(0.0, worth - price) * useful, size + worth * useful
             else:
                 cost += min(price, score_price * form.shortfall_cost[cell, user])
         alpha = useful_alpha(claims, box, cell) if has_data else min(1.0, form.alpha_cap[cell])
@@ -243,10 +281,11 @@ def priced_bound(
         aimed += prices[AIM, claim] * (shift + PAD * (form.offset + form.disagreement[claim]))
         log_aims += math.log(prices[AIM, claim])
     bound = np.exp(cells * math.log(max(aimed, TINY) / cells) - log_aims) * (1 + 4 * cells * PAD)
+    bound += LEAST_BOUND
     if cutoff <= 0 or log_aims == -np.inf:
-        return bound + TINY, np.inf, bare
+        return bound, np.inf, bare
     needed = cells * math.exp((math.log(cutoff) + log_aims) / cells) * (1 - 2 * PAD)
-    return bound + TINY, aimed - needed, bare
+    return bound, aimed - needed, bare
 
 
 @lean

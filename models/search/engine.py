@@ -112,7 +112,7 @@ class Search(Prover):
         if best.merit[0] > self.merit:
             self.offer(grid_allocation(self._instance, self._form.levels, *best.best))
         merit = max(self.merit, float(best.merit[0]))
-        return cutoff_for(merit, float(self._shared[GAP]), self._form.scale)
+        return cutoff_for(merit, float(self._shared[GAP]))
 
     def _report(self, control: Control) -> None:
         merit = max(self.merit, *(float(w.desk.incumbent.merit[0]) for w in self._workers))

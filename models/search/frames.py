@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.search.claims import HIGH, LOW, TABLE_PAD, TINY, USERS
+from femtoopt.models.search.claims import TINY, USERS, take_claim_side
 from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.form import Form
+from femtoopt.network.form import Form, counted_users
 from femtoopt.network.grid import pattern_levels
 from femtoopt.network.instance import Instance
 from femtoopt.network.jit import inlined, lean
 from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
 
 DROPPED = -1.0
+TABLE_PAD = 1.6e-12
+"""Relative, for a share or a power. It limits how small a gain over a disagreement point closes."""
 
 # The kinds of branch, which are also their codes in a proof.
 HOLDS, LEVEL, CLAIM = 2, 3, 4
@@ -56,10 +58,11 @@ def root_frames(instance: Instance, form: Form, box: Floats, support: int) -> Fr
     power_mw = pattern_powers_mw(instance, form.levels)
     share = pattern_rates_kbps(instance, form.levels)
     share *= (1 + TABLE_PAD) / form.unit_kbps
-    share += TINY
+    share += TINY * (
+        (power_mw > 0)[..., None] & (np.einsum("nkjk->nkj", instance.gain) > 0)[:, None]
+    )
     # A subchannel without power, or without a user who gains from it, counts as the first user's.
-    gains = form.data | form.required | form.gate | (form.shortfall_cost + form.share_worth > 0)
-    holds = gains & (level > 0)[:, :, None]
+    holds = counted_users(form) & (level > 0)[:, :, None]
     holds[:, :, 0] |= ~holds.any(axis=2)
     share[:, ~holds] = DROPPED
     distinct = ~((level > 0) & (power_mw == 0)).any(axis=2)
@@ -171,7 +174,7 @@ def descend(frames: Frames, depth: int, to: int, side: int) -> bool:
     if to != depth:
         _inherit(frames, depth, to)
     if kind == CLAIM:
-        frames.box[to, HIGH if side == 0 else LOW, cell] = branch[AT]
+        take_claim_side(frames.box[to], cell, branch[AT], side)
     elif kind == HOLDS:
         users = frames.prices.shape[1] - USERS
         for option in range(frames.first[to, subchannel], frames.first[to, subchannel + 1]):

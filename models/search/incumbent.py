@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.search.claims import PAD, cutoff_for
+from femtoopt.models.search.frames import TABLE_PAD
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
@@ -53,7 +54,7 @@ def offer(form: Form, incumbent: Incumbent) -> bool:
     for cell in range(cells):
         share, power_mw = incumbent.share[cell], 0.0
         for user in range(len(share)):
-            share[user] *= 1 - PAD / 2
+            share[user] *= 1 - 1.5 * TABLE_PAD
         for subchannel in range(subchannels):
             power_mw += incumbent.step_mw[subchannel, cell] * incumbent.trial[1, subchannel, cell]
         power_mw *= 1 + PAD / 10
@@ -68,7 +69,7 @@ def offer(form: Form, incumbent: Incumbent) -> bool:
         for subchannel in range(subchannels):
             for cell in range(cells):
                 incumbent.best[part, subchannel, cell] = incumbent.trial[part, subchannel, cell]
-    cutoff = cutoff_for(merit, incumbent.shared[GAP], form.scale)
+    cutoff = cutoff_for(merit, incumbent.shared[GAP])
     if cutoff <= incumbent.shared[CUTOFF]:
         return False
     incumbent.shared[CUTOFF] = cutoff

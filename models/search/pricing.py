@@ -86,7 +86,7 @@ def _survey(frames: Frames, ledger: Ledger, depth: int) -> None:
                 top = _highest(frames.lanes[cell * users + user, start:end])
                 ledger.top[subchannel, cell, user], ledger.sure[subchannel, cell, user] = top, 0.0
                 if top >= 0:
-                    ledger.most_share[cell, user] += top * (1 + PAD)
+                    ledger.most_share[cell, user] += top * (1 + 1e-15 * (subchannels + 4))
                     holders, holder = holders + 1, user
             if holders == 1:
                 sure = _lowest(frames.lanes[cell * users + holder, start:end])

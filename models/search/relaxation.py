@@ -26,11 +26,11 @@ from femtoopt.models.search.claims import (
 )
 from femtoopt.models.search.simplex import NO_BLOCK, Program, new_column
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.form import PRODUCT, Form
+from femtoopt.network.form import PRODUCT, Form, counted_users
 from femtoopt.network.jit import inlined, lean
 from femtoopt.network.limits import DEMAND_MET
 
-_NEGLIGIBLE = 1e-25
+_NEGLIGIBLE = 1e-90
 _MOST_ENTRY = 1e6
 
 
@@ -48,8 +48,10 @@ class Layout(NamedTuple):
 def row_numbers(form: Form) -> Ints:
     """[kind, cell]: the row of each price that has one."""
     has_row = np.zeros((USERS + form.data.shape[1], len(form.base)), dtype=np.bool_)
-    has_row[USERS:] = (form.data | form.required | form.gate | (form.shortfall_cost > 0)).T
-    other_terms = form.shortfall_cost.sum(axis=1) + form.share_worth.sum(axis=1) + form.power_cost
+    has_row[USERS:] = (counted_users(form) & (form.share_worth == 0)).T
+    other_terms = (form.shortfall_cost + form.share_worth + form.capped_worth).sum(
+        axis=1
+    ) + form.power_cost
     has_row[SCORE] = (other_terms > 0) | (form.base != 0)
     has_row[BUDGET] = np.isfinite(form.budget_mw)
     return np.where(has_row, has_row.cumsum().reshape(has_row.shape) - 1, -1)
@@ -62,7 +64,7 @@ def begin(claims: Claims, box: Floats, layout: Layout, lp: Program) -> None:
     cells, reach = box.shape[1], 0.0
     for claim in range(cells):
         reach += claims.weight[claim] * max(abs(box[LOW, claim]), abs(box[HIGH, claim]))
-    layout.scale[AIM, 0] = 1 / reach if reach > 1e-90 else 1.0
+    layout.scale[AIM, 0] = 1 / reach if reach > _NEGLIGIBLE else 1.0
     for cell in range(cells):
         _begin_rows(claims, box, layout, lp, cell)
         if layout.row[SCORE, cell] >= 0:
@@ -76,13 +78,17 @@ def begin(claims: Claims, box: Floats, layout: Layout, lp: Program) -> None:
 
 @inlined
 def _begin_rows(claims: Claims, box: Floats, layout: Layout, lp: Program, cell: int) -> None:
-    form, alpha = claims.form, min(1.0, claims.form.alpha_cap[cell])
+    """A capped worth counts as that of the useful share, less a shortfall from there."""
+    form, alpha, base = claims.form, min(1.0, claims.form.alpha_cap[cell]), claims.form.base[cell]
     for user in range(form.data.shape[1]):
         row = layout.row[USERS + user, cell]
         if row >= 0:
             useful = useful_share(claims, box, cell, user)
             layout.scale[USERS + user, cell] = 1 / useful if useful > _NEGLIGIBLE else 1.0
             lp.rhs[row] = 1.0 if form.shortfall_cost[cell, user] > 0 else 0.0
+            if form.capped_worth[cell, user] > 0:
+                lp.rhs[row] = useful * layout.scale[USERS + user, cell]
+                base += useful * form.capped_worth[cell, user]
             if form.required[cell, user]:
                 lp.rhs[row] = DEMAND_MET
             if form.data[cell, user]:
@@ -90,12 +96,12 @@ def _begin_rows(claims: Claims, box: Floats, layout: Layout, lp: Program, cell: 
     row = layout.row[SCORE, cell]
     if row >= 0:
         claim = claims.of_cell[cell]
-        reach = max(abs(box[LOW, claim]), abs(box[HIGH, claim]), form.base[cell])
-        layout.scale[SCORE, cell] = 1 / reach if reach > 1e-90 else 1.0
-        lp.rhs[row] = -(form.base[cell] + alpha) * layout.scale[SCORE, cell]
+        reach = max(abs(box[LOW, claim]), abs(box[HIGH, claim]), base)
+        layout.scale[SCORE, cell] = 1 / reach if reach > _NEGLIGIBLE else 1.0
+        lp.rhs[row] = -(base + alpha) * layout.scale[SCORE, cell]
     row = layout.row[BUDGET, cell]
     if row >= 0:
-        layout.scale[BUDGET, cell] = 1 / max(form.budget_mw[cell], 1e-90)
+        layout.scale[BUDGET, cell] = 1 / max(form.budget_mw[cell], _NEGLIGIBLE)
         lp.rhs[row] = -form.budget_mw[cell] * layout.scale[BUDGET, cell]
 
 
@@ -104,8 +110,9 @@ def _add_score_columns(form: Form, layout: Layout, lp: Program, cell: int) -> No
     """A column for each user's shortfall, and one for alpha."""
     score_row, alpha_column = layout.row[SCORE, cell], -1
     for user in range(form.data.shape[1]):
-        if form.shortfall_cost[cell, user] > 0:
-            cost = form.shortfall_cost[cell, user] * layout.scale[SCORE, cell]
+        cost = form.shortfall_cost[cell, user] + form.capped_worth[cell, user]
+        if cost > 0:
+            cost *= layout.scale[SCORE, cell] / layout.scale[USERS + user, cell]
             column = new_column(lp, NO_BLOCK, 0.0)
             lp.matrix[layout.row[USERS + user, cell], column] = 1 / max(1.0, cost)
             lp.matrix[score_row, column] = -min(1.0, cost)
@@ -169,7 +176,7 @@ def add_claim(
 def _factor_within(form: Form, box: Floats, claim: int, wanted: float) -> float:
     """The nearest factor that the claim allows, kept clear of 0."""
     low, high = factor(form, claim, box[LOW, claim]), factor(form, claim, box[HIGH, claim])
-    return max(min(wanted, high), low, 1e-9 * high, 1e-30)
+    return max(min(wanted, high), low, 1e-9 * high, _NEGLIGIBLE)
 
 
 @lean

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.search.branching import History, choose_branch, learn
-from femtoopt.models.search.claims import HIGH, LOW, highest_merit
+from femtoopt.models.search.claims import HIGH, LOW, highest_merit, is_only_rounding
 from femtoopt.models.search.desk import Desk
 from femtoopt.models.search.frames import FIRST_SIDE, descend
 from femtoopt.models.search.node import CLOSED_BY_TOTALS, OPEN, bound_node
@@ -30,7 +30,7 @@ class Walk(NamedTuple):
     steps: Floats
     """The proof since the last pause."""
     unresolved: Floats
-    """[1]: the highest bound of a single allocation that rounding leaves in doubt."""
+    """[1]: the highest bound of a node that rounding leaves in doubt."""
     came_by: Floats
     """The branch that led to the node in hand, then its side and the parent's bound."""
 
@@ -105,13 +105,20 @@ def _split(desk: Desk, history: History, walk: Walk, depth: int) -> None:
     start, end = frames.first[depth, 0], frames.first[depth, -1]
     if depth + 1 == len(frames.bound) or 2 * end - start > len(frames.pattern):
         walk.state[NEXT] = OUT_OF_ROOM
-    elif choose_branch(desk, history, depth):
+    elif not _in_doubt(desk, depth) and choose_branch(desk, history, depth):
         for field in range(FIRST_SIDE + 1):
             _write(walk, frames.branch[depth, field])
         _take_side(desk, walk, depth, depth + 1, int(frames.branch[depth, FIRST_SIDE]))
     else:
         walk.unresolved[0] = max(walk.unresolved[0], highest_merit(desk.claims, frames.box[depth]))
         _close(walk)
+
+
+@inlined
+def _in_doubt(desk: Desk, depth: int) -> bool:
+    """Whether to leave a node at its bound. One that may hold the first allocation is searched."""
+    known = desk.incumbent.merit[0] > -np.inf
+    return bool(known) and is_only_rounding(desk.claims, desk.frames.box[depth])
 
 
 @inlined

@@ -6,7 +6,7 @@ from femtoopt.models.search.claims import AIM, BUDGET, HIGH, LOW, SCORE, USERS, 
 from femtoopt.models.search.relaxation import row_numbers
 from femtoopt.models.sparse.tables import Tables, soft_maximum
 from femtoopt.network.arrays import Floats
-from femtoopt.network.form import PRODUCT, SUM
+from femtoopt.network.form import PRODUCT, SUM, as_shortfalls
 from femtoopt.network.limits import DEMAND_MET
 
 
@@ -14,6 +14,7 @@ class Dual:
     """Its variables are the logarithms of the prices that the bound depends on."""
 
     def __init__(self, claims: Claims, box: Floats, tables: Tables, subchannels: int) -> None:
+        claims = claims._replace(form=as_shortfalls(claims.form))
         self._claims, self._box, self._tables = claims, box, tables
         form, cells = claims.form, box.shape[1]
         self._free = row_numbers(form) >= 0

@@ -8,7 +8,7 @@ import numpy as np
 from femtoopt.files.recorder import Recorder
 from femtoopt.models.prover import Prover
 from femtoopt.models.search import claims
-from femtoopt.models.search.claims import PAD, TABLE_PAD, TINY
+from femtoopt.models.search.claims import LINK_PAD, PAD, TINY
 from femtoopt.models.sparse.dual import Dual
 from femtoopt.models.sparse.plan import make_plan
 from femtoopt.models.sparse.tables import Tables
@@ -65,7 +65,8 @@ class SparseBound(Prover):
         instance, form, box = self._instance, self._form, self._box
         snr = link_gains(instance)[0] * instance.max_power_mw[:, :, None]
         most_share = np.log1p(snr).sum(axis=0) * kbps_per_nat(instance) / form.unit_kbps
-        most_share = most_share * (1 + TABLE_PAD + PAD) + TINY
+        sounds = np.einsum("nkjk,nk->kj", instance.gain > 0, instance.max_power_mw > 0)
+        most_share = most_share * (1 + LINK_PAD + PAD) + TINY * sounds
         self._box_cutoff = cutoff = self._cutoff(0.0)
         no_prices = np.zeros((claims.USERS + instance.max_users, instance.cells))
         if not claims.narrow_to_totals(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.search.claims import TABLE_PAD, TINY
+from femtoopt.models.search.claims import LINK_PAD, TINY
 from femtoopt.models.sparse.plan import Plan, bin_levels
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.form import Form
@@ -41,9 +41,9 @@ class Tables:
                     scope, other, lowest, cross[:, cell, :, other].T * step_mw[other]
                 )
             signal = _along(scope, cell, self._top_level, own[:, cell].T * step_mw[cell])
-            per_nat = kbps_per_nat(instance) * (1 + TABLE_PAD) / form.unit_kbps[cell]
+            per_nat = kbps_per_nat(instance) * (1 + LINK_PAD) / form.unit_kbps[cell]
             self.share.append((np.log1p(signal / heard).T * per_nat).T.copy() + TINY)
-            self._power_mw.append(_along(scope, cell, lowest, step_mw[[cell]] * (1 - TABLE_PAD))[0])
+            self._power_mw.append(_along(scope, cell, lowest, step_mw[[cell]] * (1 - LINK_PAD))[0])
         self._steps = self._schedule(plan.order)
 
     @property

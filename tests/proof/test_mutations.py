@@ -3,6 +3,7 @@
 import copy
 import gzip
 import math
+from dataclasses import replace
 from itertools import chain
 
 import certificates
@@ -27,7 +28,7 @@ def is_true(header):
     if header["allocation"] is None:
         return True
     value = oracle.value_of(instance, problem, load_allocation(header["allocation"], instance))
-    return value is not None and value == pytest.approx(header["value"], rel=1e-10, abs=1e-13)
+    return value is not None and value == pytest.approx(header["value"], rel=1e-10, abs=0)
 
 
 def accepted(path, header, numbers):
@@ -47,7 +48,7 @@ def with_false_bound(header, part):
     header.update(
         status="unknown" if part else "infeasible", value=None, allocation=None, bound=bound
     )
-    header["parts"][0]["bound"] = bound and sign * bound
+    header["parts"][0]["bound"] = None if bound is None else sign * bound
     return header
 
 
@@ -57,7 +58,13 @@ def mutated_tree(tree, rng):
     if kind == 0:
         tree[at : certificates.subtree_end(tree, at)] = [[LEAF]] * int(rng.integers(2))
     elif kind == 1:
-        split = [CLAIM, 0, rng.integers(2), rng.choice([0, 1e-30, 0.3, -5]), rng.integers(2)]
+        split = [
+            CLAIM,
+            0,
+            rng.integers(2),
+            rng.choice([0, 0, 5e-324, 1e-30, 0.3, -5]),
+            rng.integers(2),
+        ]
         tree[at:at] = [split, [LEAF]]
     elif step[0] == PRICES:
         factors = rng.choice([0, -1, 0.5, 1, 1, 1, 2, 1e-200, 1e100], len(step) - 1)
@@ -67,10 +74,14 @@ def mutated_tree(tree, rng):
     return list(chain(*tree))
 
 
-def feasible_proofs(problem, tmp_path, count):
+def feasible_proofs(problem, tmp_path, count, gain=1.0):
     """Certificates of one part whose optimum is not 0."""
     for seed in range(200):
-        solve(tiny(seed, seed % 2, SHAPE), problem, certificate=tmp_path / "true", threads=1)
+        instance = tiny(seed, seed % 2, SHAPE)
+        instance = replace(instance, gain=instance.gain * gain)
+        if gain < 1 and problem.voice == "required":  # no voice demand could be met
+            instance = replace(instance, voice=False)
+        solve(instance, problem, certificate=tmp_path / "true", threads=1)
         header, proofs = certificates.read(tmp_path / "true")
         if header["value"] and len(proofs) == 1:
             yield header, proofs[0]
@@ -133,6 +144,38 @@ def test_a_changed_claim_or_instance_is_accepted_only_if_it_is_still_true(proble
     assert false >= 5
 
 
+@pytest.mark.parametrize(
+    ("problem", "gain", "size"),
+    [
+        (Problem("sum-alpha", "zero"), 1e-12, 1e-12),
+        (Problem("max-min", "soft"), 1e-12, 1e-12),
+        (Problem("nash"), 1e-6, 1e-12),
+        (Problem("nash"), 1e-85, 1e-170),
+        (Problem("nash"), 1e-100, 1e-200),
+        (Problem("sum-rate"), 1e-202, 1e-200),
+        (Problem("penalty", rho=1e-15), 1, 1e-12),
+        (Problem("penalty", rho=1e-203), 1, 1e-200),
+    ],
+)
+def test_tiny_values_and_bounds_are_held_to_the_same_rules(problem, gain, size, tmp_path):
+    rng, path, seen = np.random.default_rng(2), tmp_path / "m", 0
+    for header, numbers in feasible_proofs(problem, tmp_path, 12, gain):
+        if not size / 1e3 < header["value"] < size * 1e3:
+            continue  # a cell without a demand has an ordinary utility
+        seen += 1
+        assert is_true(header) and accepted(path, header, numbers)
+        for factor in (0, 0.5, 1 - 1e-9, 1 + 1e-9, 1.0065):
+            assert not accepted(path, header | {"value": header["value"] * factor}, numbers)
+        far = with_false_bound(header, -0.5) | {key: header[key] for key in ("value", "allocation")}
+        assert not accepted(path, far | {"status": "optimal"}, numbers)
+        tree = certificates.steps(header, numbers)
+        for part in (1e-9, 0.5, 1.0):
+            false = with_false_bound(header, part)
+            assert not is_true(false) and not accepted(path, false, numbers)
+            assert not any(accepted(path, false, mutated_tree(tree, rng)) for _ in range(4))
+    assert seen
+
+
 @pytest.fixture
 def proof(tmp_path):
     solve("paper-1", certificate=tmp_path / "true", threads=1)
@@ -171,7 +214,7 @@ FALSE = {
     ),
 }
 UNREADABLE = {
-    "femtoopt-certificate/2": lambda h, n: h.update(format="femtoopt-certificate/2"),
+    "femtoopt-certificate/99": lambda h, n: h.update(format="femtoopt-certificate/99"),
     "value": lambda h, n: h.update(value=math.nan),
     "proof": lambda h, n: h.update(proof=1),
     "part number 1: cells, entry 2 is -1": lambda h, n: h["parts"][0].update(cells=[0, -1]),
@@ -235,7 +278,7 @@ def test_a_huge_idle_cap_does_not_loosen_the_value(tmp_path):
 def test_a_value_that_hangs_on_rounding_is_refused(tmp_path):
     instance = link(rate_kbps=2 / (1 - 1e-9 - 5e-13), voice=True)
     verdict = claiming(instance, Problem(voice="zero"), tmp_path, [3], status="optimal", value=1.0)
-    assert "anywhere from 0 to 1" in verdict.reason
+    assert "value is 0, and not 1" in verdict.reason
 
 
 def test_a_product_of_many_utilities_does_not_count_as_zero(tmp_path):

@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -27,7 +26,7 @@ def test_certificates_verify_and_agree_with_the_brute_force(problem, tmp_path):
         verdict, best = verify(tmp_path / "c", instance=instance), oracle.optimum(instance, problem)
         assert verdict.valid, verdict.reason
         assert verdict.status == ("infeasible" if best is None else "optimal")
-        assert best is None or verdict.value == pytest.approx(best, rel=1e-7, abs=1e-13)
+        assert best is None or verdict.value == pytest.approx(best, rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=label)
@@ -85,8 +84,13 @@ def test_rate_bounds_enclose_a_sixty_digit_reference():
     for seed, factor in enumerate((1e-30, 1e-12, 1e-3, 1, 1e6, 1e20)):
         instance = tiny(seed, shape=(1, (1, 1), 2))
         instance = replace(instance, gain=(instance.gain + 0.1) * [factor, 1])
-        arguments = instance, (0, 0, 0), np.array([1.7]), {1: np.array([2.3])}
-        [low], [high] = (rate_bound_kbps(*arguments, upper=upper) for upper in (False, True))
+        arguments = (
+            certificates.as_checked(instance),
+            (0, 0, 0),
+            np.array([1.7]),
+            {1: np.array([2.3])},
+        )
+        [low], [high] = (rate_bound_kbps(*arguments, widening) for widening in (-1e-12, 1e-12))
         with localcontext(prec=90):
             own, cross = map(Decimal, instance.gain[0, 0, 0].tolist())
             heard = Decimal(0.2) + Decimal(instance.interference_mw[0, 0, 0]) + cross * Decimal(2.3)  # noqa: RUF032
@@ -95,8 +99,7 @@ def test_rate_bounds_enclose_a_sixty_digit_reference():
         assert low < exact < high < low * (1 + 3e-12)
 
 
-@pytest.mark.parametrize("compiled", [True, False])
-def test_checking_loads_no_solver(compiled):
+def test_checking_a_short_proof_loads_no_solver_and_no_compiler():
     program = (
         "import sys\nfrom femtoopt.cli import main\n"
         "try:\n    main()\nfinally:\n    print(*sys.modules, file=sys.stderr)"
@@ -105,11 +108,10 @@ def test_checking_loads_no_solver(compiled):
         [sys.executable, "-c", program, "verify", SAMPLES / "certificate-1-tree.cert", "--json"],
         capture_output=True,
         text=True,
-        env={**os.environ, "NUMBA_DISABLE_JIT": str(int(not compiled))},
     )
     assert done.returncode == 0 and json.loads(done.stdout)["valid"]
     modules = done.stderr.split()
-    banned = ("pyomo", "highspy", "femtoopt.models", "femtoopt.heuristics", "femtoopt.workflows")
+    banned = ("pyomo", "highspy", "femtoopt.models", "femtoopt.heuristics", "numba", "pydantic")
     banned += tuple(f"femtoopt.network.{name}" for name in ("rates", "form", "objectives"))
     assert "femtoopt.proof.tree" in modules and not [m for m in modules if m.startswith(banned)]
 

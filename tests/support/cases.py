@@ -10,6 +10,7 @@ from femtoopt import Instance, Problem
 
 ROOT = Path(__file__).parents[2]
 LADDER = ROOT / "benchmarks" / "ladder"
+FAULTS = ROOT / "tests" / "data" / "faults"
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="no ../shared folder")
 

@@ -6,7 +6,15 @@ import json
 import numpy as np
 import oracle
 
+from femtoopt.files.instances import instance_to_dict
+from femtoopt.proof.network import read_instance
+
 LEAF, PRICES, HOLDS, LEVEL, CLAIM = range(5)
+
+
+def as_checked(instance):
+    """The instance as the checker reads it."""
+    return read_instance(instance_to_dict(instance))
 
 
 def read(path):

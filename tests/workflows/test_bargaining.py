@@ -30,7 +30,7 @@ def test_time_sharing_on_a_two_point_front_has_the_closed_form(method, d, c):
 def test_time_sharing_reaches_a_point_that_no_allocation_does_but_not_every_point():
     for d, status in (
         ((0.4, 0.2), "optimal"),
-        ((0.4, 0.25), "optimal"),
+        ((0.4, 0.25), "feasible"),  # on the hull: the product is 0 by cancellation
         ((0.4, 0.26), "infeasible"),
     ):
         found = bargain(rivals(), Problem("nash", disagreement=d))

@@ -32,7 +32,7 @@ def test_groups_solved_apart_give_the_optimum_of_the_whole(problem, tmp_path):
         proved = solve(instance, problem, certificate=tmp_path / "c")
         for result in (proved, solve(instance, problem, method="enumerate")):
             assert result.status == ("infeasible" if best is None else "optimal")
-            assert best is None or result.value == pytest.approx(best, rel=1e-7, abs=1e-13)
+            assert best is None or result.value == pytest.approx(best, rel=1e-7, abs=0)
         assert verify(tmp_path / "c").valid
         assert best is None or len(certificates.read(tmp_path / "c")[1]) > 1
 

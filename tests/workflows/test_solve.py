@@ -33,11 +33,11 @@ def check(instance, problem, method, expected):
         assert (result.status, result.allocation) == ("infeasible", None)
         return
     assert result.status == "optimal"
-    assert result.value == pytest.approx(expected, rel=1e-6, abs=1e-12 * (expected < 1e-12))
+    assert result.value == pytest.approx(expected, rel=1e-6, abs=0)
     true_value = oracle.value_of(instance, problem, result.allocation)
-    assert true_value == pytest.approx(result.value, rel=1e-9, abs=1e-15)
+    assert true_value == pytest.approx(result.value, rel=1e-9, abs=0)
     sign = -1 if problem.objective in oracle.MINIMISED else 1
-    assert sign * (result.bound - expected) >= -1e-12 * abs(expected) - 1e-15
+    assert sign * (result.bound - expected) >= -1e-12 * abs(expected)
 
 
 brute_force = functools.cache(oracle.optimum)
@@ -145,7 +145,10 @@ def test_an_optimum_of_zero_is_found_behind_a_near_miss(method):
 def test_a_disagreement_point_on_the_front_leaves_a_product_of_zero(method):
     instance = ordinary(600)
     point = [cell.alpha for cell in solve(instance, "nash", method="enumerate").cells]
-    check(instance, Problem("nash", disagreement=point), method, 0.0)
+    # That zero comes from cancellation, so rounding cannot tell it from a tiny gain.
+    result = solve(instance, Problem("nash", disagreement=point), method=method)
+    assert (result.status, result.value, result.gap) == ("feasible", 0, 1)
+    assert 0 < result.bound < 1e-10
     check(instance, Problem("nash", disagreement=point, offset=0.5), method, 0.25)
     check(instance, Problem("nash", disagreement=np.add(point, 3e-9)), method, None)
 

@@ -24,8 +24,6 @@ def define(instance: Instance, problem: Problem, form: Form) -> Form:
     _check_range(instance, problem, form)
     return form._replace(
         combine=PRODUCT,
-        # A product of many ordinary utilities is tiny, and must not pass for zero in a gap.
-        scale=0.01 ** min(max(instance.cells - 6, 0), 140),
         offset=problem.offset,
         disagreement=disagreement,
         score_floor=disagreement - DISAGREEMENT_TOLERANCE,
@@ -38,7 +36,12 @@ def _check_range(instance: Instance, problem: Problem, form: Form) -> None:
     snr = np.einsum("nkjk,nk->nkj", instance.gain, instance.max_power_mw) / floor_mw
     share = kbps_per_nat(instance) * np.log1p(snr).sum(axis=0) / form.unit_kbps
     alpha = np.where(form.data.any(axis=1), np.where(form.data, share, np.inf).min(axis=1), 1.0)
-    factor = problem.offset + form.base + np.minimum(alpha, form.alpha_cap)
+    factor = (
+        problem.offset
+        + form.base
+        + form.capped_worth.sum(axis=1)
+        + np.minimum(alpha, form.alpha_cap)
+    )
     if (digits := np.log10(np.maximum(factor, 1.0)).sum()) > _MOST_DIGITS:
         raise InputError(
             f"with offset {problem.offset:g} and voice {problem.voice}, the nash product of "

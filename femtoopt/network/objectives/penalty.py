@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from femtoopt.network.form import Form
+from femtoopt.network.form import UNDERFLOW, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 
 
 def define(instance: Instance, problem: Problem, form: Form) -> Form:
+    counts = (instance.rate_kbps > 0) & (problem.rho > 0)
     return form._replace(
         sign=-1.0,
         scale=float(instance.max_power_mw.sum()) or 1.0,
-        shortfall_cost=problem.rho * instance.rate_kbps,
+        shortfall_cost=np.maximum(problem.rho * instance.rate_kbps, UNDERFLOW * counts),
         power_cost=np.ones(instance.cells),
         weight=instance.cell_weight.copy(),
     )

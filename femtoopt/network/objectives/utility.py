@@ -15,9 +15,8 @@ def with_utilities(instance: Instance, voice_mode: str, form: Form, cap: float =
         return form._replace(required=voice)
     if voice_mode == "zero":
         return form._replace(gate=voice)
-    # The mean of min(1, share) is 1 less the mean shortfall.
     return form._replace(
         alpha_cap=np.full(instance.cells, np.inf),
-        base=np.ones(instance.cells),
-        shortfall_cost=voice / np.maximum(voice.sum(axis=1, keepdims=True), 1),
+        base=np.where(voice.any(axis=1), 0.0, 1.0),
+        capped_worth=voice / np.maximum(voice.sum(axis=1, keepdims=True), 1),
     )

@@ -8,8 +8,8 @@ and e log 2 under 4: the last sum at most halves it. `_ERROR` is 90 such units.
 
 import math
 
-from femtoopt.network.jit import inlined, lean
-from femtoopt.proof.rounding import down, up
+from ..compiling import compilable, inlined
+from ..rounding import down, up
 
 _ERROR = 1e-14
 _LOG_2 = 0.6931471805599453
@@ -20,7 +20,7 @@ NO_LIMIT = 1e170
 """Above any SINR that the limits on an instance allow."""
 
 
-@lean
+@compilable
 def _log1p(x: float) -> float:
     exponent, s = 0, x / (2 + x)
     if x > 0.414:
@@ -45,14 +45,14 @@ def log1p_down(x: float) -> float:
     return down(_log1p(x) * (1 - _ERROR))
 
 
-@lean
+@compilable
 def sinr_above(nats: float) -> float:
     """An SINR that gives at least `nats`, or `NO_LIMIT`. The library's guess is checked."""
     sinr = math.expm1(min(nats, 390.0) * (1 + 4 * _ERROR) + 1e-200)
     return sinr if sinr >= 0 and log1p_down(sinr) >= nats else NO_LIMIT
 
 
-@lean
+@compilable
 def sinr_below(nats: float) -> float:
     """An SINR that gives at most `nats`, which is above 0."""
     sinr = math.expm1(min(nats, 390.0) * (1 - 4 * _ERROR))

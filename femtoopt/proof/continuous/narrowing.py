@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from femtoopt.network.arrays import Floats
-from femtoopt.network.instance import Instance
-from femtoopt.network.jit import inlined, lean
-from femtoopt.proof.claims import HIGH, LOW, narrow_by_totals, needed_share
-from femtoopt.proof.continuous.logarithm import log1p_up, sinr_below
-from femtoopt.proof.rounding import SLACK, down, up
-from femtoopt.proof.statement import Rules
+from ..claims import HIGH, LOW, narrow_by_totals, needed_share
+from ..compiling import compilable, inlined
+from ..fields import Bools, Floats
+from ..network import Instance
+from ..rounding import SLACK, down, sum_up, up
+from ..statement import Rules
+from ..zeros import audible
+from .logarithm import log1p_up, sinr_below
 
 MAY_HOLD = 2
 HUGE = 1e300
@@ -33,6 +34,8 @@ class Network(NamedTuple):
     """[subchannel, cell, user, transmitter]"""
     per_nat: Floats
     """[cell, user]"""
+    silent: Bools
+    """[subchannel, cell, user]: the own gain, the cap or the budget is 0, and so is the share."""
 
 
 class Survey(NamedTuple):
@@ -52,13 +55,13 @@ class Survey(NamedTuple):
 
 def network_of(instance: Instance, rules: Rules) -> Network:
     floor_mw = instance.noise_mw + instance.interference_mw
-    direct = np.einsum("nkjk->nkj", instance.gain)
-    own = up(direct / down(down(floor_mw) * instance.snr_gap))
+    own = up(instance.own_gain / down(down(floor_mw) * instance.snr_gap))
     cross = np.maximum(down(instance.gain / up(floor_mw)[..., None]), 0.0)
     np.einsum("nkjk->nkj", cross)[...] = 0.0
     kbps_per_nat = arb(instance.bandwidth_hz) / 1000 / arb.const_log2() * (1 + arb(SLACK))
     per_nat = up(up(float(kbps_per_nat.upper())) / rules.unit_kbps)
-    return Network(np.ascontiguousarray(own), cross, per_nat)
+    silent = ~audible(instance, 0)
+    return Network(np.ascontiguousarray(own), cross, per_nat, np.ascontiguousarray(silent))
 
 
 def whole_regions(instance: Instance) -> Floats:
@@ -73,7 +76,7 @@ def new_survey(subchannels: int, cells: int, users: int) -> Survey:
     return Survey(quiet, top, needed_sinr, np.zeros((cells, users)), np.zeros(cells))
 
 
-@lean
+@compilable
 def is_empty(region: Floats) -> bool:
     for cell in range(len(region)):
         holders = 0.0
@@ -84,7 +87,7 @@ def is_empty(region: Floats) -> bool:
     return False
 
 
-@lean
+@compilable
 def least_heard(cross: Floats, region: Floats) -> float:
     """1 + cross @ mW at its lowest."""
     heard = 1.0
@@ -93,7 +96,7 @@ def least_heard(cross: Floats, region: Floats) -> float:
     return heard
 
 
-@lean
+@compilable
 def narrow(
     rules: Rules, network: Network, survey: Survey, regions: Floats, box: Floats, target: float
 ) -> bool:
@@ -123,11 +126,11 @@ def _take_survey(network: Network, survey: Survey, regions: Floats) -> None:
             total = 0.0
             for n in range(subchannels):
                 quiet, top = least_heard(network.cross[n, cell, user], regions[n]), 0.0
-                if regions[n, cell, MAY_HOLD + user]:
+                if regions[n, cell, MAY_HOLD + user] and not network.silent[n, cell, user]:
                     sinr = up(up(network.own[n, cell, user] * regions[n, cell, HIGH]) / quiet)
                     top = up(network.per_nat[cell, user] * log1p_up(sinr))
                 survey.quiet[n, cell, user], survey.top[n, cell, user] = quiet, top
-                total = up(total + top)
+                total = sum_up(total, top)
             survey.most_share[cell, user] = total
 
 
@@ -165,7 +168,7 @@ def _needed_mw(sinr: float, heard: float, own: float) -> float:
     return down(min(down(min(sinr * heard, HUGE)) / own, HUGE))
 
 
-@lean
+@compilable
 def lift(network: Network, survey: Survey, n: int, region: Floats, lifted_mw: Floats) -> bool:
     """Raise the low powers to `lifted_mw`, just after a narrowing. False if that is not justified.
 

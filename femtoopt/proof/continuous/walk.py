@@ -4,18 +4,18 @@ A priced step holds a tree of its own for each subchannel, whose leaves bound th
 worth. The checker works out both sides of each branch itself, so together they cover their parent.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
-from femtoopt.network.jit import inlined, kernel, lean
-from femtoopt.network.reference import by_reference
-from femtoopt.proof.certificate import FalseProof, Numbers
-from femtoopt.proof.claims import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, priced_slack
-from femtoopt.proof.continuous.narrowing import (
+from ..claims import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, priced_slack, take_claim_side
+from ..compiling import Walker, compilable, inlined
+from ..fields import FalseProof, Floats, Ints
+from ..network import Instance
+from ..rounding import up
+from ..statement import Rules
+from ..walking import COMPLETE, GOING, Task, check_end, copy, is_index
+from .narrowing import (
     MAY_HOLD,
     Network,
     Survey,
@@ -26,10 +26,7 @@ from femtoopt.proof.continuous.narrowing import (
     new_survey,
     whole_regions,
 )
-from femtoopt.proof.continuous.worth import Tariff, highest_worth, new_tariff, set_tariff
-from femtoopt.proof.rounding import up
-from femtoopt.proof.statement import Rules
-from femtoopt.proof.walking import COMPLETE, GOING, check_end, copy, is_index
+from .worth import Tariff, highest_worth, new_tariff, set_tariff
 
 MAX_DEPTH = 1000
 MAX_STACK_ENTRIES = 8_000_000
@@ -38,7 +35,7 @@ LEAF, PRICES, HOLDS, POWER, CLAIM, NARROW, LIFT, TOLLS, ABANDON = range(9)
 _BRANCH_NUMBERS = 5
 _NUMBERS_A_READ = 100_000
 _TERMS_A_CALL = 20_000_000
-"""Between two calls of the kernel there is room for progress and Ctrl-C."""
+"""Between two calls of the walk there is room for progress and Ctrl-C."""
 # The fields of `Path.state`. _PRICING is the subchannel being bounded, or -1 outside a priced step.
 _DEPTH, _PRICING, _BOX_DEPTH, _STEPS = range(4)
 # The fields of `Path.worth`: of the subchannels that are done, and of the leaves of the next.
@@ -75,29 +72,26 @@ class Path(NamedTuple):
     worth: Floats
 
 
-def check_boxes(
-    instance: Instance,
-    rules: Rules,
-    levels: int,
-    target: float,
-    numbers: Numbers,
-    details: dict[str, Any],
-    tick: Callable[[], None],
-) -> None:
-    """Raise `FalseProof` unless the tree shows that no merit is above `target`."""
-    if details:
+def check_boxes(task: Task) -> None:
+    """Raise `FalseProof` unless the tree shows that no merit is above the target."""
+    if task.details:
         raise FalseProof("a tree has no details")
-    path, outcome, unread = _root(instance, rules, target), GOING, np.zeros(0)
-    subchannels, cells, users = instance.noise_mw.shape
-    effort = max(subchannels, _TERMS_A_CALL // (cells * users * (cells + 20)))
+    path, numbers = _root(task.instance, task.rules, task.target), task.numbers
+    subchannels, cells, users = task.instance.noise_mw.shape
+    terms = cells * users * (cells + 20)
+    outcome, unread = GOING, np.zeros(0)
     while outcome == GOING:
-        outcome, used = _walk(path, unread, effort)
+        leaves = (numbers.left + len(unread)) / (2 * cells + 1 + _BRANCH_NUMBERS)
+        steps = leaves / subchannels
+        compiled = task.may_compile and _walk.for_proof(terms * subchannels, steps)
+        effort = max(subchannels, _TERMS_A_CALL // terms if compiled else 0)
+        outcome, used = _walk(compiled, path, unread, effort)
         unread = unread[used:]
         if not used and not numbers.left:
             break
         if not used:
             unread = np.concatenate([unread, numbers.read(_NUMBERS_A_READ)])
-        tick()
+        task.tick()
     check_end(outcome, _FAULTS, path.state[_STEPS], len(unread) + numbers.left)
 
 
@@ -127,17 +121,12 @@ def _most_depth(frame: Floats) -> int:
     return max(1, min(MAX_DEPTH, MAX_STACK_ENTRIES // frame.size))
 
 
-@kernel
+@Walker
 def _walk(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
     """Take whole steps of `numbers`. Returns how that ended, and the numbers used.
 
     `effort` is in passes over one subchannel: a step of a node makes one over each.
     """
-    return _take_steps(by_reference(path), numbers, effort)
-
-
-@lean
-def _take_steps(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
     used, outcome = 0, GOING
     while outcome == GOING and used < len(numbers) and effort > 0:
         length = _length(path, numbers[used])
@@ -209,23 +198,21 @@ def _split_node(path: Path, branch: Floats, depth: int) -> int:
         region, box = path.regions[child, int(branch[1])], path.box[child]
         if branch[0] != CLAIM:
             _take_side(region, branch, side)
-        elif side == 0:
-            box[HIGH, int(branch[2])] = min(box[HIGH, int(branch[2])], branch[3])
         else:
-            box[LOW, int(branch[2])] = max(box[LOW, int(branch[2])], branch[3])
+            take_claim_side(box, int(branch[2]), branch[3], side)
         path.refuted[child] = refuted != 0 or is_empty(region) or not holds_a_point(box)
     path.state[_DEPTH] += 1
     return GOING
 
 
-@lean
+@compilable
 def _is_branch(path: Path, branch: Floats) -> bool:
     subchannels, cells, users = path.survey.top.shape
     placed = is_index(branch[1], subchannels) and is_index(branch[2], cells)
     return placed and is_index(branch[4], 2) and (branch[0] != HOLDS or is_index(branch[3], users))
 
 
-@lean
+@compilable
 def _take_side(region: Floats, branch: Floats, side: int) -> None:
     """Side 0: the power is at most `at`, or user `at` is the holder. Side 1: at least; another."""
     cell, at = int(branch[2]), branch[3]
@@ -251,7 +238,7 @@ def _begin_pricing(path: Path, prices: Floats, depth: int) -> int:
     return GOING
 
 
-@lean
+@compilable
 def _begin_subchannel(path: Path, n: int) -> None:
     copy(path.regions[path.state[_DEPTH], n], path.boxes[0])
     path.state[_PRICING], path.state[_BOX_DEPTH], path.worth[_HIGHEST] = n, 0, -np.inf

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats
-from femtoopt.network.jit import inlined, lean
-from femtoopt.proof.claims import HIGH, LOW, enough_share, power_price, share_price
-from femtoopt.proof.continuous.logarithm import log1p_up, sinr_above
-from femtoopt.proof.continuous.narrowing import HUGE, MAY_HOLD, Network, least_heard
-from femtoopt.proof.rounding import SLACK, down, up
-from femtoopt.proof.statement import Rules
+from ..claims import HIGH, LOW, enough_share, power_price, share_price
+from ..compiling import compilable, inlined
+from ..fields import Floats
+from ..rounding import SLACK, down, up
+from ..statement import Rules
+from .logarithm import log1p_up, sinr_above
+from .narrowing import HUGE, MAY_HOLD, Network, least_heard
 
 
 class Tariff(NamedTuple):
@@ -37,7 +37,7 @@ def new_tariff(cells: int, users: int) -> Tariff:
     return Tariff(np.zeros((cells, users)), np.zeros((cells, users)), *np.zeros((2, cells)))
 
 
-@lean
+@compilable
 def set_tariff(rules: Rules, network: Network, tariff: Tariff, box: Floats, prices: Floats) -> None:
     cells, users = tariff.nat_price.shape
     for cell in range(cells):
@@ -49,7 +49,7 @@ def set_tariff(rules: Rules, network: Network, tariff: Tariff, box: Floats, pric
             tariff.enough_sinr[cell, user] = sinr_above(nats)
 
 
-@lean
+@compilable
 def highest_worth(
     network: Network, tariff: Tariff, n: int, region: Floats, leads: Floats, tolls: Floats
 ) -> float:
@@ -122,7 +122,7 @@ def _best_bearing(
     return made
 
 
-@lean
+@compilable
 def _best_alone(tariff: Tariff, region: Floats, cell: int, user: int, sinr_per_mw: float) -> float:
     """The most that a link makes at fixed interference, which is concave in its power.
 

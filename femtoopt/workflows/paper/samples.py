@@ -88,8 +88,8 @@ def sample(seed: int, control: Control) -> Sample:
     return Sample(
         seed=seed,
         optimum=optimum,
-        default_gap=relative_gap(default.trace[-1].value or 0.0, optimum, 1),
-        alg3_gap=relative_gap(alg3.trace[-1].value or 0.0, optimum, 1),
+        default_gap=relative_gap(default.trace[-1].value or 0.0, optimum),
+        alg3_gap=relative_gap(alg3.trace[-1].value or 0.0, optimum),
         alg3_to_optimum=_first_at(alg3, exact),
         alg3_to_near=_first_at(alg3, near),
         alg3m_to_optimum=_first_at(alg3m, exact),

@@ -12,17 +12,24 @@ import closed_forms
 import numpy as np
 import oracle
 import pytest
+from certificates import as_checked
 from flint import arb, ctx
 
 from femtoopt import Problem
+from femtoopt.proof import statement
 from femtoopt.proof.continuous import logarithm, narrowing, worth
-from femtoopt.proof.statement import rules_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:overflow")  # a quotient then stops at HUGE
 
 
 def setting(instance, problem):
-    rules = rules_of(instance, problem, np.full(instance.cells, problem.disagreement))
+    instance, problem = as_checked(instance), statement.Problem(**problem.to_dict())
+    rules = statement.rules_of(
+        instance,
+        problem,
+        0,
+        np.full(instance.cells, problem.disagreement),
+    )
     survey = narrowing.new_survey(*instance.noise_mw.shape)
     return rules, narrowing.network_of(instance, rules), survey, narrowing.whole_regions(instance)
 

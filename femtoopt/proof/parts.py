@@ -1,0 +1,76 @@
+"""That each part of a certificate proves its bound, and that together they give the claimed one."""
+
+import gzip
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from .certificate import Header, Numbers, check_nothing_follows
+from .continuous.walk import check_boxes
+from .elimination import check_elimination
+from .fields import FalseProof, one_of
+from .rounding import down
+from .statement import in_minimum, least_positive_merit, rules_of
+from .tree import check_tree
+from .walking import Task
+
+GRID_RULES = {"tree": check_tree, "elimination": check_elimination}
+CONTINUOUS_RULES = {"boxes": check_boxes}
+
+Progress = Callable[[int, int], None]
+"""Is told how many of the proof's numbers have been read, and how many there are."""
+
+
+def check_bound(
+    header: Header, stream: gzip.GzipFile, progress: Progress | None, may_compile: bool
+) -> None:
+    """Raise `FalseProof` unless nothing feasible beats the header's bound."""
+    _check_combination(header)
+    instance, problem = header.instance, header.problem
+    total, done = sum(part.numbers for part in header.parts), 0
+    disagreement = np.full(instance.cells, problem.disagreement, dtype=np.float64)
+    checkers = CONTINUOUS_RULES if problem.continuous else GRID_RULES
+    levels = 0 if problem.continuous else problem.levels or instance.power_levels
+    for part in header.parts:
+        check = checkers[one_of("rule", part.rule, checkers)]
+        # Silencing the other cells only raises these cells' rates.
+        cells, numbers = instance.subset(part.cells), Numbers(stream, part.numbers)
+        done += part.numbers
+
+        def tick(done: int = done, numbers: Numbers = numbers) -> None:
+            if progress:
+                progress(done - numbers.left, total)
+
+        rules = rules_of(cells, problem, levels, disagreement[part.cells])
+        target = -math.inf if part.bound is None else part.bound
+        if target == 0:  # a merit above 0 is then above this too
+            target = max(0.0, down(least_positive_merit(cells, rules, levels)))
+        check(Task(cells, rules, levels, target, numbers, part.details, tick, may_compile))
+    check_nothing_follows(stream)
+
+
+def _check_combination(header: Header) -> None:
+    """That the parts' bounds, if each is true, give the claimed one."""
+    named, cells = [cell for part in header.parts for cell in part.cells], header.instance.cells
+    if len(set(named)) < len(named) or not set(named) <= set(range(cells)):
+        raise FalseProof("the parts name a cell twice, or one that is not there")
+    if any(part.bound is None for part in header.parts) != (header.bound is None):
+        raise FalseProof("the whole and its parts disagree on whether anything is feasible")
+    if header.bound is None:
+        return
+    if len(named) < cells:
+        raise FalseProof("the parts leave out a cell")
+    if _merit_bound(header) > header.problem.sign * Fraction(header.bound):
+        raise FalseProof(f"the parts' bounds do not give the bound {header.bound!r}")
+
+
+def _merit_bound(header: Header) -> Fraction:
+    bounds = [Fraction(part.bound or 0.0) for part in header.parts]
+    if header.problem.objective == "nash":
+        return math.prod((max(bound, Fraction()) for bound in bounds), start=Fraction(1))
+    if header.problem.objective == "max-min":
+        counted, pairs = in_minimum(header.instance), zip(bounds, header.parts, strict=True)
+        return min(bound for bound, part in pairs if counted[part.cells].any())
+    return sum(bounds, Fraction())
