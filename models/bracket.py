@@ -34,11 +34,19 @@ class Ceilings(NamedTuple):
 
 def rounding_margin(instance: Instance) -> float:
     """Two ways to add up a share or a power differ by less than this part of it."""
-    return (instance.subchannels + instance.cells + 8) * float(np.finfo(np.float64).eps)
+    return (instance.subchannels + instance.cells + instance.max_users + 8) * float(
+        np.finfo(np.float64).eps
+    )
+
+
+def tilted(form: Form, favour: float) -> Form:
+    """The form with the terms that are not shares times `favour`, to cover their sum's rounding."""
+    return form._replace(base=form.base * favour, capped_worth=form.capped_worth * favour)
 
 
 def ceilings(instance: Instance, form: Form) -> Ceilings:
     """The ceilings of `form`, on any grid or off it."""
+    form = tilted(form, 1 + rounding_margin(instance))
     snr = link_gains(instance)[0] * instance.max_power_mw[:, :, None]
     slack = 1 + rounding_margin(instance) + (0 if form.levels else CAP_TOLERANCE)
     link = kbps_per_nat(instance) * np.log1p(snr) / form.unit_kbps * slack

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from femtoopt.models.bracket import outcome_of, rounding_margin
+from femtoopt.models.bracket import outcome_of, rounding_margin, tilted
 from femtoopt.models.highs import BOUND_ERROR
 from femtoopt.models.merit import LogProduct, Merit, merit_unit
 from femtoopt.models.patterns import PatternModel, total
@@ -154,7 +154,9 @@ class Refinement:
         form, share = self.form, seen.rate_kbps / self.form.unit_kbps
         favour, score = 1 + rounding_margin(self.instance), self.merit.scores.ceiling.score.copy()
         for k in self._limiting_cells(seen):
-            score[k] = cell_score(form, k, share[k] * favour, seen.power_mw[k] / favour)
+            score[k] = cell_score(
+                tilted(form, favour), k, share[k] * favour, seen.power_mw[k] / favour
+            )
         return merit_of(form, score)
 
     def _limiting_cells(self, seen: Assessment) -> list[int]:

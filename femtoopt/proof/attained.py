@@ -18,7 +18,7 @@ from .statement import Problem, in_minimum, least_utilities
 
 _BILLIONTH = Fraction(1, 10**9)
 _SLACK = Fraction(SLACK)
-_UNDERFLOW = Fraction(1, 10**300)
+_UNDERFLOW = Fraction(1, 10**275)
 _ULP = Fraction(1, 2**52)
 
 _Rates = list[list[Fraction]]
@@ -36,18 +36,16 @@ def check_value(
     instance: Instance, problem: Problem, allocation: Allocation, value: float, version: int
 ) -> Enclosure:
     """Raise `FalseProof` unless the allocation is feasible, and doubles can give it `value`."""
-    power_mw = _admitted_powers(instance, problem, allocation)
-    cell_mw = [sum(map(Fraction, column), Fraction()) for column in power_mw.T.tolist()]
+    power_mw, cell_mw = _admitted_powers(instance, problem, allocation)
+    # As much as doubles can lose in a user's share, in a cell's power, or in a soft utility.
+    rounding = float((instance.subchannels + instance.cells + instance.max_users + 16) * _ULP)
     for name, spent, budget in zip(
         instance.cell_names, cell_mw, instance.total_power_mw, strict=True
     ):
-        if budget < math.inf and spent > Fraction(budget) * (1 + _BILLIONTH + _SLACK):
+        if budget < math.inf and spent > Fraction(budget) * (1 + _BILLIONTH + Fraction(rounding)):
             raise FalseProof(f"cell {name!r} passes its budget")
-    # As much as doubles can lose in a user's share, or in the sum that is a soft utility.
-    rounding = float((instance.subchannels + instance.cells + instance.max_users + 16) * _ULP)
     ends = [(_rates(instance, allocation, power_mw, side * rounding), side) for side in (-1, 1)]
-    widest = [[rate * (1 + _SLACK) for rate in row] for row in ends[1][0]]
-    _check_constraints(instance, problem, widest)
+    _check_constraints(instance, problem, ends[1][0])
     # Version 1 took a soft utility as 1 less the mean shortfall, which leaves the rounding of 1.
     lost = (instance.max_users + 2) * _ULP * (version == 1 and problem.voice == "soft")
     proved = Enclosure(*(_value(instance, problem, rates, cell_mw) for rates, _ in ends))
@@ -66,19 +64,25 @@ def _shown(value: Fraction) -> str:
     return f"{float(value):.12g}" if value < 1e300 else "above 1e300"
 
 
-def _admitted_powers(instance: Instance, problem: Problem, allocation: Allocation) -> Floats:
-    """The powers, which in a grid problem are those of the levels that they stand for."""
+def _admitted_powers(
+    instance: Instance, problem: Problem, allocation: Allocation
+) -> tuple[Floats, list[Fraction]]:
+    """The powers and each cell's exact sum. In a grid problem they are those of the levels."""
     cap_mw, tolerance_mw = instance.max_power_mw, instance.max_power_mw * 1.001e-12
     if (allocation.power_mw > cap_mw + tolerance_mw).any():
         raise FalseProof("a power is above its cap")
     if problem.continuous:
-        return allocation.power_mw
+        columns = allocation.power_mw.T.tolist()
+        return allocation.power_mw, [sum(map(Fraction, each), Fraction()) for each in columns]
     steps = (problem.levels or instance.power_levels) - 1
     level = np.rint(allocation.power_mw / np.where(cap_mw > 0, cap_mw, 1.0) * steps)
     level_mw: Floats = cap_mw * (level / steps)
     if (np.abs(allocation.power_mw - level_mw) > tolerance_mw).any():
         raise FalseProof("a power is not on the grid")
-    return level_mw
+    return level_mw, [
+        sum((Fraction(cap) * int(at) for cap, at in zip(*pair, strict=True)), Fraction()) / steps
+        for pair in zip(cap_mw.T.tolist(), level.T.tolist(), strict=True)
+    ]
 
 
 def _rates(instance: Instance, allocation: Allocation, power_mw: Floats, widening: float) -> _Rates:

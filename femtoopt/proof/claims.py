@@ -50,7 +50,8 @@ def _highest_merit(rules: Rules, box: Floats, left_out: int) -> float:
         if claim == left_out:
             continue
         if rules.product:
-            gain = max(0.0, sum_up(box[HIGH, claim], -rules.disagreement[claim]))
+            gain = box[HIGH, claim] - rules.disagreement[claim]
+            gain = up(gain) if gain > 0 else 0.0
             mantissa, exponent = times_up(mantissa, exponent, sum_up(rules.offset, gain))
         else:
             total = sum_up(total, product_up(rules.weight[claim], box[HIGH, claim]))

@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_PATIENCE_SECONDS = 1.5
-"""A process spends this long in Python before it loads numba."""
-_LONG_PROOF_TERMS = 3e7
+_PATIENCE_SECONDS = 2.0
+"""A process loads numba once it can tell that Python would take longer than this in all."""
+_TRIAL_SECONDS = 0.15
 _LONG_STEP_TERMS = 1e5
 # The inner functions allocate nothing, so they need not count references to their arrays.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -45,17 +45,21 @@ def inlined(function: _Function) -> _Function:
 
 
 class Walker:
-    """A function with all its state in arrays, so that compiled code can take over from it."""
+    """A function with all its state in arrays, so that compiled code can take over from it.
+
+    It returns how it ended, and how many of the proof's numbers it used.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._compiled: Callable[..., Any] | None = None
-        self._python_seconds = 0.0
+        self._python_seconds, self._python_numbers = 0.0, 1
 
-    def for_proof(self, step_terms: float, steps: float) -> bool:
-        """Whether to use compiled code now, on a proof of about this many steps of this size."""
-        long = step_terms > _LONG_STEP_TERMS or step_terms * steps > _LONG_PROOF_TERMS
-        due = long or self._compiled is not None or self._python_seconds > _PATIENCE_SECONDS
+    def for_proof(self, step_terms: float, numbers_left: int) -> bool:
+        """Whether to use compiled code now, on a proof whose steps have about this size."""
+        foreseen = self._python_seconds * (1 + numbers_left / self._python_numbers)
+        long = self._python_seconds > _TRIAL_SECONDS and foreseen > _PATIENCE_SECONDS
+        due = long or step_terms > _LONG_STEP_TERMS or self._compiled is not None
         return due and _numba() is not None
 
     def __call__(self, compiled: bool, *arguments: Any) -> Any:
@@ -66,6 +70,7 @@ class Walker:
         started = time.process_time()
         answer = self._function(*arguments)
         self._python_seconds += time.process_time() - started
+        self._python_numbers += answer[1]
         return answer
 
 

@@ -48,8 +48,8 @@ class Expectation:
                 default = "" if name in self.problem else "the default "
                 found = f"the proof's problem has {name} {stated[name]}"
                 raise FalseProof(f"{found}, and not {default}{wanted[name]}")
-            if name not in bearing and name != "levels":
-                raise FalseProof(f"{name} has no bearing on the proof's {stated['objective']}")
+            if name not in bearing:
+                raise FalseProof(f"{name} has no bearing on the proof's problem")
 
     def check_outcome(self, status: str, gap: Fraction | None) -> None:
         """Raise `FalseProof` if the proved status or gap falls short. Optimal is feasible too."""

@@ -76,14 +76,15 @@ def refusal(field: str, value: object, allowed: str) -> Unreadable:
 def record(value: Any, required: Collection[str], **defaults: Any) -> dict[str, Any]:
     """An object with the `required` keys, and no others but those that have `defaults`."""
     keys = [*required, *defaults]
+    allowed = ", ".join(map(shown, keys[:20]))
     if not isinstance(value, dict):
-        raise refusal("the entry", value, f"an object with {', '.join(keys)}")
+        raise refusal("the entry", value, f"an object with {allowed}")
     for key in value:
         if key not in keys:
-            raise Unreadable(f"unknown key {shown(key)}; allowed: {', '.join(keys)}")
+            raise Unreadable(f"unknown key {shown(key)}; allowed: {allowed}")
     for key in required:
         if key not in value:
-            raise Unreadable(f"{key} is missing")
+            raise Unreadable(f"{shown(key)} is missing")
     return defaults | value
 
 
@@ -119,7 +120,7 @@ def text(field: str, value: Any) -> str:
 
 def one_of(field: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
-        raise refusal(field, value, ", ".join(map(repr, allowed)))
+        raise refusal(field, value, ", ".join(map(shown, allowed)))
     return value
 
 

@@ -78,7 +78,7 @@ def check_tree(task: Task) -> None:
     node_numbers = path.prices.size + _BRANCH_NUMBERS
     outcome, unread = GOING, np.zeros(0)
     while outcome == GOING and numbers.left:
-        compiled = task.may_compile and _walk.for_proof(entries, numbers.left / node_numbers)
+        compiled = task.may_compile and _walk.for_proof(entries, numbers.left)
         nodes = min(1000, 1 + 50_000_000 // entries) if compiled else 1
         unread = np.concatenate([unread, numbers.read(nodes * node_numbers)])
         outcome, used = _walk(compiled, rules, options, path, unread, task.target)

@@ -97,7 +97,7 @@ def _restricted(allocation: Allocation | None, cells: list[int]) -> Allocation |
 def _combined(form: Form, jobs: list[Job], counted: list[Job]) -> tuple[float, float]:
     """The whole network's merit, and its bound, rounded up."""
     merit = _combine(form, [job.merit for job in counted])
-    bounds = [job.bound for job in counted]
+    bounds = [clear_of_underflow(job.bound) for job in counted]
     bound = math.inf if math.inf in bounds else _combine(form, bounds)
     if len(bounds) > 1:
         bound = clear_of_underflow(bound + 1e-15 * (len(bounds) + 10) * abs(bound))

@@ -59,5 +59,5 @@ def _fields(problem: Problem | str | Mapping[str, Any] | None) -> Mapping[str, A
     if not isinstance(problem, Problem):
         return {"objective": problem} if isinstance(problem, str) else problem or {}
     given = problem.to_dict()
-    bearing = ["objective", "levels", "continuous", *statement.Problem(**given).parameters]
-    return {name: given[name] for name in bearing if given[name] is not None}
+    bearing = ["objective", "continuous", *statement.Problem(**given).parameters]
+    return {name: given[name] for name in bearing + ["levels"] * (not problem.continuous)}

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from femtoopt.models.bracket import best_of, ceilings, outcome_of, plain_start, rounding_margin
+from femtoopt.models.bracket import (
+    best_of,
+    ceilings,
+    outcome_of,
+    plain_start,
+    rounding_margin,
+    tilted,
+)
 from femtoopt.models.enumeration.walk import Cursor, Points, Table, walk_for_best, walk_for_front
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
@@ -92,11 +99,12 @@ def _best(
     control: Control,
 ) -> tuple[Allocation | None, float, bool]:
     """A better allocation than `known`, the highest merit seen, and whether the walk ended."""
-    tilted = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
+    table = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
     at, best = _cursor(instance), _points(instance, 1)
     merit, bound = np.array([feasible_merit(instance, form, known)]), merit_of(form, ceiling)
+    form = tilted(form, favour)
     (whole,) = control.run(
-        lambda halt: walk_for_best(form, tilted, at, ceiling, best, merit, halt),
+        lambda halt: walk_for_best(form, table, at, ceiling, best, merit, halt),
         tick=lambda: control.report("enumerate", form.sign, merit[0], bound),
     )
     return _allocation(table, best, 0) if best.size[0] else None, float(merit[0]), whole

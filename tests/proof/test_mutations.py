@@ -218,7 +218,7 @@ UNREADABLE = {
     "value": lambda h, n: h.update(value=math.nan),
     "proof": lambda h, n: h.update(proof=1),
     "part number 1: cells, entry 2 is -1": lambda h, n: h["parts"][0].update(cells=[0, -1]),
-    "problem: rho is missing": lambda h, n: h["problem"].pop("rho"),
+    "problem: 'rho' is missing": lambda h, n: h["problem"].pop("rho"),
     "more values than": lambda h, n: h.update(heuristics="[" * 6_000_001),
     "rule": lambda h, n: h["parts"][0].update(rule="trust"),
     "objective": lambda h, n: h["problem"].update(objective="best"),

@@ -4,13 +4,14 @@ import json
 import shutil
 import subprocess
 import sys
+from fractions import Fraction
 
 import certificates
 import pytest
 from cases import FAULTS, ROOT
 from commands import femtoopt
 
-from femtoopt import InputError, Problem, solve, verify
+from femtoopt import InputError, Instance, Problem, solve, verify
 
 SAMPLES = ROOT / "tests" / "data" / "formats"
 # Runs the copy where only the standard library, NumPy and python-flint can be imported.
@@ -142,3 +143,18 @@ def test_plain_python_gives_the_verdict_of_the_compiled_rules(tmp_path, monkeypa
         solve("paper-3", problem, gap=0.02, certificate=tmp_path / "c")
         plain = verify(tmp_path / "c", compiled=False)
         assert plain and plain == verify(tmp_path / "c")
+
+
+def test_names_in_a_file_cannot_steer_the_terminal(copy, tmp_path):
+    header, proofs = certificates.read(FAULTS / "renamed.cert")
+    [cell] = header["instance"]["cells"]
+    cell["name"], cell["users"][0]["gain"] = "\x1b[2K\nProved", {"\x1b[2K\nProved": 1}
+    said = copy(certificates.write(tmp_path / "c", header, proofs)).stderr
+    assert "Proved" in said and said.removesuffix("\n").isprintable()
+
+
+def test_the_interval_holds_a_level_that_no_double_equals(tmp_path):
+    link = Instance.from_arrays([[[[3.0]]]], max_power_mw=1, noise_mw=1, rate_kbps=100)
+    solve(link, "min-power", certificate=tmp_path / "c")
+    low, high = verify(tmp_path / "c").interval
+    assert low < Fraction(1, 3) < high

@@ -133,7 +133,7 @@ def test_an_underflow_is_proved_only_feasible(tmp_path):
 @pytest.mark.parametrize("method", GRID_METHODS)
 def test_a_rate_that_underflows_leaves_a_bound_above_zero(method):
     instance = Instance.from_arrays([[[[5e-324]]]], max_power_mw=1e-9, noise_mw=1, rate_kbps=1)
-    result = solve(instance, method=method, time_limit=5)
+    result = solve(instance, method=method, time_limit=1)
     assert (result.status, result.value) == ("feasible", 0) and result.bound > 0
 
 
@@ -174,3 +174,26 @@ def test_a_demand_that_is_met_exactly_verifies(rho, status, tmp_path):
     result = proved(FAULTS / "exact-demand.json", Problem("penalty", rho=rho), tmp_path)
     assert (result.status, result.gap <= 1e-6) == (status, status == "optimal")
     assert math.isclose(result.bound, 0.1, rel_tol=1e-6)
+
+
+@pytest.mark.parametrize("method", GRID_METHODS)
+@pytest.mark.parametrize("offset", [0, 1e-20])
+def test_a_gain_that_is_lost_beside_the_one_of_a_soft_utility_stays_open(method, offset):
+    instance = Instance.from_arrays([[[[3e-17]]]], max_power_mw=1, noise_mw=1, rate_kbps=180)
+    result = solve(instance, Problem("nash", "soft", disagreement=1, offset=offset), method=method)
+    assert result.status == "feasible" and result.bound >= offset + 3e-17 / math.log(2)
+
+
+def test_a_group_whose_product_is_subnormal_keeps_its_bound_beside_large_groups():
+    gain = np.diag([1e-107] * 3 + [1] * 2)[None, :, None, :] * [[1], [0]]
+    gain[0, :3, 0, :3] += 1e-300
+    demand = np.c_[[180] * 3 + [180e-40] * 2, np.ones(5)]
+    given = {"max_power_mw": 1, "noise_mw": 1, "rate_kbps": demand, "voice": [0, 1]}
+    result = solve(Instance.from_arrays(gain, **given), Problem("nash", "soft"), method="enumerate")
+    assert result.bound >= (1e-107 / math.log(2) * 1e27) ** 3 / 10
+
+
+def test_subnormal_options_give_proofs_that_verify(tmp_path):
+    crowded = network(users=3, cell_weight=1e39)
+    assert proved(crowded, Problem("nash", disagreement=1e-300), tmp_path).status == "optimal"
+    assert proved(crowded, Problem("penalty", rho=1e-320), tmp_path).status == "feasible"

@@ -81,9 +81,8 @@ def check_boxes(task: Task) -> None:
     terms = cells * users * (cells + 20)
     outcome, unread = GOING, np.zeros(0)
     while outcome == GOING:
-        leaves = (numbers.left + len(unread)) / (2 * cells + 1 + _BRANCH_NUMBERS)
-        steps = leaves / subchannels
-        compiled = task.may_compile and _walk.for_proof(terms * subchannels, steps)
+        left = numbers.left + len(unread)
+        compiled = task.may_compile and _walk.for_proof(terms * subchannels, left)
         effort = max(subchannels, _TERMS_A_CALL // terms if compiled else 0)
         outcome, used = _walk(compiled, path, unread, effort)
         unread = unread[used:]
