@@ -60,12 +60,16 @@ class _Command(TyperCommand):
                 read += [("an input", path) for path in paths]
         check_apart(read, written)
         if self.name not in ("import", "verify"):  # the checker must load no heuristic
-            from femtoopt.cli.given import settle
+            from femtoopt.cli.given import FULLY_NOTED, settle
+            from femtoopt.workflows.unread import already_noted
 
             given = {
                 name for name in ctx.params if ctx.get_parameter_source(name).name != "DEFAULT"
             }
             settle(str(self.name), ctx.params, given)
+            if self.name in FULLY_NOTED:
+                with already_noted():
+                    return super().invoke(ctx)
         return super().invoke(ctx)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -14,10 +14,17 @@ from femtoopt.workflows.unread import (
     fields_read,
     note,
     note_unread_fields,
+    note_unread_threads,
     owners,
 )
 
 Values = dict[str, Any]
+
+FULLY_NOTED = (
+    *("bargain", "equilibria", "evaluate", "fixtures"),
+    *("front", "hunt", "regret", "solve"),
+)
+"""The commands whose functions have no note to add to those given here."""
 
 _SITE = ("floors", "deployment", "activation", "macro_distance_m", "fading", "shadowing")
 
@@ -39,8 +46,7 @@ def _problem(values: Values, given: Set[str], heuristics: list[Runner] | None = 
 
 
 def _threads(values: Values, given: Set[str]) -> None:
-    if values["method"] == "enumerate" and "threads" in given:
-        note("--threads is not read by --method enumerate, which runs on one thread.")
+    note_unread_threads(values["method"], values["threads"] if "threads" in given else None)
 
 
 def _named(heuristics: Iterable[str]) -> list[Runner]:

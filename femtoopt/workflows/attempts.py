@@ -11,6 +11,7 @@ from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.workflows.contenders import Contender, Ending, Given
+from femtoopt.workflows.unread import already_noted
 
 OFF_GRID_HINT = "its powers are off the grid, so the grid's optimum is no bound: use --continuous"
 
@@ -143,6 +144,7 @@ class Attempt:
         }
 
 
+@already_noted()
 def attempt(
     contender: Contender | Given, instance: Instance, problem: Problem, seed: int, control: Control
 ) -> Attempt:

@@ -10,6 +10,7 @@ from femtoopt.network.allocation import Allocation
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem, as_problem
+from femtoopt.workflows.unread import changed_fields, note_unread_fields
 
 AllocationSource = Allocation | Mapping[str, Any] | str | Path
 
@@ -23,5 +24,6 @@ def evaluate(
 
     Any powers get their rates: `feasible` and `on_grid` say what else is true of them.
     """
-    loaded = load_instance(instance)
-    return evaluate_allocation(loaded, as_problem(problem), load_allocation(allocation, loaded))
+    loaded, asked = load_instance(instance), as_problem(problem)
+    note_unread_fields(asked.objective, changed_fields(asked))
+    return evaluate_allocation(loaded, asked, load_allocation(allocation, loaded))

@@ -23,6 +23,13 @@ from femtoopt.network.result import Result
 from femtoopt.workflows.fixture_kinds import KINDS, Drawing, Size
 from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.solve import solve
+from femtoopt.workflows.unread import (
+    already_noted,
+    changed_fields,
+    fields_read,
+    note_outermost,
+    owners,
+)
 from femtoopt.workflows.verify import verify
 
 DEFAULT_SIZE = "k2-n4-m2"
@@ -94,6 +101,7 @@ def certified(
     return fixture
 
 
+@already_noted()
 def _solve_closed(
     instance: Instance, problem: Problem, time_limit: float | None, **options: Any
 ) -> Result:
@@ -127,11 +135,25 @@ def _wanted(
     seeds = range(seed, seed + check_whole("count", count, 1, 1000))
     everything = product(map(Size.parse, _listed(sizes)), asked, named, seeds)
     if wanted := [case for case in everything if KINDS[case[2]].exists(*case[:2])]:
+        _note_unread(asked, named, {case[2] for case in wanted})
         return wanted
     raise InputError(
         f"there is no case of the kind {', '.join(named)} for these sizes and objectives; "
         "allowed: one that goes with them, such as random"
     )
+
+
+def _note_unread(problems: list[Problem], kinds: list[str], existing: set[str]) -> None:
+    """A field counts as read if any problem that sets it reads it. All kinds are the default."""
+    given = {name for each in problems for name in changed_fields(each)}
+    read = {
+        n for each in problems for n in changed_fields(each) if n in fields_read(each.objective)
+    }
+    for name in sorted(given - read):
+        note_outermost(f"--{name} belongs to --objective {owners(name)}, and has no effect here.")
+    if kinds != list(KINDS):
+        for kind in sorted(set(kinds) - existing):
+            note_outermost(f"--kind {kind} gave no case with these sizes, objectives and kinds.")
 
 
 def _listed(given: object) -> list[Any]:

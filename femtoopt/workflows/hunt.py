@@ -20,7 +20,7 @@ from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result
 from femtoopt.workflows.attempts import Attempt, attempt
-from femtoopt.workflows.contenders import Contender, HeuristicSource, contender
+from femtoopt.workflows.contenders import Contender, HeuristicSource, contender, note_unread
 from femtoopt.workflows.fixture_kinds import Drawing, Size
 from femtoopt.workflows.fixtures import DEFAULT_SIZE, certified
 from femtoopt.workflows.gaps import gap_to, improved
@@ -29,6 +29,7 @@ from femtoopt.workflows.ranges import check_whole
 from femtoopt.workflows.references import is_settled
 from femtoopt.workflows.solve import solve
 from femtoopt.workflows.stages import Stages
+from femtoopt.workflows.unread import already_noted
 
 DEFAULT_TRIALS = 1000
 
@@ -109,6 +110,7 @@ def hunt(
     hunter = _Hunter(contender(heuristic), asked, seed_range, stages, _STEP_SHARE * whole)
     check_whole("trials", trials, 1)
     check_whole("voice_users", voice_users, 0, shape.users)
+    note_unread(asked, [hunter.heuristic])
     folder = make_folder(output)
     taken = {name.casefold() for name in listed_names(folder)}
     drawing = Drawing(np.random.default_rng(seed), shape, asked, hunter.solve)
@@ -150,6 +152,7 @@ class _Hunter:
     worst: _Finding | None = None
     failed: _Finding | None = None
 
+    @already_noted()
     def solve(self, instance: Instance, problem: Problem) -> Result:
         seconds = max(min(self.step_seconds, self.stages.seconds_left), 1e-3)
         return solve(instance, problem, time_limit=seconds, threads=1)

@@ -17,6 +17,7 @@ from femtoopt.workflows.attempts import Attempt
 from femtoopt.workflows.gaps import improved
 from femtoopt.workflows.solve import CONTINUOUS_GAP, solve
 from femtoopt.workflows.stages import Stages
+from femtoopt.workflows.unread import already_noted
 
 _FIRST_SECONDS = 5.0
 _SIDE_SECONDS = (1.2, 30.0)
@@ -135,6 +136,7 @@ class References:
         merits = {start: feasible_merit(self.instance, form, start) for start in known}
         feasible = [start for start in known if merits[start] > -float("inf")]
 
+        @already_noted()
         def work(control: Control) -> Result:
             def report(progress: Progress) -> None:
                 if control.progress:

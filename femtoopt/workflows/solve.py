@@ -1,5 +1,6 @@
 """`solve`: choosing an engine, and turning its outcome into a result."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -13,12 +14,19 @@ from femtoopt.files.recorder import Recorder, recording
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback, clock
 from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network.evaluation import feasible_merit
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result
 from femtoopt.workflows.certify import opening_of, write_certificate
+from femtoopt.workflows.unread import (
+    changed_fields,
+    note_outermost,
+    note_unread_fields,
+    note_unread_threads,
+)
 
 METHODS = ("auto", "enumerate", "milp", "search")
 CONTINUOUS_GAP = 1e-3
@@ -52,8 +60,12 @@ def solve(
     )
     instance = load_instance(instance)
     form = build_form(instance, problem)
+    note_unread_threads(method, threads)
     method = _choose_method(instance, form, control, method, proving=certificate is not None)
     first = None if start is None else load_allocation(start, instance)
+    _note_unread(problem, attaching=bool(attach) and certificate is None)
+    if first and feasible_merit(instance, form, first) == -math.inf:
+        note_outermost("start is not used: it is off the grid or breaks a constraint.")
     with control.catching_interrupt(), _recording(instance, certificate) as recorder:
         opening = opening_of(instance) if recorder else b""
         outcome = solve_form(instance, form, control, method, first, recorder)
@@ -89,6 +101,14 @@ def available_cores() -> int:
 
 def default_threads() -> int:
     return min(available_cores(), 8)
+
+
+def _note_unread(problem: Problem, attaching: bool) -> None:
+    note_unread_fields(problem.objective, changed_fields(problem))
+    if problem.continuous and problem.levels is not None:
+        note_outermost("--levels has no effect with --continuous.")
+    if attaching:
+        note_outermost("attach has no effect without a certificate.")
 
 
 def _choose_method(

@@ -59,6 +59,29 @@ def note_unread_fields(
         note(f"--{name} belongs to --objective {owners(name)}, {outcome}{advice}")
 
 
+def note_beside_front(problem: Problem, what: str) -> None:
+    """The cells' utilities depend only on the voice mode and the grid."""
+    for name in changed_fields(problem):
+        if name not in ("voice", "levels", "continuous"):
+            note_outermost(f"--{name} has no effect on {what}.")
+
+
+def note_beside_bargain(problem: Problem) -> None:
+    if problem.objective not in ("nash", Problem.objective):
+        note_outermost(f"--objective {problem.objective} has no effect: bargaining is by nash.")
+    note_unread_fields("nash", changed_fields(problem))
+
+
+def note_unread_rho(game: str, problem: Problem) -> None:
+    if game != "penalty" and problem.rho != Problem.rho:
+        note_outermost(f"--rho has no effect on the game {game}: it belongs to --game penalty.")
+
+
+def note_unread_threads(method: str, threads: int | None) -> None:
+    if method == "enumerate" and threads is not None:
+        note_outermost("--threads is not read by --method enumerate, which runs on one thread.")
+
+
 def owners(field: str) -> str:
     """The objectives that read a field, in words."""
     *others, last = [name for name, read in _READ_BY_OBJECTIVE.items() if field in read] or ["none"]
@@ -67,6 +90,12 @@ def owners(field: str) -> str:
 
 def note(message: str) -> None:
     logging.getLogger("femtoopt").warning("%s", message)
+
+
+def note_outermost(message: str) -> None:
+    """A note, unless this is an inner call."""
+    if not _noted.get():
+        note(message)
 
 
 @contextmanager
