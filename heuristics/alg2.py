@@ -82,7 +82,7 @@ def _iterate(
     while not ended:
         play.step()
         done += 1
-        if (likeliest := [cell.likeliest(done) for cell in cells]) != profile:
+        if (likeliest := [cell.likeliest() for cell in cells]) != profile:
             profile, changed = likeliest, done
         converged = done - changed >= stop.patience and _unrest(cells, done) <= stop.tolerance
         if (ended := converged or done == stop.limit or control.stopped) or is_traced(done):

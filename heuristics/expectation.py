@@ -29,7 +29,7 @@ class Expectation:
         self._utility = np.minimum(alpha, 1)
         if game.name == "penalty":
             # Equation (13) is a sum over users: it needs a row a bundle, and not a strategy.
-            self._table = np.maximum(1 - share, 0).reshape(-1, share.shape[2])
+            self._table = np.minimum(share, 1).reshape(-1, share.shape[2])
         else:
             self._table = game.alpha_payoffs(alpha)
         self._waiting: list[tuple[Floats, Floats]] = []
@@ -44,8 +44,8 @@ class Expectation:
         """[strategy]"""
         own, means = self._own, _row_means(self._table, column_odds)
         if self._game.name == "penalty":
-            shortfall = means.reshape(len(own.bundle), -1, 1)
-            return self._game.penalty_payoffs(own.cell, shortfall, own.bundle, own.load)[:, 0]
+            served = means.reshape(len(own.bundle), -1, 1)
+            return self._game.penalty_payoffs(own.cell, served, own.bundle, own.load)[:, 0]
         payoffs = np.zeros(len(own))
         payoffs[self._rows] = means
         return payoffs

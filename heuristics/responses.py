@@ -84,5 +84,5 @@ def _better(own: Strategies, strategy: int, power_mw: Floats, epsilon: float) ->
         return np.flatnonzero(allowed & (saving_mw > 0) & (saving_mw >= enough_mw))
     if allowed.any():
         return np.flatnonzero(allowed)
-    fairest = served >= served.max() - TIE
+    fairest = served >= served.max() * (1 - TIE)
     return np.flatnonzero(fairest & ~fairest[strategy])

@@ -42,9 +42,9 @@ class Learner:
         self.hindsight += payoffs
         self.payoff += payoff
 
-    def likeliest(self, iterations: int) -> int:
+    def likeliest(self) -> int:
         """Of those that tie, the first, which has the lowest levels."""
-        return int((self.lead >= -TIE * iterations).argmax())
+        return int((self.lead >= -TIE * self.learnt.max()).argmax())
 
     def regret(self, iterations: int) -> float:
         return max(0.0, float(self.hindsight.max() - self.payoff) / max(iterations, 1))

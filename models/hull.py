@@ -14,8 +14,10 @@ from scipy.optimize import linprog, minimize
 from femtoopt.network.arrays import Floats
 from femtoopt.network.form import Form, merit_of
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
-from femtoopt.network.result import relative_gap
+from femtoopt.network.result import clear_of_underflow, relative_gap
 
+# The gap is relative. The other tolerances only steer the choice of weights and prices, on gains
+# that are scaled per cell: a mix is scored afresh, and any prices give a true bound.
 _CLOSED_GAP = 1e-10
 _LEAST_WEIGHT = 1e-10
 _LP_OPTIONS: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -33,6 +35,8 @@ class Mix(NamedTuple):
 
 def best_mix(form: Form, ceiling: Floats, corners: list[Floats], explore: Explore) -> Mix:
     """The mix of the highest product. The corners that `explore` finds are added to `corners`."""
+    # A soft utility is a sum, in which rounding can swallow a small term whole.
+    ceiling = ceiling * (1 + _rounding(form) * ((form.base > 0) | form.capped_worth.any(axis=1)))
     bound = merit_of(form, ceiling)
     while True:
         known = np.array(corners).reshape(-1, len(ceiling))
@@ -44,7 +48,17 @@ def best_mix(form: Form, ceiling: Floats, corners: list[Floats], explore: Explor
             if corner is not None and not (known >= corner).all(axis=1).any() and bound > merit:
                 corners.append(corner)
                 continue
-        return Mix(weight, merit, max(bound, merit))
+        return Mix(weight, merit, clear_of_underflow(max(bound, merit)))
+
+
+def assured_product(form: Form, utility: Floats, subchannels: int) -> float:
+    """A product that a mix with these mean utilities reaches, whatever rounding has done."""
+    return merit_of(form, utility * (1 - _rounding(form) - subchannels * 2.0**-51))
+
+
+def _rounding(form: Form) -> float:
+    """The part of itself by which a sum over the cells, or over a cell's users, can be off."""
+    return (sum(form.data.shape) + 8) * 2.0**-51
 
 
 def _merit(form: Form, utility: Floats) -> float:
@@ -123,6 +137,8 @@ def _cleaned(weight: Floats) -> Floats:
 
 def _product_bound(form: Form, ceiling: Floats, price: Floats, most: float) -> float:
     """The highest product of utilities under their ceilings with `price @ utility <= most`."""
+    # Near the disagreement point the funds below are what is left of a cancellation.
+    most += _rounding(form) * abs(most) if math.isfinite(most) else 0.0
     if most < price @ form.score_floor or (ceiling < form.score_floor).any():
         return -math.inf
     room = np.maximum(ceiling - form.disagreement, 0)
@@ -130,6 +146,8 @@ def _product_bound(form: Form, ceiling: Floats, price: Floats, most: float) -> f
     funds = most - price @ (form.disagreement - DISAGREEMENT_TOLERANCE * (form.offset > 0))
     if price @ room <= funds:
         return merit_of(form, ceiling)
+    if funds <= 0 and not form.offset:
+        return 0.0
 
     def gains(level: float) -> Floats:
         wanted = np.divide(level, price, out=np.full_like(price, np.inf), where=price > 0)
@@ -139,4 +157,4 @@ def _product_bound(form: Form, ceiling: Floats, price: Floats, most: float) -> f
     for _ in range(200):
         level = (low + high) / 2
         low, high = (level, high) if price @ gains(level) <= funds else (low, level)
-    return float(np.prod(form.offset + gains(high)))
+    return merit_of(form._replace(disagreement=np.zeros_like(room)), gains(high))

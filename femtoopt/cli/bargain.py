@@ -8,7 +8,7 @@ from femtoopt.cli.views import json_saver, show_allocation
 from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
-from femtoopt.report.text import number, percent
+from femtoopt.report.text import number, percent, percent_share
 from femtoopt.report.wording import describe_instance, describe_problem
 
 if TYPE_CHECKING:
@@ -65,8 +65,9 @@ def _show(found: "Bargain") -> None:
         say("", "The pure solution:")
         show_allocation(instance, pure.allocation)
     for slot in shared.slots:
+        part = percent_share(slot.weight)
         if slot.allocation == pure.allocation:
-            say("", f"Time-sharing uses the pure solution {percent(slot.weight)} of the time.")
+            say("", f"Time-sharing uses the pure solution {part} of the time.")
         else:
-            say("", f"Time-sharing uses this {percent(slot.weight)} of the time:")
+            say("", f"Time-sharing uses this {part} of the time:")
             show_allocation(instance, slot.allocation)

@@ -17,12 +17,12 @@ from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
-from femtoopt.network.rates import user_rates_kbps
+from femtoopt.network.rates import kbps_per_nat, link_gains, user_rates_kbps
 from femtoopt.network.strategies import Strategies
 
 GAMES = ("alpha", "squared", "penalty")
 TIE = 1e-9
-"""Payoffs this close are equal."""
+"""Payoffs of a cell are equal if they differ by at most this part of its `Game.scale`."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,22 @@ class Game:
     def __post_init__(self) -> None:
         if self.name not in GAMES:
             raise unknown_name("game", self.name, GAMES)
+
+    def scale(self, cell: int) -> float:
+        """A ceiling on the cell's payoff, from full power with the others silent. It is above 0."""
+        instance = self.instance
+        demand_kbps, users = instance.rate_kbps[cell], instance.rate_kbps[cell] > 0
+        snr = link_gains(instance)[0][:, cell] * instance.max_power_mw[:, cell, None]
+        link = kbps_per_nat(instance) * np.log1p(snr[:, users]) / demand_kbps[users]
+        if self.name == "penalty":
+            served = np.minimum(link.sum(axis=0), 1).mean() if users.any() else 1.0
+            return float((1 + self.rho * served) / (1 + self.rho))
+        link = link[:, ~instance.voice[cell, users]]
+        alpha = link.sum(axis=0).min(initial=1.0)
+        if 0 < link.shape[1] <= len(link):
+            # Of M users, one holds none of the M - 1 best subchannels.
+            alpha = min(alpha, np.sort(link.max(axis=1))[: len(link) - link.shape[1] + 1].sum())
+        return float(alpha if self.name == "alpha" else alpha * (2 - alpha)) or 1.0
 
     def alphas(self, cell: int, share: Floats, bundle: Ints) -> Floats:
         """[strategy, column]: alpha, cut off at 2, past which no payoff changes."""
@@ -58,13 +74,17 @@ class Game:
         alpha *= 2 - alpha
         return alpha
 
-    def penalty_payoffs(self, cell: int, shortfall: Floats, bundle: Ints, load: Floats) -> Floats:
-        """[strategy, column], from `shortfall` = max(0, 1 - share) or from a mean of it."""
+    def penalty_payoffs(self, cell: int, served: Floats, bundle: Ints, load: Floats) -> Floats:
+        """[strategy, column], from `served` = min(1, share) or from a mean of it.
+
+        It is written as a sum of gains, so that a tiny share does not cancel under a huge rho.
+        """
         users = np.flatnonzero(self.instance.rate_kbps[cell])
-        payoff = np.repeat(1 - load[:, None] / (1 + self.rho), shortfall.shape[2], axis=1)
+        saved = (1 - load[:, None] + (0 if len(users) else self.rho)) / (1 + self.rho)
+        payoff = np.repeat(saved, served.shape[2], axis=1)
         for user in users:
-            cost = shortfall[user] * (self.rho / (1 + self.rho) / len(users))
-            payoff -= cost.take(bundle[user], axis=0)
+            worth = served[user] * (self.rho / (1 + self.rho) / len(users))
+            payoff += worth.take(bundle[user], axis=0)
         return payoff
 
     def outcome(self, allocation: Allocation) -> tuple[Floats, Floats]:
@@ -84,10 +104,10 @@ class Game:
         """The most that any one cell gains by leaving `allocation` for a listed strategy."""
         power_mw = allocation.power_mw[None]
         best = [self.payoffs(each, each.shares_against(power_mw)).max() for each in lists]
-        gain = float((best - self.outcome(allocation)[0]).max())
-        return gain if gain > TIE else 0.0
+        gains = (best - self.outcome(allocation)[0]).tolist()
+        return max(gain if gain > TIE * self.scale(k) else 0.0 for k, gain in enumerate(gains))
 
     def _payoffs(self, cell: int, share: Floats, bundle: Ints, load: Floats) -> Floats:
         if self.name == "penalty":
-            return self.penalty_payoffs(cell, np.maximum(1 - share, 0), bundle, load)
+            return self.penalty_payoffs(cell, np.minimum(share, 1), bundle, load)
         return self.alpha_payoffs(self.alphas(cell, share, bundle))

@@ -1,5 +1,6 @@
 """An audit as sentences and tables."""
 
+from femtoopt.network.games import TIE, Game
 from femtoopt.network.result import Result
 from femtoopt.report.tables import Table
 from femtoopt.report.text import MISSING, number, percent, percent_range
@@ -59,7 +60,9 @@ def _regret(row: Row) -> str:
     if run is None or run.play is None:
         return ""
     played, held = max(run.play.regrets), run.play.allocation_regret
-    return f"{number(round(played, 9), 2)} ({number(round(held, 9), 2)})"
+    game = Game(row.attempt.instance, run.play.game, row.attempt.problem.rho)
+    tied = all(gain <= TIE * game.scale(k) for k, gain in enumerate(run.play.regrets))
+    return f"{number(0.0 if tied else played, 2)} ({number(held, 2)})"
 
 
 def _spread(row: Row) -> list[str]:

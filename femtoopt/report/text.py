@@ -27,12 +27,17 @@ def number(value: float | None, digits: int = 6) -> str:
 
 
 def percent(fraction: float | None) -> str:
-    """A gap or a share. Only what counts as optimal is shown as 0%."""
+    """A gap. Only what counts as optimal is shown as 0%."""
     if fraction is None:
         return MISSING
     if abs(fraction) <= OPTIMAL_GAP:
         return "0%"
     return f"{100 * fraction:.2f}%" if abs(fraction) >= 1e-4 else f"{100 * fraction:.4f}%"
+
+
+def percent_share(fraction: float) -> str:
+    """A part of a whole, which reads as 0% only if it is 0."""
+    return f"{100 * fraction:.2g}%" if 0 < fraction < 1e-4 else percent(fraction)
 
 
 def percent_range(low: float | None, high: float | None) -> str:

@@ -15,7 +15,7 @@ from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.network.errors import InputError
-from femtoopt.network.evaluation import assess, feasible_merit
+from femtoopt.network.evaluation import assess, feasible_merit, value_of
 from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
@@ -24,6 +24,7 @@ from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result, relative_gap
 from femtoopt.workflows.diagnosis import diagnose
 from femtoopt.workflows.solve import solve_form
+from femtoopt.workflows.unread import note_beside_bargain, note_unread_threads
 from femtoopt.workflows.utilities import is_settled, sharpest_method, thread_count, utility_form
 
 BARGAIN_FORMAT = "femtoopt-bargain/1"
@@ -99,6 +100,8 @@ def bargain(
     """
     began = time.monotonic()
     control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
+    note_beside_bargain(as_problem(problem))
+    note_unread_threads(method, threads)
     instance, problem = load_instance(instance), replace(as_problem(problem), objective="nash")
     form, utilities = build_form(instance, problem), utility_form(instance, problem)
     method = sharpest_method(instance, form, method)
@@ -179,7 +182,7 @@ class _Corners:
         self.allocations: list[Allocation] = []
 
     def share_time(self, nash: Form, pure: Allocation | None) -> TimeSharing:
-        from femtoopt.models.hull import best_mix
+        from femtoopt.models.hull import assured_product, best_mix
 
         self.allocations = [pure] if pure else []
         corners = [self._utilities(allocation) for allocation in self.allocations]
@@ -193,10 +196,11 @@ class _Corners:
         used = zip(weight.tolist(), corners, self.allocations, strict=False)
         slots = [TimeSlot(part, tuple(u.tolist()), each) for part, u, each in used if part > 0]
         slots.sort(key=lambda slot: -slot.weight)
-        gap = relative_gap(merit, bound)
-        utilities = tuple((weight @ np.array(corners)).tolist())
-        status = "optimal" if gap <= OPTIMAL_GAP else "feasible"
-        return TimeSharing(status, merit, shown, gap, utilities, tuple(slots))
+        mean, value = weight @ np.array(corners), value_of(nash, merit)
+        assured = relative_gap(assured_product(nash, mean, self.instance.subchannels), bound)
+        status = "optimal" if assured <= OPTIMAL_GAP else "feasible"
+        gap = relative_gap(value, bound) if status == "optimal" else assured
+        return TimeSharing(status, value, shown, gap, tuple(mean.tolist()), tuple(slots))
 
     def _explore(self, price: Floats) -> tuple[Floats | None, float]:
         """The best corner at `price`. One hard solve must not take all the time from the next."""

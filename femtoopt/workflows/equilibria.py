@@ -1,5 +1,6 @@
 """The pure, correlated and coarse correlated equilibria of a game, and what they cost."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +21,9 @@ from femtoopt.network.games import Game
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
+from femtoopt.network.result import relative_gap
 from femtoopt.network.strategies import profile_allocation
+from femtoopt.workflows.unread import note_unread_rho
 
 MAX_LISTED = 100_000
 
@@ -32,7 +35,7 @@ class WelfareRange:
     best: float | None
     worst: float | None
     best_bound: float | None
-    """No such equilibrium is better. It equals `best` unless time ran out."""
+    """No such equilibrium is better. It equals `best` unless time or the LP's digits ran out."""
     worst_bound: float | None
     price_of_stability: float | None
     """The optimum over `best`."""
@@ -107,6 +110,7 @@ def equilibria(
     loaded, problem = load_instance(instance), Problem(rho=rho, levels=levels)
     if not isinstance(listed, int) or not 0 <= listed <= MAX_LISTED:
         raise InputError(f"listed is {listed!r}; allowed: a whole number from 0 to {MAX_LISTED:,}")
+    note_unread_rho(game, problem)
     levels = problem.levels or loaded.power_levels
     with control.catching_interrupt():
         tables = build_tables(Game(loaded, game, problem.rho), levels)
@@ -116,7 +120,7 @@ def equilibria(
     nash = {sign: end._replace(bound=end.welfare or 0.0) for sign, end in starts.items()}
     found = [_certain(tables, profile, 0.0) for profile in pure.listed]
     pairs = [(each.welfare or 0.0, _distribution(tables, each)[0][1]) for each in found]
-    closed = all(_is_closed(end, optimum) for end in (*ce.values(), *cce.values()))
+    closed = all(_is_closed(end) for end in (*ce.values(), *cce.values()))
     result = Equilibria(
         status="exact" if closed else "bounded",
         game=game,
@@ -164,8 +168,8 @@ def _mixed(tables: Tables, pure: _Ends, control: Control) -> tuple[_Ends, _Ends]
     return ce, cce
 
 
-def _is_closed(end: Extreme, optimum: float) -> bool:
-    return end.welfare is not None and abs(end.bound - end.welfare) <= OPTIMAL_GAP * optimum
+def _is_closed(end: Extreme) -> bool:
+    return end.welfare is not None and relative_gap(end.welfare, end.bound) <= OPTIMAL_GAP
 
 
 def _distribution(tables: Tables, end: Extreme) -> Distribution:
@@ -175,7 +179,7 @@ def _distribution(tables: Tables, end: Extreme) -> Distribution:
 
 def _range(tables: Tables, ends: _Ends, optimum: float) -> WelfareRange:
     def price(welfare: float | None) -> float | None:
-        return max(1.0, optimum / welfare) if welfare and welfare > 1e-12 * optimum else None
+        return max(1.0, optimum / welfare) if welfare and optimum / welfare < math.inf else None
 
     best, worst = ends[1], ends[-1]
     return WelfareRange(

@@ -14,21 +14,24 @@ from femtoopt.files.allocations import load_allocation
 from femtoopt.files.instances import load_instance
 from femtoopt.models.bracket import ceilings
 from femtoopt.models.enumeration import enumerate_front, enumeration_steps
+from femtoopt.models.zeros import least_positive_scores
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.network.evaluation import assess, evaluate_allocation
-from femtoopt.network.form import Form
+from femtoopt.network.form import UNDERFLOW, Form
 from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.solve import solve_form
+from femtoopt.workflows.unread import note_beside_front, note_unread_threads
 from femtoopt.workflows.utilities import is_settled, sharpest_method, thread_count, utility_form
 
 FRONT_FORMAT = "femtoopt-front/1"
 PARETO_TEST_FORMAT = "femtoopt-pareto-test/1"
 
 TIE = 1e-9
-"""Utilities this close are the same."""
+"""Two utilities of a cell are the same if they differ by at most this part of the larger."""
 
 _MOST_ENUMERATED_STEPS = 3e8
 _STEPS_A_SECOND = 1e7
@@ -41,7 +44,7 @@ class FrontPoint:
     utilities: tuple[float, ...]
     allocation: Allocation = field(repr=False)
     proved: bool
-    """It is Pareto optimal. Only a time limit leaves this false."""
+    """It is Pareto optimal. A time limit can leave this false, and so can utilities far apart."""
 
     def to_dict(self, instance: Instance) -> dict[str, Any]:
         allocation = self.allocation.to_dict(instance)
@@ -115,6 +118,8 @@ def front(
     control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
     instance, problem = load_instance(instance), as_problem(problem)
     form = utility_form(instance, problem)
+    note_beside_front(problem, "the front, only on its plot")
+    note_unread_threads(method, threads)
     affordable = min(_MOST_ENUMERATED_STEPS, _STEPS_A_SECOND * control.seconds_left)
     if method == "auto" and enumeration_steps(instance, form) <= affordable:
         method = "enumerate"
@@ -143,6 +148,8 @@ def pareto_test(
 ) -> ParetoTest:
     """Show that nothing on the grid dominates `allocation`, or find an allocation that does."""
     control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
+    note_beside_front(as_problem(problem), "a Pareto test")
+    note_unread_threads(method, threads)
     instance, problem = load_instance(instance), replace(as_problem(problem), objective="sum-alpha")
     allocation, form = load_allocation(allocation, instance), utility_form(instance, problem)
     seen = evaluate_allocation(instance, problem, allocation)
@@ -160,18 +167,25 @@ def _dominating(
     instance: Instance, form: Form, score: Floats, control: Control, method: str
 ) -> tuple[str, FrontPoint | None]:
     """Ask of each cell in turn whether it can gain while none loses."""
-    status, hopeful = "pareto-optimal", score + TIE < ceilings(instance, form).score
+    above = _just_above(instance, form, score)
+    status, hopeful = "pareto-optimal", above <= ceilings(instance, form).score
     for cell in np.flatnonzero(hopeful):
         if control.stopped:
             return "unknown", None
-        floor = np.where(score > TIE, score - TIE, -np.inf)
-        floor[cell] = score[cell] + TIE
+        floor = np.where(score > 0, score * (1 - TIE), -np.inf)
+        floor[cell] = above[cell]
         limited = control.within(control.seconds_left / hopeful[cell:].sum())
         point, settled = _best_above(instance, form, floor, limited, method)
         if point:
             return "dominated", point
         status = status if settled else "unknown"
     return status, None
+
+
+def _just_above(instance: Instance, form: Form, score: Floats) -> Floats:
+    """[cell]: a floor that admits the utilities above `score`, and none that ties with it."""
+    least = np.maximum(least_positive_scores(instance, form) / 2, UNDERFLOW)
+    return np.maximum(np.nextafter(score / (1 - TIE), np.inf), least)
 
 
 def _best_above(
@@ -183,8 +197,12 @@ def _best_above(
     settled = is_settled(instance, floored, outcome)
     if outcome.allocation is None:
         return None, settled
-    utilities = tuple(assess(instance, form, outcome.allocation).score.tolist())
-    return FrontPoint(utilities, outcome.allocation, settled), settled
+    score = assess(instance, form, outcome.allocation).score
+    # A sum that has closed can still hide a gain that is large for a cell with a small utility.
+    hidden = outcome.bound - score.sum() + instance.cells * math.ulp(outcome.bound)
+    most = np.minimum(score + hidden, ceilings(instance, form).score)
+    proved = settled and (most < _just_above(instance, form, score * (1 + OPTIMAL_GAP))).all()
+    return FrontPoint(tuple(score.tolist()), outcome.allocation, bool(proved)), settled
 
 
 def _by_solves(
@@ -204,10 +222,10 @@ def _by_solves(
         floor = floors[0]
         point, settled = _best_above(instance, form, floor, quiet.within(patience), method)
         if point:
-            score = np.array(point.utilities)
-            points = [old for old in points if (score < np.subtract(old.utilities, TIE)).any()]
+            above = _just_above(instance, form, np.array(point.utilities))
+            points = [old for old in points if (above <= old.utilities).any()]
             points.append(point)
-            floors = _split(floors, score, ceiling, empty)
+            floors = _split(floors, above, ceiling, empty)
         elif settled:
             empty = np.vstack([empty, floors.popleft()])
         else:
@@ -216,16 +234,16 @@ def _by_solves(
     return [replace(point, proved=point.proved or not floors) for point in points], not floors
 
 
-def _split(floors: deque[Floats], score: Floats, ceiling: Floats, empty: Floats) -> deque[Floats]:
-    """Cut what `score` dominates out of the region above `floors`.
+def _split(floors: deque[Floats], above: Floats, ceiling: Floats, empty: Floats) -> deque[Floats]:
+    """Cut what a point dominates out of the region above `floors`. `above` is just above it.
 
     A floor under it gives way to one for each cell, raised just above that cell's utility. A floor
     is left out if it is above another, above an `empty` one, or above the `ceiling`.
     """
     old = np.array(floors)
-    under = (old <= score + TIE).all(axis=1)
-    raised = np.where(np.eye(len(score), dtype=np.bool_), score + TIE, old[under, None, :])
-    new = np.unique(raised.reshape(-1, len(score)), axis=0)
+    under = (old < above).all(axis=1)
+    raised = np.where(np.eye(len(above), dtype=np.bool_), above, old[under, None, :])
+    new = np.unique(raised.reshape(-1, len(above)), axis=0)
     new = new[(new <= ceiling).all(axis=1)]
     others = np.vstack([new, old[~under], empty])
     return deque([*old[~under], *(each for each in new if (others <= each).all(axis=1).sum() == 1)])

@@ -20,6 +20,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import MAX_LISTED, Strategies, count_strategies, list_all
+from femtoopt.workflows.unread import note_unread_rho
 
 METHODS = ("auto", "enumerate", "milp")
 
@@ -104,6 +105,7 @@ def regret(
     started, control = time.monotonic(), Control.start(time_limit, progress=progress)
     loaded, problem = load_instance(instance), Problem(rho=rho, levels=levels)
     played, levels = Game(loaded, game, problem.rho), problem.levels or loaded.power_levels
+    note_unread_rho(game, problem)
     distribution = load_distribution(play, loaded)
     method = _method(loaded, levels, distribution, method)
     _check_limits(loaded, distribution)
@@ -120,8 +122,9 @@ def regret(
             else:
                 stage = control.within(control.seconds_left / (loaded.cells - cell))
                 cells.append(_by_model(played, levels, cell, distribution[0][1], payoffs[0], stage))
+    closed = (c.bound - c.regret <= OPTIMAL_GAP * played.scale(k) for k, c in enumerate(cells))
     result = Regret(
-        status="exact" if all(c.bound - c.regret <= OPTIMAL_GAP for c in cells) else "bounded",
+        status="exact" if all(closed) else "bounded",
         game=game,
         regret=max(each.regret for each in cells),
         bound=max(each.bound for each in cells),
@@ -160,7 +163,7 @@ def _check_limits(instance: Instance, distribution: Distribution) -> None:
 def _by_list(
     game: Game, own: Strategies, distribution: Distribution, payoffs: Floats, control: Control
 ) -> CellRegret:
-    instance, cell = game.instance, own.cell
+    instance, cell, scale = game.instance, own.cell, game.scale(own.cell)
     payoff = float(payoffs @ [probability for probability, _ in distribution])
     cases = defaultdict(list)
     for (probability, allocation), now in zip(distribution, payoffs, strict=True):
@@ -174,16 +177,15 @@ def _by_list(
         gains = np.zeros(len(own))
         for probability, allocation, now in told:
             if control.stopped:
-                return CellRegret(
-                    instance.cell_names[cell], payoff, 0.0, 1 - payoff, None, tuple(swaps)
-                )
+                bound = max(scale - payoff, 0.0)
+                return CellRegret(instance.cell_names[cell], payoff, 0.0, bound, None, tuple(swaps))
             share = own.shares_against(allocation.power_mw[None])
             gains += probability * (game.payoffs(own, share)[:, 0] - now)
         always += gains
-        if gains.max() > TIE * sum(probability for probability, _, _ in told):
+        if gains.max() > TIE * scale * sum(probability for probability, _, _ in told):
             better = _named(instance, cell, *own.choice(int(gains.argmax())))
             swaps.append(Swap(_named(instance, cell, *advice), better, float(gains.max())))
-    gain = float(always.max()) if always.max() > TIE else 0.0
+    gain = float(always.max()) if always.max() > TIE * scale else 0.0
     deviation = _named(instance, cell, *own.choice(int(always.argmax()))) if gain else None
     return CellRegret(instance.cell_names[cell], payoff, gain, gain, deviation, tuple(swaps))
 
@@ -193,14 +195,14 @@ def _by_model(
 ) -> CellRegret:
     from femtoopt.models.equilibria.deviation import Reply, best_deviation
 
-    instance, payoff = game.instance, float(payoff)
-    idle = control.stopped or payoff >= 1 - TIE
+    instance, payoff, scale = game.instance, float(payoff), game.scale(cell)
+    idle = control.stopped or payoff >= scale * (1 - TIE)
     reply = Reply([], 1.0) if idle else best_deviation(game, levels, cell, allocation, control)
     gains = {each: float(game.outcome(each)[0][cell]) - payoff for each in reply.candidates}
     best = max(gains, key=gains.__getitem__, default=allocation)
-    gain = gains[best] if gains and gains[best] > TIE else 0.0
-    bound = float(reply.bound) - payoff
-    bound = bound if bound > gain + OPTIMAL_GAP else gain
+    gain = gains[best] if gains and gains[best] > TIE * scale else 0.0
+    bound = min(float(reply.bound), scale) - payoff
+    bound = bound if bound > gain + OPTIMAL_GAP * scale else gain
     advice, better = (
         _named(instance, cell, each.user[:, cell], each.power_mw[:, cell])
         for each in (allocation, best)

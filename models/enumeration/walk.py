@@ -149,9 +149,10 @@ def _keep(at: Cursor, points: Points, row: int) -> None:
 
 @lean
 def _covers(score: Floats, other: Floats, tie: float) -> bool:
+    """Scores are not negative, and `tie` is a part of the larger one."""
     covers = True
     for cell in range(len(score)):
-        covers &= score[cell] >= other[cell] - tie
+        covers &= score[cell] >= other[cell] * (1 - tie)
     return covers
 
 

@@ -15,9 +15,14 @@ from femtoopt.models.equilibria.tables import Profile, Tables
 from femtoopt.network.arrays import Bools, Floats
 from femtoopt.network.control import Control
 from femtoopt.network.games import TIE
+from femtoopt.network.limits import OPTIMAL_GAP
 
 _CLOSED = 1e-8
+"""The LP resolves welfare to this part of the sum of the cells' highest terms."""
+_ROUNDING = 1e-14
+"""Of the same sum: what rounding may have taken from a priced bound."""
 _NO_WEIGHT = 1e-13
+"""A probability, so it has no scale."""
 _PROFILES_A_ROUND = 100
 _DEVIATIONS_AN_ADVICE = 4
 
@@ -54,9 +59,10 @@ def extreme_equilibrium(
     if not support:
         return Extreme({}, None, bound / master.factor + 0.0)
     welfare = float(tables.welfare_of(np.array(list(support))) @ list(support.values()))
-    return Extreme(
-        support, welfare, welfare if bound <= worth + _CLOSED else bound / master.factor + 0.0
-    )
+    bound = min(max(bound, worth) + _ROUNDING, known.bound * master.factor)
+    # Ties admit probabilities near 1e-9 on any profile, so no LP can bound a welfare of 0 closer.
+    closed = bound - worth <= (OPTIMAL_GAP * abs(worth) if welfare else _CLOSED + _ROUNDING)
+    return Extreme(support, welfare, welfare if closed else bound / master.factor + 0.0)
 
 
 def _solve_with_all_rows(master: Master) -> bool:

@@ -18,7 +18,7 @@ from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 
-# An alpha this close to 1 has a cost (1 - alpha)^2 that ties with 0.
+# An alpha this close to 1 has a cost (1 - alpha)^2 that ties with 0. The cell's scale is then 1.
 _NEAR_ENOUGH = 2e-5
 
 

@@ -33,6 +33,7 @@ class Tables:
 
     lists: list[Strategies]
     payoff: list[Floats]
+    """In units of the cell's `Game.scale`, so that every tolerance on it is relative."""
     welfare: list[Floats]
     """The cell's term of `sum-alpha`."""
 
@@ -111,6 +112,7 @@ def build_tables(game: Game, levels: int) -> Tables:
     for own in tables.lists:
         share = own.shares_against_all(tables.lists)
         tables.payoff.append(game.payoffs(own, share))
+        tables.payoff[-1] /= game.scale(own.cell)
         utility = np.minimum(game.alphas(own.cell, share, own.bundle), 1)
         utility *= instance.cell_weight[own.cell]
         tables.welfare.append(utility)

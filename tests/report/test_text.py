@@ -1,6 +1,6 @@
 import pytest
 
-from femtoopt.report.text import number
+from femtoopt.report.text import number, percent_share
 
 
 @pytest.mark.parametrize(
@@ -17,3 +17,7 @@ from femtoopt.report.text import number
 )
 def test_ordinary_numbers_have_no_exponent(value, digits, text):
     assert number(value, digits) == text
+
+
+def test_a_tiny_share_does_not_read_as_nothing():
+    assert [percent_share(part) for part in (0, 3e-9, 0.25)] == ["0%", "3e-07%", "25.00%"]

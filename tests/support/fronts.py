@@ -22,12 +22,13 @@ def naive_front(instance, problem):
     """[point, cell], sorted."""
     totals = oracle.all_totals(instance, instance.power_levels)
     found = [u for each in totals if (u := utilities(instance, problem, *each)) is not None]
-    points = np.unique(np.round(np.reshape(found, (-1, instance.cells)), 11), axis=0)
+    digits, exponent = np.frexp(np.reshape(found, (-1, instance.cells)))
+    points = np.unique(np.ldexp(np.round(digits, 11), exponent), axis=0)
     return points[[(points >= point).all(axis=1).sum() == 1 for point in points]]
 
 
 def rivals(first=0.8, second=0.5):
-    """Two links that drown each other: the front is (first, 0) and (0, second)."""
+    """Two links that drown each other: the front is (first, 0), (0, second) and a point near 0."""
     gain = np.reshape([[1, 1e30], [1e30, 1]], (1, 2, 1, 2))
     demand = [[180 / first], [180 / second]]
     return Instance.from_arrays(gain, max_power_mw=1, noise_mw=1, rate_kbps=demand, power_levels=2)

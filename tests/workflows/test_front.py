@@ -72,16 +72,17 @@ def test_the_command_lists_points_and_tests_allocations(tmp_path):
     path, mine = tmp_path / "rivals.json", tmp_path / "mine.json"
     save_instance(rivals(), path)
     points = femtoopt("front", path, "--json").json["points"]
+    drowned = np.array([0.8, 0.5]) * 1e-30 / np.log(2)
     assert np.array([p["utilities"] for p in points]) == pytest.approx(
-        np.array([[0, 0.5], [0.8, 0]])
+        np.array([[0, 0.5], drowned, [0.8, 0]]), rel=1e-9, abs=0
     )
     for power_mw, status, code in (
-        (0, "pareto-optimal", 0),
-        (1, "dominated", 0),
+        (0, "dominated", 0),
+        (1, "pareto-optimal", 0),
         (2, "infeasible", 1),
     ):
-        points[0]["allocation"]["FC1"] = {"user": ["u1"], "power_mw": [power_mw]}
-        mine.write_text(json.dumps(points[0]["allocation"]))
+        points[-1]["allocation"]["FC1"] = {"user": ["u1"], "power_mw": [power_mw]}
+        mine.write_text(json.dumps(points[-1]["allocation"]))
         finished = femtoopt("front", path, "--allocation", mine, "--json")
         assert (finished.json["status"], finished.code) == (status, code)
         assert femtoopt("front", path, "--allocation", mine).code == code

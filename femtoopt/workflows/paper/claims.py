@@ -162,7 +162,8 @@ def _values(samples: Sequence[Sample], name: str) -> list[float]:
 
 def _tally(samples: Sequence[Sample], first: str, second: str) -> _Tally:
     pairs = list(zip(_values(samples, first), _values(samples, second), strict=True))
-    below, above = sum(a < b - TIE for a, b in pairs), sum(b < a - TIE for a, b in pairs)
+    apart = [(a, b) for a, b in pairs if not math.isclose(a, b, rel_tol=TIE)]
+    below, above = sum(a < b for a, b in apart), sum(b < a for a, b in apart)
     return _Tally(below, len(pairs) - below - above, above)
 
 
