@@ -18,6 +18,9 @@ from femtoopt.workflows.attempts import attempt
 from femtoopt.workflows.contenders import HeuristicSource, contender
 from femtoopt.workflows.findings import check_max_gap
 from femtoopt.workflows.ranges import check_whole
+from femtoopt.workflows.solve import CONTINUOUS_GAP, solve
+from femtoopt.workflows.unread import already_noted
+from femtoopt.workflows.utilities import sharpest_method
 
 __all__ = ["Fixture", "assert_gap", "load_suite"]
 
@@ -54,7 +57,8 @@ def assert_gap(
     """Run a heuristic on a case and return its gap, or raise `AssertionError` with the reason.
 
     On an infeasible case there is no gap, and the heuristic need only return, with None or with
-    its best effort, instead of raising or hanging.
+    its best effort, instead of raising or hanging. A case whose stored bound is far from its value
+    is solved again.
     """
     __tracebackhide__ = True
     limit, chosen = max(check_max_gap(max_gap), OPTIMAL_GAP), contender(heuristic)
@@ -72,9 +76,27 @@ def assert_gap(
             f"{who} has the value {made.value:.9g}, which the suite rules out: its files have "
             f"been changed, as `femtoopt verify {case.certificate}` with --instance will show"
         )
-    if gap > limit:
+    optimum = _optimum(case, case.bound)
+    if (gap := relative_gap(made.value, optimum)) > limit:
         raise AssertionError(
-            f"{who} has the value {made.value:.9g} against the optimum's {case.bound:.9g}: "
+            f"{who} has the value {made.value:.9g} against the optimum's {optimum:.9g}: "
             f"a gap of {gap:.4%}, above the limit of {max_gap:.4%}"
         )
     return gap
+
+
+def _optimum(case: Fixture, bound: float) -> float:
+    """What a gap is taken against: the stored `bound`, or a closer one if the case is open."""
+    instance, problem = case.instance, case.problem
+    closed_gap = CONTINUOUS_GAP if problem.continuous else OPTIMAL_GAP
+    if relative_gap(case.value or 0.0, bound) <= closed_gap:
+        return bound
+    form = build_form(instance, problem)
+    method = "auto" if problem.continuous else sharpest_method(instance, form, "auto")
+    with already_noted():
+        again = solve(instance, problem, method=method, start=case.allocation)
+    if method == "enumerate" and again.value is not None:
+        return again.value  # Every allocation was scored, even if rounding keeps the bound apart.
+    if again.bound is None:
+        return bound
+    return form.sign * min(form.sign * bound, form.sign * again.bound)

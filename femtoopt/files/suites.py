@@ -15,7 +15,9 @@ from femtoopt.files.validation import check_format, validated
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
+from femtoopt.network.result import relative_gap
 
 SUITE_FORMAT = "femtoopt-suite/1"
 INDEX = "suite.json"
@@ -84,7 +86,7 @@ def read_suite(folder: str | Path) -> list[Fixture]:
         instance = load_instance(Path(folder, record.instance).absolute())
         chosen = record.allocation
         allocation = None if chosen is None else load_allocation(Path(folder, chosen), instance)
-        facts = record.name, record.kind, record.status, record.value, record.bound
+        facts = record.name, record.kind, _status(record), record.value, record.bound
         certificate = Path(folder, record.certificate)
         fixtures.append(Fixture(*facts, problem, instance, allocation, certificate))
     return fixtures
@@ -104,6 +106,12 @@ def add_to_suite(fixture: Fixture) -> None:
         save_allocation(fixture.allocation, fixture.instance, folder / entry["allocation"])
     cases = {record.name: record.model_dump() for record in records} | {fixture.name: entry}
     write_json(folder / INDEX, {"format": SUITE_FORMAT, "cases": list(cases.values())})
+
+
+def _status(record: _CaseRecord) -> str:
+    """Earlier releases wrote `optimal` for any value and bound that were both tiny."""
+    gap = relative_gap(record.value or 0.0, record.bound or 0.0)
+    return "feasible" if record.status == "optimal" and gap > OPTIMAL_GAP else record.status
 
 
 def _records(folder: Path) -> list[_CaseRecord]:

@@ -4,10 +4,13 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from femtoopt.files.journal import Rows, read_journal
 from femtoopt.network.errors import InputError
+from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
+from femtoopt.network.result import relative_gap
 from femtoopt.workflows.study.resuming import journal_path
 from femtoopt.workflows.study.summary import Study, Summary, Tally
 from femtoopt.workflows.unread import PROBLEM_FIELDS
@@ -35,7 +38,8 @@ def stored_study(output: Path, keys: Sequence[str] | None) -> Study:
         try:
             problem = Problem(**{key: settings[key] for key in PROBLEM_FIELDS if key in settings})
             seeds = range(settings["seed"], settings["seed"] + settings["seeds"])
-            summaries, references = tallied(settings["heuristics"], map(journal.rows, found))
+            cases = ([_with_true_gaps(row) for row in journal.rows(key)] for key in found)
+            summaries, references = tallied(settings["heuristics"], cases)
         except (KeyError, TypeError) as error:
             raise InputError(f"the journal is incomplete ({error!r}); allowed: a study's") from None
     notes = [f"Nothing was run. Femtoopt {settings.get('version')} made these rows earlier."]
@@ -44,3 +48,17 @@ def stored_study(output: Path, keys: Sequence[str] | None) -> Study:
     sizes = len(wanted), len(found), len(found), seeds
     csv, seconds = output if output.is_file() else None, time.perf_counter() - started
     return Study(summaries, problem, *sizes, references, csv, tuple(notes), seconds)
+
+
+def _with_true_gaps(row: dict[str, Any]) -> dict[str, Any]:
+    """Earlier releases wrote a gap of 0, and `optimal`, for any two numbers that were both tiny."""
+    best, bound = row["reference_value"], row["reference_bound"]
+    if best is None or bound is None:
+        return row
+    if row["reference_status"] == "optimal" and relative_gap(best, bound) > OPTIMAL_GAP:
+        row = row | {"reference_status": "feasible"}
+    if row["gap"] is None or (row["gap"] and row["gap_low"]):
+        return row
+    gap = relative_gap(row["value"], bound)
+    low = min(gap, relative_gap(row["value"], best))
+    return row | {"gap": gap, "gap_low": low, "optimal": gap <= OPTIMAL_GAP}
