@@ -13,7 +13,7 @@ def test_the_plot_marks_the_heuristics_and_both_bargaining_solutions():
     drawn = {line.get_label(): line.get_xydata() for line in axes.lines}
     assert {"alg1", "alg2a", "alg3", "alg3m"} <= {name.split(",")[0] for name in drawn} and len(
         drawn["front"]
-    ) == 2
+    ) == 3
     assert drawn["bargaining, pure"][0] == pytest.approx([0.8, 0])
     # (0.1 + 0.8 t) (0.6 - 0.5 t) peaks at t = 0.5375.
     assert drawn["bargaining, time-sharing"][0] == pytest.approx([0.43, 0.23125])
