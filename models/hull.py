@@ -35,8 +35,6 @@ class Mix(NamedTuple):
 
 def best_mix(form: Form, ceiling: Floats, corners: list[Floats], explore: Explore) -> Mix:
     """The mix of the highest product. The corners that `explore` finds are added to `corners`."""
-    # A soft utility is a sum, in which rounding can swallow a small term whole.
-    ceiling = ceiling * (1 + _rounding(form) * ((form.base > 0) | form.capped_worth.any(axis=1)))
     bound = merit_of(form, ceiling)
     while True:
         known = np.array(corners).reshape(-1, len(ceiling))

@@ -99,12 +99,12 @@ def _best(
     control: Control,
 ) -> tuple[Allocation | None, float, bool]:
     """A better allocation than `known`, the highest merit seen, and whether the walk ended."""
-    table = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
+    favoured = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
     at, best = _cursor(instance), _points(instance, 1)
     merit, bound = np.array([feasible_merit(instance, form, known)]), merit_of(form, ceiling)
     form = tilted(form, favour)
     (whole,) = control.run(
-        lambda halt: walk_for_best(form, table, at, ceiling, best, merit, halt),
+        lambda halt: walk_for_best(form, favoured, at, ceiling, best, merit, halt),
         tick=lambda: control.report("enumerate", form.sign, merit[0], bound),
     )
     return _allocation(table, best, 0) if best.size[0] else None, float(merit[0]), whole
