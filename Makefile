@@ -8,6 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/femtoopt audit paper-1
 
 test: $(VENV)/.installed-test
+	$(BIN)/femtoopt compile
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-lint

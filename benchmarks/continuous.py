@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 
 from femtoopt import Problem, load_instance, solve, verify
-from femtoopt.network.control import Control
 from femtoopt.network.objectives import build_form
+from femtoopt.runtime.control import Control
 
 LADDER = Path(__file__).parent / "ladder"
 FORMULAS = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/closed_forms.py"))

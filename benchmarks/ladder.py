@@ -19,11 +19,11 @@ from pathlib import Path
 
 import femtoopt
 from femtoopt.files.atomic import make_folder, write_json, write_text
-from femtoopt.network.control import Control
-from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import relative_gap
 from femtoopt.report.figures import new_figure, save_figure, styled
+from femtoopt.runtime.control import Control
 
 LADDER = Path(__file__).parent / "ladder"
 HEADLINE = [
@@ -49,7 +49,7 @@ def measure(solver, instance, options):
         form = build_form(instance, femtoopt.Problem())
         control = Control.start(options.time_limit, options.gap, options.threads)
         allocation, bound = solve_scip(instance, form, control)
-        value = feasible_merit(instance, form, allocation) if allocation else None
+        value = feasible_objective(instance, form, allocation) if allocation else None
     else:
         limits = {"time_limit": options.time_limit, "gap": options.gap, "threads": options.threads}
         result = femtoopt.solve(instance, method="milp" if solver == "highs" else solver, **limits)

@@ -1,7 +1,8 @@
 """A peer for the benchmarks: the nonlinear model of a problem, solved by SCIP.
 
-It reads the same normal form as the engines, on the grid or with continuous power. As in the MILP,
-powers are relative to their caps, gains to the noise, and a share stops where more is of no use.
+It reads the same canonical objective as the engines, on the grid or with continuous power. As in
+the MILP, powers are relative to their caps, gains to the noise, and a share stops where more is of
+no use.
 """
 
 import math
@@ -11,7 +12,7 @@ from pyscipopt import Model, log, quicksum
 
 from femtoopt import Allocation
 from femtoopt.models.bracket import ceilings
-from femtoopt.network.form import MIN, PRODUCT
+from femtoopt.network.canonical import MIN, PRODUCT
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.rates import kbps_per_nat, link_gains
@@ -26,7 +27,7 @@ split    as linked, with the cell's power split among its users: own power <= ho
 
 
 def solve_scip(instance, form, control, formulation="split"):
-    """SCIP's best allocation (or None) and its bound on the merit. Neither is checked here."""
+    """SCIP's best allocation (or None) and its bound on the objective. Neither is checked here."""
     model, power, holds = build(instance, form, formulation)
     model.setParam("limits/time", min(control.seconds_left, 1e20))
     model.setParam("limits/gap", control.gap)
@@ -73,7 +74,7 @@ def build(instance, form, formulation):
     cells = range(instance.cells)
     spent = [quicksum(instance.max_power_mw[:, k] * power[:, k]) for k in cells]
     scores = [_add_score(model, form, ceiling, k, share[k], spent[k]) for k in cells]
-    _set_merit(model, form, scores)
+    _set_objective(model, form, scores)
     return model, power, holds
 
 
@@ -96,7 +97,7 @@ def _add_choices(model, instance, form):
 
 
 def _useful_share(form, ceiling, k, j):
-    if form.share_worth[k, j]:
+    if form.share_weight[k, j]:
         return math.inf
     demanded = form.required[k, j] or form.gate[k, j] or form.shortfall_cost[k, j]
     return max(ceiling.alpha[k] * form.data[k, j], float(bool(demanded)))
@@ -117,7 +118,7 @@ def _add_score(model, form, ceiling, k, share, power_mw):
             short = model.addVar(ub=1)
             model.addCons(short + share[j] >= 1)
             score -= form.shortfall_cost[k, j] * short
-        score += form.share_worth[k, j] * share[j]
+        score += form.share_weight[k, j] * share[j]
     if math.isfinite(form.budget_mw[k]):
         model.addCons(power_mw <= form.budget_mw[k])
     if math.isfinite(form.score_floor[k]):
@@ -125,19 +126,21 @@ def _add_score(model, form, ceiling, k, share, power_mw):
     return score
 
 
-def _set_merit(model, form, scores):
-    merit = model.addVar(lb=None)
+def _set_objective(model, form, scores):
+    objective = model.addVar(lb=None)
     if form.combine == MIN:
         for k in np.flatnonzero(form.weight):
-            model.addCons(merit <= scores[k])
+            model.addCons(objective <= scores[k])
     elif form.combine == PRODUCT:
         factors = [model.addVar(lb=form.offset) for _ in scores]
         for factor, score, floor in zip(factors, scores, form.disagreement, strict=True):
             model.addCons(factor <= form.offset + score - floor)
-        model.addCons(merit <= math.prod(factors))
+        model.addCons(objective <= math.prod(factors))
     else:
-        model.addCons(merit <= quicksum(w * s for w, s in zip(form.weight, scores, strict=True)))
-    model.setObjective(merit, "maximize")
+        model.addCons(
+            objective <= quicksum(w * s for w, s in zip(form.weight, scores, strict=True))
+        )
+    model.setObjective(objective, "maximize")
 
 
 def _allocation(model, instance, form, power, holds):

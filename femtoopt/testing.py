@@ -9,18 +9,18 @@ from pathlib import Path
 
 from femtoopt.files.instances import BUNDLED
 from femtoopt.files.suites import Fixture, read_suite
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control
 from femtoopt.network.errors import InputError
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import relative_gap
-from femtoopt.workflows.attempts import attempt
-from femtoopt.workflows.contenders import HeuristicSource, contender
-from femtoopt.workflows.findings import check_max_gap
-from femtoopt.workflows.ranges import check_whole
-from femtoopt.workflows.solve import CONTINUOUS_GAP, solve
+from femtoopt.runtime.arguments import check_whole
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control
+from femtoopt.workflows.audit.attempts import attempt
+from femtoopt.workflows.audit.result import check_max_gap
+from femtoopt.workflows.audit.specs import HeuristicSource, heuristic_spec
+from femtoopt.workflows.solve.methods import sharpest_method
+from femtoopt.workflows.solve.solve import CONTINUOUS_GAP, solve
 from femtoopt.workflows.unread import already_noted
-from femtoopt.workflows.utilities import sharpest_method
 
 __all__ = ["Fixture", "assert_gap", "load_suite"]
 
@@ -61,7 +61,7 @@ def assert_gap(
     is solved again.
     """
     __tracebackhide__ = True
-    limit, chosen = max(check_max_gap(max_gap), OPTIMAL_GAP), contender(heuristic)
+    limit, chosen = max(check_max_gap(max_gap), OPTIMAL_GAP), heuristic_spec(heuristic)
     task = chosen, case.instance, case.problem, check_whole("seed", seed, 0)
     made = attempt(*task, Control.start(time_limit))
     who = f"{chosen.name} on {case.name} at seed {seed}"

@@ -6,12 +6,12 @@ import numpy as np
 
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.control import Control
-from femtoopt.network.form import Form
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.instance import Instance
-from femtoopt.network.jit import kernel, lean
-from femtoopt.network.kernels import cell_score, cell_violation
 from femtoopt.network.rates import link_rates_kbps
+from femtoopt.runtime.control import Control
+from femtoopt.runtime.jit import kernel, lean
+from femtoopt.runtime.kernels import cell_score, cell_violation
 
 MAX_EXHAUSTIVE = 20_000
 """Of a cell's assignments. Past it, a greedy one is improved by moves and swaps."""
@@ -31,7 +31,9 @@ class _Cell(NamedTuple):
     """The least violation so far, and the best score with it."""
 
 
-def assign_users(instance: Instance, form: Form, power_mw: Floats, control: Control) -> Allocation:
+def assign_users(
+    instance: Instance, form: CanonicalForm, power_mw: Floats, control: Control
+) -> Allocation:
     """`power_mw` [subchannel, cell] with good users: each cell's best, where it has few choices."""
     links = link_rates_kbps(instance, power_mw) / form.unit_kbps
     user = links.argmax(axis=2)
@@ -42,7 +44,7 @@ def assign_users(instance: Instance, form: Form, power_mw: Floats, control: Cont
     return Allocation(np.where(power_mw > 0, user, NO_USER), power_mw)
 
 
-def choose_users(form: Form, cell: int, link: Floats, power_mw: float) -> Ints:
+def choose_users(form: CanonicalForm, cell: int, link: Floats, power_mw: float) -> Ints:
     """[subchannel]: users for one cell whose subchannels would add the shares `link`."""
     subchannels, users = link.shape
     user, best = _greedy(form, cell, link), np.array([np.inf, -np.inf])
@@ -51,15 +53,15 @@ def choose_users(form: Form, cell: int, link: Floats, power_mw: float) -> Ints:
     return user
 
 
-def _greedy(form: Form, cell: int, link: Floats) -> Ints:
+def _greedy(form: CanonicalForm, cell: int, link: Floats) -> Ints:
     """The neediest user takes its best free subchannel, voice first; the rest go by their worth."""
     users = link.shape[1]
     firm = (form.required | form.gate)[cell, :users]
     wants, data = (
-        firm | ((form.shortfall_cost + form.capped_worth)[cell, :users] > 0),
+        firm | ((form.shortfall_cost + form.capped_weight)[cell, :users] > 0),
         form.data[cell, :users],
     )
-    user: Ints = (link * form.share_worth[cell, :users]).argmax(axis=1)
+    user: Ints = (link * form.share_weight[cell, :users]).argmax(axis=1)
     free, share = link.copy(), np.zeros(users)
     for _ in range(len(link)):
         needy = (data | (wants & (share < 1))) & (free.max(axis=0) > 0)
@@ -73,7 +75,7 @@ def _greedy(form: Form, cell: int, link: Floats) -> Ints:
 
 
 @kernel
-def _improve(form: Form, state: _Cell, assignments: int) -> None:
+def _improve(form: CanonicalForm, state: _Cell, assignments: int) -> None:
     """Try all `assignments`; given 0, try moves and swaps until none helps."""
     _add_up(state)
     _is_better(form, state)
@@ -98,7 +100,7 @@ def _improve(form: Form, state: _Cell, assignments: int) -> None:
 
 
 @lean
-def _try_change(form: Form, state: _Cell, n: int, user: int, other: int) -> bool:
+def _try_change(form: CanonicalForm, state: _Cell, n: int, user: int, other: int) -> bool:
     """Give `n` to `user`, and `other` to the holder of `n`, unless it is `n`. Keep it if better."""
     holder, other_holder = state.user[n], state.user[other]
     if holder == user:
@@ -120,7 +122,7 @@ def _give(state: _Cell, n: int, user: int) -> None:
 
 
 @lean
-def _is_better(form: Form, state: _Cell) -> bool:
+def _is_better(form: CanonicalForm, state: _Cell) -> bool:
     """Whether the present shares beat the best by more than rounding; if so they become it."""
     score = cell_score(form, state.cell, state.share, state.power_mw)
     violation = cell_violation(form, state.cell, state.share, state.power_mw, score)

@@ -13,26 +13,26 @@ from typing import Any
 
 import numpy as np
 
-from femtoopt.heuristics.options import RoomFor, check_count
+from femtoopt.heuristics.checks import RoomFor, check_count
 from femtoopt.heuristics.run import Run
-from femtoopt.network.control import Control
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
+from femtoopt.runtime.control import Control
 
 # Modules are named, not imported: some load numba.
 HEURISTICS = {
-    "alg1": "alg1",
-    "alg2a": "alg2a",
-    "alg3": "alg3",
-    "alg3m": "alg3m",
-    "regret-matching": "regret_matching",
-    "best-response": "best_response",
-    "better-response": "better_response",
-    "full-power": "full_power",
-    "water-filling": "water_filling",
-    "wmmse": "wmmse",
-    "anneal": "anneal",
+    "alg1": "paper.alg1",
+    "alg2a": "paper.alg2a",
+    "alg3": "paper.alg3",
+    "alg3m": "paper.alg3m",
+    "regret-matching": "dynamics.regret_matching",
+    "best-response": "dynamics.best_response",
+    "better-response": "dynamics.better_response",
+    "full-power": "baselines.full_power",
+    "water-filling": "baselines.water_filling",
+    "wmmse": "baselines.wmmse",
+    "anneal": "annealing.anneal",
 }
 PAPER = ("alg1", "alg2a", "alg3", "alg3m")
 

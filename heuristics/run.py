@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.control import Control
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import assess
-from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
+from femtoopt.runtime.control import Control
 
 
 class TracePoint(NamedTuple):
@@ -66,12 +66,12 @@ class Run:
 
 
 def trace_point(
-    instance: Instance, form: Form, iteration: int, allocation: Allocation
+    instance: Instance, form: CanonicalForm, iteration: int, allocation: Allocation
 ) -> TracePoint:
     """The point of a trace at which a run holds `allocation`."""
     assessment = assess(instance, form, allocation)
-    feasible = assessment.feasible and math.isfinite(assessment.merit)
-    value = form.sign * assessment.merit + 0.0 if feasible else None
+    feasible = assessment.feasible and math.isfinite(assessment.objective)
+    value = form.sign * assessment.objective + 0.0 if feasible else None
     return TracePoint(iteration, value, tuple(assessment.score.tolist()))
 
 

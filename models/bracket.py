@@ -10,12 +10,18 @@ import numpy as np
 from femtoopt.models.zeros import FAINT_SHARE, audible, lost_to_underflow
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.evaluation import feasible_merit
-from femtoopt.network.form import Form, cell_score, cell_violation, counted_users, merit_of
+from femtoopt.network.canonical import (
+    CanonicalForm,
+    cell_score,
+    cell_violation,
+    counted_users,
+    objective_of,
+)
+from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE
-from femtoopt.network.rates import kbps_per_nat, link_gains, link_rates_kbps
+from femtoopt.network.rates import link_rates_kbps, top_rates_kbps
 from femtoopt.network.result import Outcome
 
 
@@ -28,7 +34,7 @@ class Ceilings(NamedTuple):
     """[cell]: after its cap."""
     score: Floats
     """[cell]"""
-    merit: float
+    objective: float
     """Minus infinity if some cell cannot meet its constraints even alone."""
 
 
@@ -39,27 +45,26 @@ def rounding_margin(instance: Instance) -> float:
     )
 
 
-def tilted(form: Form, favour: float) -> Form:
+def tilted(form: CanonicalForm, favour: float) -> CanonicalForm:
     """The form with the terms that are not shares times `favour`, to cover their sum's rounding."""
-    return form._replace(base=form.base * favour, capped_worth=form.capped_worth * favour)
+    return form._replace(base=form.base * favour, capped_weight=form.capped_weight * favour)
 
 
-def ceilings(instance: Instance, form: Form) -> Ceilings:
+def ceilings(instance: Instance, form: CanonicalForm) -> Ceilings:
     """The ceilings of `form`, on any grid or off it."""
     form = tilted(form, 1 + rounding_margin(instance))
-    snr = link_gains(instance)[0] * instance.max_power_mw[:, :, None]
     slack = 1 + rounding_margin(instance) + (0 if form.levels else CAP_TOLERANCE)
-    link = kbps_per_nat(instance) * np.log1p(snr) / form.unit_kbps * slack
+    link = top_rates_kbps(instance) / form.unit_kbps * slack
     link = np.where(audible(instance, form), link + FAINT_SHARE, 0.0)
     share = link.sum(axis=0)
     cells = range(instance.cells)
     alpha = np.minimum([_alpha(link[:, k, form.data[k]]) for k in cells], form.alpha_cap)
     # A subchannel earns its worth once, from one user.
-    worth = (link * form.share_worth).max(axis=2).sum(axis=0)
-    capped = form._replace(alpha_cap=alpha, base=form.base + worth, share_worth=0 * share)
+    worth = (link * form.share_weight).max(axis=2).sum(axis=0)
+    capped = form._replace(alpha_cap=alpha, base=form.base + worth, share_weight=0 * share)
     score = np.array([cell_score(capped, k, share[k], 0.0) for k in cells])
     hopeless = any(cell_violation(form, k, share[k], 0.0, score[k]) for k in cells)
-    return Ceilings(share, alpha, score, -np.inf if hopeless else merit_of(form, score))
+    return Ceilings(share, alpha, score, -np.inf if hopeless else objective_of(form, score))
 
 
 def _alpha(link: Floats) -> float:
@@ -77,13 +82,17 @@ def _alpha(link: Floats) -> float:
     return min(least, mean * (1 + (subchannels + users + 4) * 2.0**-52))
 
 
-def best_of(instance: Instance, form: Form, *allocations: Allocation | None) -> Allocation | None:
-    """The feasible allocation of the highest merit, if there is one."""
-    merits = [feasible_merit(instance, form, allocation) for allocation in allocations]
-    return allocations[int(np.argmax(merits))] if max(merits) > -np.inf else None
+def best_of(
+    instance: Instance, form: CanonicalForm, *allocations: Allocation | None
+) -> Allocation | None:
+    """The feasible allocation of the highest objective, if there is one."""
+    objectives = [feasible_objective(instance, form, allocation) for allocation in allocations]
+    return allocations[int(np.argmax(objectives))] if max(objectives) > -np.inf else None
 
 
-def plain_start(instance: Instance, form: Form, start: Allocation | None) -> Allocation | None:
+def plain_start(
+    instance: Instance, form: CanonicalForm, start: Allocation | None
+) -> Allocation | None:
     """The best of `start`, silence, and full power with each subchannel to the neediest user."""
     link = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
     held = np.where(counted_users(form), 0.0, np.inf)
@@ -97,12 +106,12 @@ def plain_start(instance: Instance, form: Form, start: Allocation | None) -> All
 
 
 def outcome_of(
-    instance: Instance, form: Form, allocation: Allocation | None, bound: float
+    instance: Instance, form: CanonicalForm, allocation: Allocation | None, bound: float
 ) -> Outcome:
     """An outcome whose bound neither rounding nor underflow has left too low."""
     if bound > -np.inf:
         ceiling = ceilings(instance, form)
         bound = max(
-            bound, min(bound + lost_to_underflow(instance, form, ceiling.score), ceiling.merit)
+            bound, min(bound + lost_to_underflow(instance, form, ceiling.score), ceiling.objective)
         )
-    return Outcome(allocation, max(bound, feasible_merit(instance, form, allocation)))
+    return Outcome(allocation, max(bound, feasible_objective(instance, form, allocation)))

@@ -5,21 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from femtoopt.models.milp import solve_milp
+from femtoopt.models.highs.grid_engine import solve_milp
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
-from femtoopt.network.form import SUM, Form
+from femtoopt.network.canonical import SUM, CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.result import Outcome
+from femtoopt.runtime.control import Control
 
-Engine = Callable[[Instance, Form, Control, Allocation | None], Outcome]
+Engine = Callable[[Instance, CanonicalForm, Control, Allocation | None], Outcome]
 
 
-def isolate(instance: Instance, form: Form, cell: int, power_mw: Floats) -> tuple[Instance, Form]:
+def isolate(
+    instance: Instance, form: CanonicalForm, cell: int, power_mw: Floats
+) -> tuple[Instance, CanonicalForm]:
     """A network of `cell` alone, which hears the others at `power_mw` [subchannel, cell].
 
-    The merit is the cell's score. Its demands and its budget still bind, and its floor does not.
+    The objective is the cell's score. Its demands and its budget still bind, and its floor does
+    not.
     """
     alone = instance.subset([cell])
     others_mw = np.where(np.arange(instance.cells) == cell, 0.0, power_mw)
@@ -35,7 +38,7 @@ def isolate(instance: Instance, form: Form, cell: int, power_mw: Floats) -> tupl
 
 def best_response(
     instance: Instance,
-    form: Form,
+    form: CanonicalForm,
     cell: int,
     allocation: Allocation,
     control: Control,

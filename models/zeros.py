@@ -1,9 +1,10 @@
-"""Telling a merit of exactly 0 from a tiny one."""
+"""Telling an objective of exactly 0 from a tiny one."""
 
 import numpy as np
 
 from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.form import MIN, PRODUCT, Form, counted_users
+from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, counted_users
+from femtoopt.network.grid import level_fractions
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps
 
@@ -11,19 +12,19 @@ FAINT_SHARE = 1e-150
 """No underflow in a rate loses as much as this."""
 
 
-def audible(instance: Instance, form: Form) -> Bools:
+def audible(instance: Instance, form: CanonicalForm) -> Bools:
     """[subchannel, cell, user]: whether the user can get any rate there, within the budget."""
     cap_mw = instance.max_power_mw
-    first_mw = cap_mw / (form.levels - 1) * (1 - 1e-11) if form.levels else 0.0
+    first_mw = cap_mw * level_fractions(form.levels)[1] * (1 - 1e-11) if form.levels else 0.0
     sends = (cap_mw > 0) & (form.budget_mw > 0) & (first_mw <= form.budget_mw)
     return np.asarray((np.einsum("nkjk->nkj", instance.gain) > 0) & sends[:, :, None])
 
 
-def without_starved_cells(instance: Instance, form: Form) -> Form:
+def without_starved_cells(instance: Instance, form: CanonicalForm) -> CanonicalForm:
     """The form with alpha capped at 0 in each cell that must leave a user without a subchannel.
 
     That user has a data demand, or else the cell breaks a constraint or misses its gate. So no
-    feasible allocation changes its merit.
+    feasible allocation changes its objective.
     """
     hears, needs = audible(instance, form), form.data | form.required | form.gate
     crowded = (needs & (hears.sum(axis=0) < needs.sum(axis=1, keepdims=True))).any(axis=1)
@@ -37,21 +38,22 @@ def without_starved_cells(instance: Instance, form: Form) -> Form:
     return form._replace(alpha_cap=alpha_cap)
 
 
-def least_positive_scores(instance: Instance, form: Form) -> Floats:
+def least_positive_scores(instance: Instance, form: CanonicalForm) -> Floats:
     """[cell]: on the grid, no score lies between 0 and this. It is 0 where that is not known."""
     if not form.levels or form.sign < 0:
         return np.zeros(instance.cells)
     # A rate is concave in its own power, so the first level gets at least its part of the top's.
-    share = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps / form.levels
+    share = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
+    share *= 0.99 * level_fractions(form.levels)[1]
     sounds = audible(instance, form) & counted_users(form)
     least = np.minimum(np.where(sounds, share, np.inf).min(axis=(0, 2)), 1.0)
-    terms = np.column_stack([form.share_worth, form.capped_worth, form.base, form.alpha_cap])
+    terms = np.column_stack([form.share_weight, form.capped_weight, form.base, form.alpha_cap])
     factor = np.minimum(np.where(terms > 0, terms, np.inf).min(axis=1), 1.0)
     return np.where(least > FAINT_SHARE, least * factor, 0.0)
 
 
-def least_positive_merit(instance: Instance, form: Form) -> float:
-    """As `least_positive_scores`, for the merit."""
+def least_positive_objective(instance: Instance, form: CanonicalForm) -> float:
+    """As `least_positive_scores`, for the objective."""
     least, counted = least_positive_scores(instance, form), form.weight > 0
     if form.combine == PRODUCT:
         return 0.0 if form.offset or form.disagreement.any() else float(np.prod(least))
@@ -59,11 +61,11 @@ def least_positive_merit(instance: Instance, form: Form) -> float:
     return float(terms[counted].min(initial=1.0))
 
 
-def lost_to_underflow(instance: Instance, form: Form, top_score: Floats) -> float:
-    """The highest merit that rates which underflow can hide, with scores of at most `top_score`."""
+def lost_to_underflow(instance: Instance, form: CanonicalForm, top_score: Floats) -> float:
+    """The highest objective that underflow in rates can hide, with scores up to `top_score`."""
     if form.sign < 0 or least_positive_scores(instance, form).all():
         return 0.0
-    worth = max(1.0, float(form.share_worth.max()), float(form.capped_worth.max()))
+    worth = max(1.0, float(form.share_weight.max()), float(form.capped_weight.max()))
     if form.combine == PRODUCT:
         worth *= float(np.prod(np.maximum(form.offset + top_score, 1.0)))
     return FAINT_SHARE * instance.max_power_mw.size * worth * float(form.weight.max())

@@ -37,6 +37,7 @@ COMMANDS = [
     "verify",
     "hunt",
     "fixtures",
+    "compile",
 ]
 
 _WRITTEN = {"--output", "--certificate", "--report", "--plot", "--map"}

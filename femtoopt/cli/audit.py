@@ -19,12 +19,12 @@ from femtoopt.cli.options import (
 )
 from femtoopt.cli.output import answer, fail, say
 from femtoopt.cli.views import json_saver, report_saver, show_table
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import percent
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.findings import Audit, Row
+    from femtoopt.workflows.audit.result import Audit, Row
 
 Heuristics = Annotated[
     list[str] | None,
@@ -88,8 +88,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Measure how far heuristics are from the optimum."""
-    from femtoopt.workflows.audit import audit
-    from femtoopt.workflows.findings import check_max_gap
+    from femtoopt.workflows.audit.audit import audit
+    from femtoopt.workflows.audit.result import check_max_gap
 
     if max_gap is not None:
         check_max_gap(max_gap)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 from femtoopt.cli.options import InstanceArgument, Json, JsonFile, Method, Threads, TimeLimit
 from femtoopt.cli.output import answer, say, table
 from femtoopt.cli.views import json_saver, show_allocation
-from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent, percent_share
 from femtoopt.report.wording import describe_instance, describe_problem
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.bargaining import Bargain
+    from femtoopt.workflows.games.bargaining import Bargain
 
 _NASH = Problem("nash")
 
@@ -27,7 +27,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the Nash bargaining solution: as one allocation, and by sharing time between several."""
-    from femtoopt.workflows.bargaining import bargain
+    from femtoopt.workflows.games.bargaining import bargain
 
     if problem.objective != _NASH.objective:
         raise InputError(f"--objective is {problem.objective!r}; allowed in bargain: nash")

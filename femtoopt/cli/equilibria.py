@@ -8,15 +8,15 @@ import typer
 from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit, output_folder
 from femtoopt.cli.output import answer, say, table
 from femtoopt.files.atomic import make_folder, write_json
-from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError
 from femtoopt.network.games import GAMES
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.equilibria import Equilibria
+    from femtoopt.workflows.games.equilibria import Equilibria
 
 _KINDS = {"pure_nash": "pure Nash", "ce": "correlated", "cce": "coarse correlated"}
 
@@ -57,7 +57,7 @@ def command(
     Pure Nash, correlated and coarse correlated equilibria are judged by their expected sum-alpha,
     with --voice zero.
     """
-    from femtoopt.workflows.equilibria import equilibria
+    from femtoopt.workflows.games.equilibria import equilibria
 
     answer(
         lambda progress: equilibria(

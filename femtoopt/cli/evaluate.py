@@ -24,7 +24,7 @@ def command(
 
     Exits with 1 if it breaks a constraint. Powers off the grid break none.
     """
-    from femtoopt.workflows.evaluate import evaluate
+    from femtoopt.workflows.solve.evaluate import evaluate
 
     evaluation = answer(lambda _: evaluate(instance, allocation, problem), _show, as_json=as_json)
     if not evaluation.feasible:

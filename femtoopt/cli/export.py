@@ -7,12 +7,12 @@ import typer
 
 from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, output_file
 from femtoopt.cli.output import answer, say
-from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.problem import Problem
 from femtoopt.report.wording import quantity
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.export import Export
+    from femtoopt.workflows.solve.export import Export
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
 
     A nash model is solved first, within --time-limit, for the tangent cuts that make it exact.
     """
-    from femtoopt.workflows.export import export
+    from femtoopt.workflows.solve.export import export
 
     answer(
         lambda progress: export(

@@ -7,15 +7,15 @@ import typer
 
 from femtoopt.cli.options import Json, Levels, Offset, Rho, Seed, Voice, output_folder
 from femtoopt.cli.output import answer, say, table
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem
 from femtoopt.report import wording
 from femtoopt.report.text import number
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.workflows.unread import note
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.fixtures import Suite
+    from femtoopt.workflows.fixtures.fixtures import Suite
 
 
 def command(
@@ -50,8 +50,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write a suite of test cases, each with its optimum and a certificate."""
-    from femtoopt.workflows.fixture_kinds import KINDS
-    from femtoopt.workflows.fixtures import DEFAULT_SIZE, fixtures
+    from femtoopt.workflows.fixtures.fixtures import DEFAULT_SIZE, fixtures
+    from femtoopt.workflows.fixtures.kinds import KINDS
 
     problems = [
         Problem(

@@ -17,14 +17,14 @@ from femtoopt.cli.options import (
 )
 from femtoopt.cli.output import answer, fail, say, table
 from femtoopt.cli.views import MOST_CELL_COLUMNS, json_saver, show_allocation, show_list
-from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.front import Front, ParetoTest
+    from femtoopt.workflows.games.front import Front, ParetoTest
 
 _MOST_POINTS = 60
 _PLOT_PART = 0.1
@@ -60,7 +60,7 @@ def command(
     The front depends on --voice and --levels. The other problem options bear on the plot: its
     heuristics pursue --objective, and its bargaining solutions use --disagreement and --offset.
     """
-    from femtoopt.workflows.front import front, pareto_test
+    from femtoopt.workflows.games.front import front, pareto_test
 
     if allocation is not None:
         if plot:

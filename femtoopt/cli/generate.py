@@ -59,7 +59,7 @@ def command(
 ) -> None:
     """Draw seeded random instances: the paper's model, or femtocells in a building."""
     from femtoopt.files.folders import save_instances
-    from femtoopt.workflows.generate import generate
+    from femtoopt.scenarios.generate import generate
 
     draw = functools.partial(
         generate,

@@ -7,14 +7,14 @@ import typer
 
 from femtoopt.cli.options import HEURISTIC_HELP, Json, Seed, TimeLimit, output_folder
 from femtoopt.cli.output import answer, say
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent
 from femtoopt.report.wording import count, describe_size
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
 
 if TYPE_CHECKING:
     from femtoopt.files.suites import Fixture
-    from femtoopt.workflows.hunt import Hunt
+    from femtoopt.workflows.fixtures.hunt import Hunt
 
 
 def command(
@@ -34,7 +34,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find, shrink and certify a small instance on which a heuristic does badly."""
-    from femtoopt.workflows.hunt import hunt
+    from femtoopt.workflows.fixtures.hunt import hunt
 
     def work(progress: ProgressCallback) -> "Hunt":
         return hunt(

@@ -13,11 +13,11 @@ import typer
 from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
-from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import VOICE_MODES, Problem
 from femtoopt.report.save import report_kind
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 FULL_POWER = "full-power"
 HEURISTIC_HELP = f"FILE.py:FUNC, or one of {', '.join(HEURISTICS)}."
@@ -139,7 +139,7 @@ def _problem(
 
 
 def _from_full_power(given: dict[str, Any], problem: Problem) -> Problem:
-    from femtoopt.workflows.bargaining import full_power_utilities
+    from femtoopt.workflows.games.bargaining import full_power_utilities
 
     if not isinstance(given.get("instance"), str):
         raise InputError(f"--disagreement is {FULL_POWER!r}; allowed with many instances: numbers")

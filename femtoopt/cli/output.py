@@ -14,8 +14,8 @@ import typer
 
 from femtoopt.cli.progress import showing_progress
 from femtoopt.files.atomic import format_json
-from femtoopt.network.control import Interrupted, ProgressCallback
 from femtoopt.report.text import printable
+from femtoopt.runtime.control import Interrupted, ProgressCallback
 
 CHECK_FAILED = 1
 BAD_INPUT = 2

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from femtoopt.network.control import Progress, ProgressCallback
 from femtoopt.report.text import number, printable
+from femtoopt.runtime.control import Progress, ProgressCallback
 
 FIRST_LINE_SECONDS = 2.0
 LONGEST_PAUSE_SECONDS = 30.0

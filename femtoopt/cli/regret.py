@@ -8,12 +8,12 @@ from femtoopt.cli.equilibria import GameName, GameRho, GameVoice
 from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit
 from femtoopt.cli.output import answer, say, table
 from femtoopt.cli.views import MOST_SUBCHANNELS
-from femtoopt.network.control import DEFAULT_TIME_LIMIT
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import MISSING, number
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.regret import Regret
+    from femtoopt.workflows.games.regret import Regret
 
 
 def command(
@@ -36,7 +36,7 @@ def command(
     For each cell: what its best deviation on the grid gains, and that deviation. Payoffs lie
     between 0 and 1, with --voice zero.
     """
-    from femtoopt.workflows.regret import regret
+    from femtoopt.workflows.games.regret import regret
 
     answer(
         lambda progress: regret(

@@ -13,7 +13,7 @@ from femtoopt.report.text import MISSING, number
 
 if TYPE_CHECKING:
     from femtoopt.workflows.paper.counterparts import Counterpart
-    from femtoopt.workflows.reproduce import Reproduction
+    from femtoopt.workflows.paper.reproduce import Reproduction
 
 
 def command(
@@ -37,7 +37,7 @@ def command(
     """
     from femtoopt.report.figures import figure_format
     from femtoopt.report.reproduction import save_reproduction
-    from femtoopt.workflows.reproduce import reproduce
+    from femtoopt.workflows.paper.reproduce import reproduce
 
     figure_format(f"claims.{kind}")
 

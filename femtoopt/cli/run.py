@@ -15,15 +15,15 @@ from femtoopt.cli.options import (
 )
 from femtoopt.cli.output import answer, fail, say
 from femtoopt.cli.views import json_saver, show_allocation, show_cells
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance, describe_problem
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.workflows.unread import note
 
 if TYPE_CHECKING:
-    from femtoopt.workflows.attempts import Attempt
+    from femtoopt.workflows.audit.attempts import Attempt
 
 
 def command(
@@ -43,7 +43,7 @@ def command(
 
     Exits with 1 if the heuristic fails or breaks a constraint.
     """
-    from femtoopt.workflows.run import run
+    from femtoopt.workflows.audit.run import run
 
     def work(progress: ProgressCallback) -> "Attempt":
         options = parsed_options(option)

@@ -17,11 +17,11 @@ from femtoopt.cli.options import (
 )
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import json_saver, show_allocation, show_cells
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.workflows.unread import note
 
 
@@ -44,7 +44,7 @@ def command(
     """Find the best allocation, and a bound that nothing beats."""
     from femtoopt.files.allocations import load_allocation
     from femtoopt.files.instances import load_instance
-    from femtoopt.workflows.solve import solve
+    from femtoopt.workflows.solve.solve import solve
 
     def work(progress: ProgressCallback) -> Result:
         loaded = load_instance(instance)

@@ -9,8 +9,8 @@ from femtoopt.cli.audit import Heuristics
 from femtoopt.cli.options import GapTarget, Json, Report, Seed, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import report_saver, show_table
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, ProgressCallback
 from femtoopt.network.problem import Problem
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
 
 if TYPE_CHECKING:
     from femtoopt.workflows.study.summary import Study

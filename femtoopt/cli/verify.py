@@ -46,7 +46,7 @@ def command(
     Exits with 1 if the proof is false or is not what was asked for, and with 2 if the file cannot
     be read.
     """
-    from femtoopt.workflows.verify import verify
+    from femtoopt.workflows.solve.verify import verify
 
     options = {"objective": objective, "voice": voice, "rho": rho, "offset": offset}
     options |= {"levels": levels, "continuous": continuous}

@@ -23,7 +23,7 @@ class Chunk(NamedTuple):
 
 
 class Part(NamedTuple):
-    """The proof of a bound on the merit of some cells, with the others silent."""
+    """The proof of a bound on the objective of some cells, with the others silent."""
 
     cells: tuple[int, ...]
     rule: str

@@ -7,7 +7,13 @@ import numpy as np
 
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.form import UNDERFLOW, Form, cell_score, cell_violation, merit_of
+from femtoopt.network.canonical import (
+    UNDERFLOW,
+    CanonicalForm,
+    cell_score,
+    cell_violation,
+    objective_of,
+)
 from femtoopt.network.grid import grid_allocation, grid_levels
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET, LEAST_BOUND
@@ -17,9 +23,9 @@ from femtoopt.network.rates import user_rates_kbps
 
 
 class Assessment(NamedTuple):
-    """An allocation in the terms of a `Form`."""
+    """An allocation in the terms of a `CanonicalForm`."""
 
-    merit: float
+    objective: float
     feasible: bool
     """It meets every constraint, whether or not it is on the grid."""
     score: Floats
@@ -65,7 +71,7 @@ class Evaluation:
         return {**vars(self), "cells": cells, "violations": list(self.violations)}
 
 
-def assess(instance: Instance, form: Form, allocation: Allocation) -> Assessment:
+def assess(instance: Instance, form: CanonicalForm, allocation: Allocation) -> Assessment:
     """Score an allocation.
 
     In a grid problem, an allocation on the grid is scored at its exact levels. Otherwise the
@@ -81,23 +87,25 @@ def assess(instance: Instance, form: Form, allocation: Allocation) -> Assessment
     feasible = not _over_cap(instance, allocation).any() and not any(
         cell_violation(form, k, share[k], power_mw[k], score[k]) for k in cells
     )
-    return Assessment(merit_of(form, score), feasible, score, rate_kbps, power_mw)
+    return Assessment(objective_of(form, score), feasible, score, rate_kbps, power_mw)
 
 
-def feasible_merit(instance: Instance, form: Form, allocation: Allocation | None) -> float:
-    """The merit of an allocation that the form admits, grid included; else minus infinity."""
+def feasible_objective(
+    instance: Instance, form: CanonicalForm, allocation: Allocation | None
+) -> float:
+    """The objective of an allocation that the form admits, grid included; else minus infinity."""
     if allocation is None:
         return -np.inf
     if form.levels and grid_levels(instance, form.levels, allocation.power_mw) is None:
         return -np.inf
     assessment = assess(instance, form, allocation)
-    return assessment.merit if assessment.feasible else -np.inf
+    return assessment.objective if assessment.feasible else -np.inf
 
 
-def assured_merit(instance: Instance, form: Form, seen: Assessment) -> float:
-    """A merit that the allocation reaches whatever rounding has done, here or in the checker.
+def assured_objective(instance: Instance, form: CanonicalForm, seen: Assessment) -> float:
+    """An objective that the allocation reaches whatever rounding has done, here or in the checker.
 
-    It is far from the merit only where terms cancel, or where a gate is passed by a hair.
+    It is far from the objective only where terms cancel, or where a gate is passed by a hair.
     """
     doubt = (instance.subchannels + 3 * instance.cells + instance.max_users + 40) * 2.0**-51
     cost = form.shortfall_cost + LEAST_BOUND * (form.shortfall_cost > 0)
@@ -106,13 +114,13 @@ def assured_merit(instance: Instance, form: Form, seen: Assessment) -> float:
     score = np.array(
         [cell_score(strict, k, share[k] * (1 - doubt), seen.power_mw[k]) for k in cells]
     )
-    is_sum = (form.base > 0) | form.capped_worth.any(axis=1)
-    return merit_of(form, score - 3 * doubt * np.abs(score) * is_sum)
+    is_sum = (form.base > 0) | form.capped_weight.any(axis=1)
+    return objective_of(form, score - 3 * doubt * np.abs(score) * is_sum)
 
 
-def value_of(form: Form, merit: float) -> float:
-    """The merit in the objective's own sense, as users see it."""
-    return form.sign * merit + 0.0 if merit != UNDERFLOW else 0.0
+def value_of(form: CanonicalForm, objective: float) -> float:
+    """The objective in the objective's own sense, as users see it."""
+    return form.sign * objective + 0.0 if objective != UNDERFLOW else 0.0
 
 
 def evaluate_allocation(instance: Instance, problem: Problem, allocation: Allocation) -> Evaluation:
@@ -123,7 +131,7 @@ def evaluate_allocation(instance: Instance, problem: Problem, allocation: Alloca
     levels = problem.levels or instance.power_levels
     return Evaluation(
         objective=problem.objective,
-        value=value_of(form, assessment.merit),
+        value=value_of(form, assessment.objective),
         feasible=assessment.feasible,
         on_grid=grid_levels(instance, levels, allocation.power_mw) is not None,
         cells=tuple(_cell_report(instance, assessment, cell) for cell in range(instance.cells)),
@@ -151,7 +159,7 @@ def _cell_report(instance: Instance, assessment: Assessment, cell: int) -> CellR
 
 
 def _violations(
-    instance: Instance, form: Form, allocation: Allocation, assessment: Assessment
+    instance: Instance, form: CanonicalForm, allocation: Allocation, assessment: Assessment
 ) -> list[str]:
     if assessment.feasible:
         return []

@@ -1,4 +1,4 @@
-"""The grid of power levels, and the numbering of patterns."""
+"""The one home of the grid of power levels, and the numbering of patterns."""
 
 import numpy as np
 
@@ -8,9 +8,14 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE
 
 
+def level_fractions(levels: int) -> Floats:
+    """[level]: its power over the cap."""
+    return np.arange(levels) / (levels - 1)
+
+
 def level_powers_mw(instance: Instance, levels: int) -> Floats:
     """[subchannel, cell, level]: the power of each level."""
-    return instance.max_power_mw[:, :, None] * (np.arange(levels) / (levels - 1))
+    return instance.max_power_mw[:, :, None] * level_fractions(levels)
 
 
 def pattern_levels(cells: int, levels: int) -> Ints:
@@ -20,7 +25,7 @@ def pattern_levels(cells: int, levels: int) -> Ints:
 
 def grid_allocation(instance: Instance, levels: int, user: Ints, level: Ints) -> Allocation:
     """The allocation with `user` and `level` [subchannel, cell]. No power means no user."""
-    power_mw = instance.max_power_mw * (level / (levels - 1))
+    power_mw = instance.max_power_mw * level_fractions(levels)[level]
     return Allocation(np.where(power_mw > 0, user, NO_USER), power_mw)
 
 
@@ -28,6 +33,7 @@ def grid_levels(instance: Instance, levels: int, power_mw: Floats) -> Ints | Non
     """[subchannel, cell]: the level of each power, or None if one is off the grid."""
     cap_mw = instance.max_power_mw
     relative = np.divide(power_mw, cap_mw, out=np.zeros_like(cap_mw), where=cap_mw > 0)
-    level: Ints = np.rint(np.minimum(relative, 1) * (levels - 1)).astype(np.int64)
-    miss_mw = np.abs(power_mw - cap_mw * (level / (levels - 1)))
+    fraction = level_fractions(levels)
+    level: Ints = np.searchsorted((fraction[1:] + fraction[:-1]) / 2, relative).astype(np.int64)
+    miss_mw = np.abs(power_mw - cap_mw * fraction[level])
     return level if (miss_mw <= CAP_TOLERANCE * cap_mw).all() else None

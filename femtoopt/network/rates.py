@@ -1,19 +1,46 @@
-"""Shannon rates under interference."""
+"""Shannon rates under interference: the one home of the formula, apart from the checker's."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.grid import pattern_levels
+from femtoopt.network.grid import level_fractions, pattern_levels
 from femtoopt.network.instance import Instance
 
 
 def kbps_per_nat(instance: Instance) -> float:
     """A subchannel's rate is this times log(1 + SINR)."""
     return instance.bandwidth_hz / 1000 / math.log(2)
+
+
+def rate_kbps(instance: Instance, sinr: Floats) -> Floats:
+    """The rate at an SINR that has been divided by the SNR gap, as those of `link_gains` are."""
+    rates_kbps: Floats = kbps_per_nat(instance) * np.log1p(sinr)
+    return rates_kbps
+
+
+def nats(sinr: float) -> float:
+    """The same for one link, over `kbps_per_nat`. `kernels` holds it compiled."""
+    # log is much faster than log1p, and as good away from 0.
+    return math.log(1 + sinr) if sinr > 0.01 else math.log1p(sinr)
+
+
+class Links(NamedTuple):
+    """For kernels: share = share_per_nat * nats(own * mW / (1 + cross @ mW))."""
+
+    own: Floats
+    cross: Floats
+    """As `link_gains` gives them."""
+    share_per_nat: Floats
+    """[cell, user]"""
+
+
+def links_of(instance: Instance, unit_kbps: Floats) -> Links:
+    return Links(*link_gains(instance), kbps_per_nat(instance) / unit_kbps)
 
 
 def link_gains(instance: Instance) -> tuple[Floats, Floats]:
@@ -37,8 +64,12 @@ def link_rates_kbps(instance: Instance, power_mw: Floats) -> Floats:
     own, cross = link_gains(instance)
     heard = 1 + np.einsum("nkjt,n...t->n...kj", cross, power_mw)
     signal = np.einsum("nkj,n...k->n...kj", own, power_mw)
-    rates_kbps: Floats = kbps_per_nat(instance) * np.log1p(signal / heard)
-    return rates_kbps
+    return rate_kbps(instance, signal / heard)
+
+
+def top_rates_kbps(instance: Instance) -> Floats:
+    """[subchannel, cell, user]: the rate at full power, with the other cells silent."""
+    return rate_kbps(instance, link_gains(instance)[0] * instance.max_power_mw[:, :, None])
 
 
 def user_rates_kbps(instance: Instance, allocation: Allocation) -> Floats:
@@ -58,7 +89,7 @@ def table_entries(instance: Instance, levels: int, cells: Sequence[int] | None =
 
 def pattern_powers_mw(instance: Instance, levels: int) -> Floats:
     """[subchannel, pattern, cell]"""
-    relative = pattern_levels(instance.cells, levels) / (levels - 1)
+    relative = level_fractions(levels)[pattern_levels(instance.cells, levels)]
     return instance.max_power_mw[:, None, :] * relative
 
 

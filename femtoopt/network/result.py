@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from femtoopt.network.allocation import Allocation
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import (
     CellReport,
     assess,
-    assured_merit,
+    assured_objective,
     evaluate_allocation,
-    feasible_merit,
+    feasible_objective,
 )
-from femtoopt.network.form import Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import LEAST_BOUND, OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
@@ -24,12 +24,12 @@ _DOUBT = 1e-7
 
 
 class Outcome(NamedTuple):
-    """An engine's answer for a `Form`."""
+    """An engine's answer for a `CanonicalForm`."""
 
     allocation: Allocation | None
     """The best feasible allocation found."""
     bound: float
-    """No feasible allocation has a higher merit. Minus infinity: there is none."""
+    """No feasible allocation has a higher objective. Minus infinity: there is none."""
 
 
 @dataclass(frozen=True)
@@ -82,16 +82,16 @@ def relative_gap(value: float, bound: float) -> float:
 
 
 def clear_of_underflow(bound: float) -> float:
-    """A bound on a merit, moved outwards if it is too near 0 for its digits to be trusted."""
+    """A bound on an objective, moved outwards if it is too near 0 for its digits to be trusted."""
     return bound if abs(bound) >= LEAST_BOUND else LEAST_BOUND if bound > 0 else 0.0
 
 
-def assured_gap(instance: Instance, form: Form, outcome: Outcome) -> float:
-    """The gap from the worst merit that rounding may hide. Infinite without an allocation."""
+def assured_gap(instance: Instance, form: CanonicalForm, outcome: Outcome) -> float:
+    """The gap from the worst objective that rounding may hide. Infinite without an allocation."""
     if outcome.allocation is None:
         return math.inf
-    merit = assured_merit(instance, form, assess(instance, form, outcome.allocation))
-    return relative_gap(merit, clear_of_underflow(outcome.bound))
+    objective = assured_objective(instance, form, assess(instance, form, outcome.allocation))
+    return relative_gap(objective, clear_of_underflow(outcome.bound))
 
 
 def make_result(
@@ -104,10 +104,10 @@ def make_result(
     if outcome.allocation is None:
         status = "infeasible" if outcome.bound == -math.inf else "unknown"
         return Result(status, None, bound, None, None, (), method, seconds, problem, instance)
-    merit = feasible_merit(instance, form, outcome.allocation)
-    if not -math.inf < merit <= outcome.bound:
+    objective = feasible_objective(instance, form, outcome.allocation)
+    if not -math.inf < objective <= outcome.bound:
         raise RuntimeError(
-            f"{method} returned an allocation of merit {merit!r} under a bound of "
+            f"{method} returned an allocation of merit {objective!r} under a bound of "
             f"{outcome.bound!r}; this is a fault in femtoopt"
         )
     evaluation = evaluate_allocation(instance, problem, outcome.allocation)

@@ -8,7 +8,7 @@ To audit the checker, read:
     fields        reading JSON strictly
     network       the instance and its allocations
     rounding      outward-rounded arithmetic, and rates enclosed by Arb
-    zeros         what makes a merit exactly 0
+    zeros         what makes an objective exactly 0
     statement     what the problem means, written apart from the engines
     certificate   the file's layout
     attained      that an allocation is feasible and has its value

@@ -19,7 +19,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PATIENCE_SECONDS = 2.0
 """A process loads numba once it can tell that Python would take longer than this in all."""
 _TRIAL_SECONDS = 0.15
-_LONG_STEP_TERMS = 1e5
+LONG_STEP_TERMS = 1e5
 # The inner functions allocate nothing, so they need not count references to their arrays.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 
@@ -59,7 +59,7 @@ class Walker:
         """Whether to use compiled code now, on a proof whose steps have about this size."""
         foreseen = self._python_seconds * (1 + numbers_left / self._python_numbers)
         long = self._python_seconds > _TRIAL_SECONDS and foreseen > _PATIENCE_SECONDS
-        due = long or step_terms > _LONG_STEP_TERMS or self._compiled is not None
+        due = long or step_terms > LONG_STEP_TERMS or self._compiled is not None
         return due and _numba() is not None
 
     def __call__(self, compiled: bool, *arguments: Any) -> Any:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import claims, fields
+from . import fields, utility_bounds
 from .fields import FalseProof, Floats, Ints, Unreadable
 from .network import Instance
-from .options import at_least_mw, share_table
+from .patterns import at_least_mw, share_table
 from .rounding import down, up
 from .statement import Rules
 from .walking import Task
@@ -33,33 +33,33 @@ class _Plan(NamedTuple):
 
 
 def check_elimination(task: Task) -> None:
-    """Raise `FalseProof` unless the prices show that no merit is above the target."""
+    """Raise `FalseProof` unless the prices show that no objective is above the target."""
     instance, rules, levels, target, numbers = task[:5]
     plan, box = _read_plan(task.details), rules.box.copy()
     scopes, bin_mw = _scopes(instance, plan), _bin_powers_mw(instance, levels, plan.bins)
     subchannels, cells, users = instance.noise_mw.shape
-    if numbers.left != (claims.USERS + users) * cells:
+    if numbers.left != (utility_bounds.USERS + users) * cells:
         raise FalseProof("the elimination does not hold exactly one set of prices")
-    prices = numbers.read(numbers.left).reshape(-1, cells)
-    if not ((prices >= 0) & (prices <= claims.MOST_PRICE)).all():
-        raise FalseProof(f"a price is outside 0 to {claims.MOST_PRICE:g}")
+    multipliers = numbers.read(numbers.left).reshape(-1, cells)
+    if not ((multipliers >= 0) & (multipliers <= utility_bounds.MOST_PRICE)).all():
+        raise FalseProof(f"a price is outside 0 to {utility_bounds.MOST_PRICE:g}")
     most_share = np.zeros((cells, users))
     for cell in range(cells):
         for alone in share_table(instance, rules, cell, instance.max_power_mw[:, [cell]], {}):
             total = most_share[cell] + alone[0]
             most_share[cell] = np.where(total > 0, up(total), 0.0)
-    if not claims.narrow_by_totals(rules, box, most_share, np.zeros(cells), target):
+    if not utility_bounds.narrow_by_totals(rules, box, most_share, np.zeros(cells), target):
         return
     tables = []
     for cell, scope in enumerate(scopes):
-        tables.append((scope, _worth(instance, rules, bin_mw, box, prices, cell, scope)))
+        tables.append((scope, _value(instance, rules, bin_mw, box, multipliers, cell, scope)))
         task.tick()
-    supply = 0.0
+    value_sum = 0.0
     for best in _maximum(tables, plan.order, plan.bins, subchannels):
-        supply = up(supply + best)
+        value_sum = up(value_sum + best)
     if not any(
-        claims.priced_slack(rules, box, prices, supply, target, aimed) < 0
-        for aimed in (True, False)
+        utility_bounds.lagrangian_slack(rules, box, multipliers, value_sum, target, optimality) < 0
+        for optimality in (True, False)
     ):
         raise FalseProof("the prices leave room for an allocation better than the bound")
 
@@ -99,12 +99,12 @@ def _bin_powers_mw(instance: Instance, levels: int, bins: int) -> tuple[Floats, 
     return instance.max_power_mw[:, :, None] * lowest, instance.max_power_mw[:, :, None] * highest
 
 
-def _worth(
+def _value(
     instance: Instance,
     rules: Rules,
     bin_mw: tuple[Floats, Floats],
     box: Floats,
-    prices: Floats,
+    multipliers: Floats,
     cell: int,
     scope: list[int],
 ) -> Floats:
@@ -114,10 +114,12 @@ def _worth(
     paid_mw, own_mw = power_mw.pop(cell), highest_mw[:, cell, chosen[cell]]
     own_mw, users = np.broadcast_to(own_mw, (len(own_mw), *shape)), range(instance.max_users)
     share = share_table(instance, rules, cell, own_mw, power_mw)
-    enough = [claims.enough_share(rules, box, cell, user) for user in users]
-    price = [claims.share_price(rules, prices, cell, user) for user in users]
-    worth = up((np.minimum(share, enough) * price).max(axis=-1))
-    net: Floats = up(worth - down(claims.power_price(rules, prices, cell) * at_least_mw(paid_mw)))
+    enough = [utility_bounds.enough_share(rules, box, cell, user) for user in users]
+    price = [utility_bounds.share_price(rules, multipliers, cell, user) for user in users]
+    value = up((np.minimum(share, enough) * price).max(axis=-1))
+    net: Floats = up(
+        value - down(utility_bounds.power_price(rules, multipliers, cell) * at_least_mw(paid_mw))
+    )
     return net
 
 
@@ -131,10 +133,10 @@ def _maximum(tables: list[_Table], order: list[int], bins: int, subchannels: int
         entries += subchannels * bins ** len(scope)
         _check_size(entries)
         total = np.zeros((subchannels,) + (bins,) * len(scope))
-        for cells, worth in touched:
-            total = up(total + worth.reshape(-1, *(bins if c in cells else 1 for c in scope)))
+        for cells, value in touched:
+            total = up(total + value.reshape(-1, *(bins if c in cells else 1 for c in scope)))
         tables.append(([c for c in scope if c != cell], total.max(axis=1 + scope.index(cell))))
     best = np.zeros(subchannels)
-    for _, worth in tables:
-        best = up(best + worth)
+    for _, value in tables:
+        best = up(best + value)
     return best

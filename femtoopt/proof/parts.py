@@ -12,7 +12,7 @@ from .continuous.walk import check_boxes
 from .elimination import check_elimination
 from .fields import FalseProof, one_of
 from .rounding import down
-from .statement import in_minimum, least_positive_merit, rules_of
+from .statement import in_minimum, least_positive_objective, rules_of
 from .tree import check_tree
 from .walking import Task
 
@@ -45,8 +45,8 @@ def check_bound(
 
         rules = rules_of(cells, problem, levels, disagreement[part.cells])
         target = -math.inf if part.bound is None else part.bound
-        if target == 0:  # a merit above 0 is then above this too
-            target = max(0.0, down(least_positive_merit(cells, rules, levels)))
+        if target == 0:  # an objective above 0 is then above this too
+            target = max(0.0, down(least_positive_objective(cells, rules, levels)))
         check(Task(cells, rules, levels, target, numbers, part.details, tick, may_compile))
     check_nothing_follows(stream)
 
@@ -62,11 +62,11 @@ def _check_combination(header: Header) -> None:
         return
     if len(named) < cells:
         raise FalseProof("the parts leave out a cell")
-    if _merit_bound(header) > header.problem.sign * Fraction(header.bound):
+    if _objective_bound(header) > header.problem.sign * Fraction(header.bound):
         raise FalseProof(f"the parts' bounds do not give the bound {header.bound!r}")
 
 
-def _merit_bound(header: Header) -> Fraction:
+def _objective_bound(header: Header) -> Fraction:
     bounds = [Fraction(part.bound or 0.0) for part in header.parts]
     if header.problem.objective == "nash":
         return math.prod((max(bound, Fraction()) for bound in bounds), start=Fraction(1))

@@ -7,8 +7,8 @@ A cell's score is
          - sum over SHORT users of amount * max(0, 1 - share)
          + sum over WORTH users of amount * kbps
 
-or 0 if a GATE user misses its demand. The merit, always maximised, is a weighted sum, the least or
-a product of the scores. Each number is rounded the way that raises the merit.
+or 0 if a GATE user misses its demand. The objective, always maximised, is a weighted sum, the least
+or a product of the scores. Each number is rounded the way that raises the objective.
 """
 
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ MINIMISED = ("min-power", "penalty")
 OBJECTIVES = (*UTILITY_OBJECTIVES, *MINIMISED, "sum-rate")
 VOICE_MODES = ("required", "zero", "soft")
 
-IDLE, DATA, REQUIRED, GATE, SOFT, SHORT, WORTH = range(7)
+IDLE, DATA, REQUIRED, GATE, SOFT, SHORT, RATE = range(7)
 """What a user's rate counts for."""
 
 MET = down(1 - 1e-9)
@@ -43,7 +43,7 @@ class Problem(NamedTuple):
 
     @property
     def sign(self) -> int:
-        """The merit is this times the value."""
+        """The objective is this times the value."""
         return -1 if self.objective in MINIMISED else 1
 
     @property
@@ -71,7 +71,7 @@ class Rules(NamedTuple):
     most_rest: float
     """Nor, in a cell with a DATA user, higher."""
     budget_mw: Floats
-    claim: Ints
+    utility: Ints
     """[cell]: its own number, but under `max-min` the cells in the minimum share the first's."""
     weight: Floats
     """[claim]"""
@@ -139,7 +139,7 @@ def rules_of(instance: Instance, problem: Problem, levels: int, disagreement: Fl
     box = np.array([np.minimum(least_rest, 0.0), alpha_cap])
     if soft or objective == "sum-rate":
         box[1] = np.inf
-    claim, weight = np.arange(cells), np.ones(cells)
+    utility, weight = np.arange(cells), np.ones(cells)
     if objective in ("sum-alpha", "penalty"):
         weight = instance.cell_weight.copy()
     if objective == "nash":
@@ -147,18 +147,18 @@ def rules_of(instance: Instance, problem: Problem, levels: int, disagreement: Fl
     if objective == "max-min":
         counted = in_minimum(instance)
         shared = (np.arange(cells) == counted.argmax()) & counted
-        claim[counted], weight, box[1, counted & ~shared] = counted.argmax(), 1.0 * shared, 0.0
+        utility[counted], weight, box[1, counted & ~shared] = counted.argmax(), 1.0 * shared, 0.0
     return Rules(
         role=role,
         amount=amount,
-        unit_kbps=np.where((role == WORTH) | (role == IDLE), 1.0, instance.rate_kbps),
+        unit_kbps=np.where((role == RATE) | (role == IDLE), 1.0, instance.rate_kbps),
         base=base,
         alpha_cap=alpha_cap,
         pays=float(objective in MINIMISED),
         least_rest=least_rest,
         most_rest=float(soft),
         budget_mw=budget_mw,
-        claim=claim,
+        utility=utility,
         weight=weight,
         product=objective == "nash",
         offset=problem.offset,
@@ -170,7 +170,7 @@ def rules_of(instance: Instance, problem: Problem, levels: int, disagreement: Fl
 def _roles(instance: Instance, problem: Problem) -> tuple[Ints, Floats]:
     demand, nothing = instance.rate_kbps > 0, np.zeros(instance.rate_kbps.shape)
     if problem.objective == "sum-rate":
-        return np.where(instance.user_weight > 0, WORTH, IDLE), instance.user_weight.copy()
+        return np.where(instance.user_weight > 0, RATE, IDLE), instance.user_weight.copy()
     if problem.objective == "min-power":
         return np.where(demand, REQUIRED, IDLE), nothing
     if problem.objective == "penalty":
@@ -196,13 +196,13 @@ def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
     )
 
 
-def least_positive_merit(instance: Instance, rules: Rules, levels: int) -> float:
-    """On the grid, no merit lies between 0 and this. It is 0 where nothing is known."""
+def least_positive_objective(instance: Instance, rules: Rules, levels: int) -> float:
+    """On the grid, no objective lies between 0 and this. It is 0 where nothing is known."""
     if not levels or rules.pays or (rules.product and (rules.offset or rules.disagreement.any())):
         return 0.0
     share = down(np.minimum(least_positive_kbps(instance, levels) / rules.unit_kbps, 1e200))
     term = np.select(
-        [rules.role == DATA, rules.role == SOFT, rules.role == WORTH],
+        [rules.role == DATA, rules.role == SOFT, rules.role == RATE],
         [
             share,
             down(np.minimum(share, 1) * rules.amount * (1 - SLACK)),
@@ -214,5 +214,5 @@ def least_positive_merit(instance: Instance, rules: Rules, levels: int) -> float
     score = np.clip(term.min(axis=1), 0.0, 1.0)
     if rules.product:
         return max(0.0, down(float(np.prod(score)) * (1 - SLACK)))
-    weight = rules.weight[rules.claim]
+    weight = rules.weight[rules.utility]
     return max(0.0, down(float((weight * score)[weight > 0].min(initial=1.0))))

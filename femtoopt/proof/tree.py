@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .claims import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, take_claim_side
 from .compiling import Walker, compilable
 from .fields import FalseProof, Floats, Ints, Unreadable
-from .options import (
+from .patterns import (
     Options,
     all_options,
-    apply_prices,
+    apply_multipliers,
     remove_entry,
     remove_if_empty,
     remove_option,
     tighten,
 )
 from .statement import Rules
+from .utility_bounds import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, take_utility_side
 from .walking import COMPLETE, GOING, Task, check_end, copy, is_index
 
 MAX_TABLE_ENTRIES = 8_000_000
 MAX_DEPTH = 1000
-MAX_PRICES_IN_A_ROW = 128
+MAX_MULTIPLIERS_IN_A_ROW = 128
 
-LEAF, PRICES, HOLDS, LEVEL, CLAIM = range(5)
+LEAF, MULTIPLIERS, HOLDS, LEVEL, UTILITY = range(5)
 _BRANCH_NUMBERS = 5
 _DEPTH, _REFUTED, _IN_A_ROW, _STEPS = range(4)
 
@@ -36,7 +36,7 @@ _FAULTS = {
     _BAD_STEP: "is not a step of this format on this instance",
     _BAD_PRICE: f"has a price outside 0 to {MOST_PRICE:g}",
     _TOO_DEEP: f"leaves more than {MAX_DEPTH} branches waiting",
-    _TOO_MANY: f"follows {MAX_PRICES_IN_A_ROW} priced steps in a row",
+    _TOO_MANY: f"follows {MAX_MULTIPLIERS_IN_A_ROW} priced steps in a row",
 }
 
 
@@ -45,7 +45,7 @@ class Path(NamedTuple):
 
     state: Ints
     box: Floats
-    prices: Floats
+    multipliers: Floats
     branch: Floats
     """[depth, number]"""
     saved_box: Floats
@@ -55,7 +55,7 @@ class Path(NamedTuple):
 
 
 def check_tree(task: Task) -> None:
-    """Raise `FalseProof` unless the tree shows that no merit is above the target."""
+    """Raise `FalseProof` unless the tree shows that no objective is above the target."""
     instance, rules, levels, numbers = task.instance, task.rules, task.levels, task.numbers
     if task.details:
         raise FalseProof("a tree has no details")
@@ -69,13 +69,13 @@ def check_tree(task: Task) -> None:
     path = Path(
         state=np.zeros(4, dtype=np.int64),
         box=rules.box.copy(),
-        prices=np.zeros((USERS + users, cells)),
+        multipliers=np.zeros((USERS + users, cells)),
         branch=np.zeros((MAX_DEPTH, _BRANCH_NUMBERS)),
         saved_box=np.zeros((MAX_DEPTH, 2, cells)),
         saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),
         saved_marks=np.zeros((MAX_DEPTH, 2), dtype=np.int64),
     )
-    node_numbers = path.prices.size + _BRANCH_NUMBERS
+    node_numbers = path.multipliers.size + _BRANCH_NUMBERS
     outcome, unread = GOING, np.zeros(0)
     while outcome == GOING and numbers.left:
         compiled = task.may_compile and _walk.for_proof(entries, numbers.left)
@@ -95,15 +95,23 @@ def _walk(
     used, outcome = 0, GOING
     while outcome == GOING and used < len(numbers):
         code = numbers[used]
-        length = 1 if code == LEAF else 1 + path.prices.size if code == PRICES else _BRANCH_NUMBERS
+        length = (
+            1
+            if code == LEAF
+            else 1 + path.multipliers.size
+            if code == MULTIPLIERS
+            else _BRANCH_NUMBERS
+        )
         if used + length > len(numbers):
             break
         path.state[_STEPS] += 1
-        path.state[_IN_A_ROW] = path.state[_IN_A_ROW] + 1 if code == PRICES else 0
+        path.state[_IN_A_ROW] = path.state[_IN_A_ROW] + 1 if code == MULTIPLIERS else 0
         if code == LEAF:
             outcome = _leaf(rules, options, path, target)
-        elif code == PRICES:
-            outcome = _priced_step(rules, options, path, numbers[used + 1 : used + length], target)
+        elif code == MULTIPLIERS:
+            outcome = _lagrangian_step(
+                rules, options, path, numbers[used + 1 : used + length], target
+            )
         else:
             outcome = _branch(options, path, numbers[used : used + length])
         used += length
@@ -111,18 +119,20 @@ def _walk(
 
 
 @compilable
-def _priced_step(rules: Rules, options: Options, path: Path, prices: Floats, target: float) -> int:
-    if path.state[_IN_A_ROW] > MAX_PRICES_IN_A_ROW:
+def _lagrangian_step(
+    rules: Rules, options: Options, path: Path, multipliers: Floats, target: float
+) -> int:
+    if path.state[_IN_A_ROW] > MAX_MULTIPLIERS_IN_A_ROW:
         return _TOO_MANY
-    cells = path.prices.shape[1]
-    for index, price in enumerate(prices):
+    cells = path.multipliers.shape[1]
+    for index, price in enumerate(multipliers):
         if not 0 <= price <= MOST_PRICE:
             return _BAD_PRICE
-        path.prices[index // cells, index % cells] = price
+        path.multipliers[index // cells, index % cells] = price
     if not path.state[_REFUTED]:
         stands = tighten(rules, options, path.box, target)
         path.state[_REFUTED] = not (
-            stands and apply_prices(rules, options, path.box, path.prices, target)
+            stands and apply_multipliers(rules, options, path.box, path.multipliers, target)
         )
     return GOING
 
@@ -151,7 +161,7 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     """`branch` is its kind, a subchannel, a cell, where it splits, and the first side."""
     subchannels, _, cells, users = options.share.shape
     kind, depth = branch[0], path.state[_DEPTH]
-    known = (kind == CLAIM and branch[1] == 0) or (
+    known = (kind == UTILITY and branch[1] == 0) or (
         kind == LEVEL and is_index(branch[3], options.level_mw.shape[2])
     )
     known = known or (kind == HOLDS and is_index(branch[3], users))
@@ -183,8 +193,8 @@ def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
     kind, n, cell, at = branch[0], int(branch[1]), int(branch[2]), branch[3]
     if path.state[_REFUTED]:
         return
-    if kind == CLAIM:
-        take_claim_side(path.box, cell, at, side)
+    if kind == UTILITY:
+        take_utility_side(path.box, cell, at, side)
         path.state[_REFUTED] = not holds_a_point(path.box)
         return
     for place in range(options.left[n] - 1, -1, -1):

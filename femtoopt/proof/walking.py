@@ -14,7 +14,7 @@ GOING, COMPLETE = 0, 1
 
 
 class Task(NamedTuple):
-    """One part: to show that no feasible allocation of `instance` has a merit above `target`."""
+    """One part: to show that no feasible objective of `instance` is above `target`."""
 
     instance: Instance
     rules: Rules

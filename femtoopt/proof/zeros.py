@@ -1,4 +1,4 @@
-"""The two facts that prove a merit to be exactly 0, which no rounded bound can."""
+"""The two facts that prove an objective to be exactly 0, which no rounded bound can."""
 
 import math
 

@@ -11,7 +11,7 @@ from femtoopt.report.document import Document, Plot
 from femtoopt.report.figures import label, line_style, new_figure, styled
 from femtoopt.report.gap_figures import gap_strips
 from femtoopt.report.text import number
-from femtoopt.workflows.findings import Audit
+from femtoopt.workflows.audit.result import Audit
 
 
 def audit_document(audit: Audit) -> Document:

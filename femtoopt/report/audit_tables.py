@@ -5,10 +5,10 @@ from femtoopt.network.result import Result
 from femtoopt.report.tables import Table
 from femtoopt.report.text import MISSING, number, percent, percent_range
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
-from femtoopt.workflows.attempts import Point
-from femtoopt.workflows.findings import Audit, Row
-from femtoopt.workflows.gaps import Gap
-from femtoopt.workflows.references import is_settled
+from femtoopt.workflows.audit.attempts import Point
+from femtoopt.workflows.audit.gaps import Gap
+from femtoopt.workflows.audit.references import is_settled
+from femtoopt.workflows.audit.result import Audit, Row
 
 
 def audit_lead(audit: Audit) -> list[str]:

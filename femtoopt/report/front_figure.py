@@ -10,7 +10,6 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
 from femtoopt.report.figures import (
     COLOURS,
     MARKERS,
@@ -20,8 +19,9 @@ from femtoopt.report.figures import (
     save_figure,
     styled,
 )
-from femtoopt.workflows.front import Front
-from femtoopt.workflows.front_marks import Marks, front_marks
+from femtoopt.runtime.control import Control
+from femtoopt.workflows.games.front import Front
+from femtoopt.workflows.games.front_marks import Marks, front_marks
 
 _FRONT_COLOUR = "#666666"
 

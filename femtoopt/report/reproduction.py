@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from femtoopt.files.atomic import make_folder, write_json
 from femtoopt.report.figures import COLOURS, MARKERS, figure_format, new_figure, save_figure, styled
 from femtoopt.workflows.paper.counterparts import Counterpart
+from femtoopt.workflows.paper.reproduce import Reproduction
 from femtoopt.workflows.paper.samples import HORIZON, MISS, NEAR, Sample
-from femtoopt.workflows.reproduce import Reproduction
 
 _GREY = "#a6a6a6"
 

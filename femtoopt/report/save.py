@@ -8,7 +8,7 @@ from femtoopt.network.errors import InputError
 
 if TYPE_CHECKING:
     from femtoopt.report.document import Document
-    from femtoopt.workflows.findings import Audit
+    from femtoopt.workflows.audit.result import Audit
     from femtoopt.workflows.study.summary import Study
 
 _KINDS = {".html": "html", ".htm": "html", ".pdf": "pdf", ".tex": "tex"}
@@ -45,7 +45,7 @@ def report_kind(path: str | Path) -> str:
 def _document(findings: "Audit | Study") -> "Document":
     from femtoopt.report.audit_figures import audit_document
     from femtoopt.report.study_figures import study_document
-    from femtoopt.workflows.findings import Audit
+    from femtoopt.workflows.audit.result import Audit
     from femtoopt.workflows.study.summary import Study
 
     if not isinstance(findings, Audit | Study):

@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError
 from femtoopt.report.figures import COLOURS, label, new_figure, styled
-from femtoopt.workflows.buildings import APARTMENT_M
-from femtoopt.workflows.generate import Generated, Layout
+from femtoopt.scenarios.buildings import APARTMENT_M
+from femtoopt.scenarios.generate import Generated, Layout
 
 _INCHES_PER_M = 0.065
 _MARGIN_M = 4.0

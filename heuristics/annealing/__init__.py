@@ -1,1 +1,1 @@
-"""The allocation finder: simulated annealing on a smoothed merit."""
+"""The allocation finder: simulated annealing on a smoothed objective."""

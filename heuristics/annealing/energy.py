@@ -1,4 +1,4 @@
-"""The smoothed merit that the annealer climbs.
+"""The smoothed objective that the annealer climbs.
 
 A least share gives no credit for helping the second-worst user, and a constraint none for coming
 close. So minima and kinks are rounded off over a width that shrinks as the temperature falls, and
@@ -9,16 +9,16 @@ import math
 from typing import NamedTuple
 
 from femtoopt.network.arrays import Floats
-from femtoopt.network.form import MIN, PRODUCT, Form
-from femtoopt.network.jit import inlined, lean
+from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm
 from femtoopt.network.limits import DEMAND_MET
+from femtoopt.runtime.jit import inlined, lean
 
 # The fields of `Shape.dials`. The widths, of minima and of demands, are in subchannels.
 WIDTH, DEMAND_WIDTH, REFERENCE, SPREAD = range(4)
 
 
 class Shape(NamedTuple):
-    form: Form
+    form: CanonicalForm
     typical_share: Floats
     """[cell]: what one subchannel brings a data user."""
     typical_score: Floats
@@ -65,7 +65,7 @@ def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> floa
     score = form.base[cell] - form.power_cost[cell] * power_mw + _soft_alpha(shape, cell, share)
     penalty = gate_penalty = 0.0
     for user in range(len(share)):
-        score += form.share_worth[cell, user] * share[user]
+        score += form.share_weight[cell, user] * share[user]
         if shape.demand_penalty[cell, user] > 0:
             cost = shape.demand_penalty[cell, user] * _ramp(
                 1 - share[user], shape.dials[DEMAND_WIDTH] * shape.link_share[cell, user]
@@ -138,7 +138,7 @@ def adapt(
 def _adapt_cell(shape: Shape, cell: int, share: Floats, power_mw: float, cooled: float) -> None:
     form, mean, counted = shape.form, 0.0, 0
     # Ever fewer may miss their constraints, since in the end all must meet them at once.
-    rise, fall = 1.25 + cooled**8, 1 - 0.15 * (1 - cooled) ** 2
+    rise, fall = 1.25 + math.pow(cooled, 8.0), 1 - 0.15 * (1 - cooled) ** 2
     for user in range(len(share)):
         penalty = shape.demand_penalty[cell, user] * (rise if share[user] < DEMAND_MET else fall)
         if form.shortfall_cost[cell, user] > 0:

@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from femtoopt.heuristics.annealing.energy import DEMAND_WIDTH, WIDTH, Shape, adapt, cell_energy
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.jit import inlined, kernel, lean
-from femtoopt.network.kernels import cell_score, cell_violation, merit_of
-from femtoopt.network.reference import by_reference
+from femtoopt.runtime.draws import Generator, below, uniform
+from femtoopt.runtime.jit import inlined, kernel, lean
+from femtoopt.runtime.kernels import cell_score, cell_violation, objective_of
+from femtoopt.runtime.reference import by_reference
 
 STAGES = 100
 USER, LEVEL = 0, 1
@@ -53,10 +52,9 @@ class State(NamedTuple):
     pending: Floats
     """[neighbour, :]: heard, link and energy after a move under test."""
     best: Ints
-    best_merit: Floats
+    best_objective: Floats
     """[1]"""
-    random: Ints
-    """[1]"""
+    random: Generator
 
 
 @kernel
@@ -80,9 +78,9 @@ def _cool(links: Links, shape: Shape, state: State, moves: int, heat: float, hal
         for _ in range(moves // STAGES + 1):
             if halt[0]:
                 return
-            subchannel, cell = _below(state, subchannels), _below(state, cells)
-            allowed = temperature * math.log((_below(state, 1 << 30) + 1) / (1 << 30))
-            if _below(state, 100) < _SWAP_PERCENT:
+            subchannel, cell = below(state.random, subchannels), below(state.random, cells)
+            allowed = temperature * math.log(uniform(state.random))
+            if below(state.random, 100) < _SWAP_PERCENT:
                 _try_swap(links, shape, state, subchannel, cell, allowed)
             else:
                 _try_change(links, shape, state, subchannel, cell, allowed)
@@ -91,14 +89,6 @@ def _cool(links: Links, shape: Shape, state: State, moves: int, heat: float, hal
 @inlined
 def _between(ends: tuple[float, float], cooled: float) -> float:
     return float(ends[0] * (ends[1] / ends[0]) ** cooled)
-
-
-@inlined
-def _below(state: State, count: int) -> int:
-    """A random whole number from 0 to below `count`, from a linear congruential generator."""
-    word = np.uint64(state.random[0]) * np.uint64(6364136223846793005) + np.uint64(1)
-    state.random[0] = np.int64(word)
-    return int(np.int64(((word >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32)))
 
 
 @inlined
@@ -148,9 +138,9 @@ def _keep_if_best(shape: Shape, state: State) -> None:
     for violation in state.violation:
         if violation > 0:
             return
-    merit = merit_of(shape.form, state.score)
-    if merit > state.best_merit[0] + 1e-12 * abs(merit):
-        state.best_merit[0] = merit
+    objective = objective_of(shape.form, state.score)
+    if objective > state.best_objective[0] + 1e-12 * abs(objective):
+        state.best_objective[0] = objective
         for part in range(2):
             for subchannel in range(state.choice.shape[1]):
                 for cell in range(state.choice.shape[2]):
@@ -160,7 +150,7 @@ def _keep_if_best(shape: Shape, state: State) -> None:
 @inlined
 def _try_swap(links: Links, shape: Shape, state: State, n: int, cell: int, allowed: float) -> None:
     """Two of a cell's users trade a subchannel each. No other cell notices."""
-    m = _below(state, len(state.link))
+    m = below(state.random, len(state.link))
     user, other = state.choice[USER, n, cell], state.choice[USER, m, cell]
     if user == other:
         return
@@ -188,8 +178,8 @@ def _try_change(
 ) -> None:
     """A cell gives a subchannel another user, another level, or both."""
     was_user, was_level = state.choice[USER, n, cell], state.choice[LEVEL, n, cell]
-    kind = _below(state, 3) if was_level else 2
-    user = was_user if kind == 0 else _below(state, links.users[cell])
+    kind = below(state.random, 3) if was_level else 2
+    user = was_user if kind == 0 else below(state.random, links.users[cell])
     level = was_level if kind == 1 else _other_level(state, was_level, shape.form.levels)
     if user == was_user and level == was_level:
         return
@@ -220,9 +210,9 @@ def _try_change(
 
 @inlined
 def _other_level(state: State, level: int, levels: int) -> int:
-    if levels > 4 and _below(state, 2):
-        return min(max(level + 2 * _below(state, 2) - 1, 0), levels - 1)
-    return (level + 1 + _below(state, levels - 1)) % levels
+    if levels > 4 and below(state.random, 2):
+        return min(max(level + 2 * below(state.random, 2) - 1, 0), levels - 1)
+    return (level + 1 + below(state.random, levels - 1)) % levels
 
 
 @inlined

@@ -12,23 +12,29 @@ from femtoopt.models.bracket import (
     rounding_margin,
     tilted,
 )
-from femtoopt.models.enumeration.walk import Cursor, Points, Table, walk_for_best, walk_for_front
+from femtoopt.models.enumeration.walk import (
+    Cursor,
+    PatternTable,
+    Points,
+    walk_for_best,
+    walk_for_front,
+)
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.control import Control, Progress
+from femtoopt.network.canonical import CanonicalForm, objective_of
 from femtoopt.network.errors import InputError, TooLargeError
-from femtoopt.network.evaluation import feasible_merit
-from femtoopt.network.form import Form, merit_of
+from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.grid import pattern_levels
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps, pattern_powers_mw, table_entries
 from femtoopt.network.result import Outcome
+from femtoopt.runtime.control import Control, Progress
 
 MAX_STEPS = 1e15
 MAX_TABLE_ENTRIES = 5_000_000
 
 
-def enumeration_steps(instance: Instance, form: Form) -> float:
+def enumeration_steps(instance: Instance, form: CanonicalForm) -> float:
     """How many assignments a whole walk scores at most. Infinite past the engine's limits."""
     if not form.levels or table_entries(instance, form.levels) > MAX_TABLE_ENTRIES:
         return math.inf
@@ -42,26 +48,30 @@ def enumeration_steps(instance: Instance, form: Form) -> float:
 
 
 def enumerate_optimum(
-    instance: Instance, form: Form, control: Control, start: Allocation | None = None
+    instance: Instance, form: CanonicalForm, control: Control, start: Allocation | None = None
 ) -> Outcome:
     """The optimum of `form`; if cut short, the best so far under the ceiling."""
     table, ceiling = _table(instance, form), ceilings(instance, form)
-    if ceiling.merit == -math.inf:
+    if ceiling.objective == -math.inf:
         return Outcome(None, -math.inf)
     best = plain_start(instance, form, start)
     # Rounding decides in the allocations' favour first, so that the bound covers whatever
     # `evaluate` accepts. Only if it then rejects the winner is the other side needed.
     margin = rounding_margin(instance)
-    found, merit, whole = _best(instance, form, table, 1 + margin, ceiling.score, best, control)
+    found, objective, whole = _best(instance, form, table, 1 + margin, ceiling.score, best, control)
     best = best_of(instance, form, found, best)
-    if found and not math.isclose(feasible_merit(instance, form, found), merit, rel_tol=1e-9):
+    if found and not math.isclose(
+        feasible_objective(instance, form, found), objective, rel_tol=1e-9
+    ):
         found = _best(instance, form, table, 1 - margin, ceiling.score, best, control)[0]
         best = best_of(instance, form, best, found)
-    return outcome_of(instance, form, best, min(merit, ceiling.merit) if whole else ceiling.merit)
+    return outcome_of(
+        instance, form, best, min(objective, ceiling.objective) if whole else ceiling.objective
+    )
 
 
 def enumerate_front(
-    instance: Instance, form: Form, tie: float, control: Control
+    instance: Instance, form: CanonicalForm, tie: float, control: Control
 ) -> tuple[list[Allocation], Floats, bool]:
     """The undominated allocations, their scores [point, cell], and whether all were seen."""
     table = _table(instance, form)
@@ -91,26 +101,29 @@ def enumerate_front(
 
 def _best(
     instance: Instance,
-    form: Form,
-    table: Table,
+    form: CanonicalForm,
+    table: PatternTable,
     favour: float,
     ceiling: Floats,
     known: Allocation | None,
     control: Control,
 ) -> tuple[Allocation | None, float, bool]:
-    """A better allocation than `known`, the highest merit seen, and whether the walk ended."""
+    """A better allocation than `known`, the highest objective seen, and whether the walk ended."""
     favoured = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
     at, best = _cursor(instance), _points(instance, 1)
-    merit, bound = np.array([feasible_merit(instance, form, known)]), merit_of(form, ceiling)
+    objective, bound = (
+        np.array([feasible_objective(instance, form, known)]),
+        objective_of(form, ceiling),
+    )
     form = tilted(form, favour)
     (whole,) = control.run(
-        lambda halt: walk_for_best(form, favoured, at, ceiling, best, merit, halt),
-        tick=lambda: control.report("enumerate", form.sign, merit[0], bound),
+        lambda halt: walk_for_best(form, favoured, at, ceiling, best, objective, halt),
+        tick=lambda: control.report("enumerate", form.sign, objective[0], bound),
     )
-    return _allocation(table, best, 0) if best.size[0] else None, float(merit[0]), whole
+    return _allocation(table, best, 0) if best.size[0] else None, float(objective[0]), whole
 
 
-def _table(instance: Instance, form: Form) -> Table:
+def _table(instance: Instance, form: CanonicalForm) -> PatternTable:
     _check_limits(instance, form)
     # Full power first: a walk that is cut short has then seen allocations that serve somebody.
     level = pattern_levels(instance.cells, form.levels)[::-1]
@@ -119,10 +132,10 @@ def _table(instance: Instance, form: Form) -> Table:
     power_mw = np.take_along_axis(pattern_powers_mw(instance, form.levels)[:, ::-1], order, axis=1)
     share = link_rates_kbps(instance, power_mw) / form.unit_kbps
     arrays = np.ascontiguousarray(share), np.ascontiguousarray(power_mw)
-    return Table(*arrays, (~repeats).sum(axis=1), instance.user_counts)
+    return PatternTable(*arrays, (~repeats).sum(axis=1), instance.user_counts)
 
 
-def _check_limits(instance: Instance, form: Form) -> None:
+def _check_limits(instance: Instance, form: CanonicalForm) -> None:
     if not form.levels:
         raise InputError("method 'enumerate' needs a grid; allowed with continuous power: search")
     if enumeration_steps(instance, form) == math.inf:
@@ -154,6 +167,6 @@ def _points(instance: Instance, room: int) -> Points:
     )
 
 
-def _allocation(table: Table, points: Points, row: int) -> Allocation:
+def _allocation(table: PatternTable, points: Points, row: int) -> Allocation:
     power_mw = table.power_mw[np.arange(len(table.patterns)), points.pattern[row]]
     return Allocation(np.where(power_mw > 0, points.user[row], NO_USER), power_mw)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.form import Form
-from femtoopt.network.jit import kernel, lean
-from femtoopt.network.kernels import cell_score, cell_violation, merit_of
+from femtoopt.network.canonical import CanonicalForm
+from femtoopt.runtime.jit import kernel, lean
+from femtoopt.runtime.kernels import cell_score, cell_violation, objective_of
 
 
-class Table(NamedTuple):
+class PatternTable(NamedTuple):
     """What each pattern gives and costs."""
 
     share: Floats
@@ -52,31 +52,40 @@ class Points(NamedTuple):
 
 @kernel
 def walk_for_best(
-    form: Form, table: Table, at: Cursor, ceiling: Floats, best: Points, merit: Floats, halt: Ints
+    form: CanonicalForm,
+    table: PatternTable,
+    at: Cursor,
+    ceiling: Floats,
+    best: Points,
+    objective: Floats,
+    halt: Ints,
 ) -> bool:
-    """Keep in `best` a profile that beats `merit[0]`. True if none can be better.
+    """Keep in `best` a profile that beats `objective[0]`. True if none can be better.
 
     `ceiling` [cell] stands in for the scores of the cells that have not had their turn.
     """
-    cells, unbeatable = len(ceiling), merit_of(form, ceiling)
+    cells, unbeatable = len(ceiling), objective_of(form, ceiling)
     while True:
         for cell in range(cells):
             at.score[cell] = ceiling[cell]
         for cell in range(cells):
-            if not _assign(form, table, at, cell, halt) or merit_of(form, at.score) <= merit[0]:
+            if (
+                not _assign(form, table, at, cell, halt)
+                or objective_of(form, at.score) <= objective[0]
+            ):
                 break
         else:
-            merit[0], best.size[0] = merit_of(form, at.score), 1
+            objective[0], best.size[0] = objective_of(form, at.score), 1
             _keep(at, best, 0)
         if halt[0]:
             return False
-        if merit[0] >= unbeatable or not _next_profile(table, at):
+        if objective[0] >= unbeatable or not _next_profile(table, at):
             return True
 
 
 @kernel
 def walk_for_front(
-    form: Form, table: Table, at: Cursor, tie: float, front: Points, halt: Ints
+    form: CanonicalForm, table: PatternTable, at: Cursor, tie: float, front: Points, halt: Ints
 ) -> bool:
     """Keep in `front` the profiles that no other dominates. True at the end of the walk.
 
@@ -98,7 +107,7 @@ def walk_for_front(
 
 
 @lean
-def _next_profile(table: Table, at: Cursor) -> bool:
+def _next_profile(table: PatternTable, at: Cursor) -> bool:
     for subchannel in range(len(at.pattern)):
         at.pattern[subchannel] += 1
         if at.pattern[subchannel] < table.patterns[subchannel]:
@@ -108,7 +117,7 @@ def _next_profile(table: Table, at: Cursor) -> bool:
 
 
 @lean
-def _assign(form: Form, table: Table, at: Cursor, cell: int, halt: Ints) -> bool:
+def _assign(form: CanonicalForm, table: PatternTable, at: Cursor, cell: int, halt: Ints) -> bool:
     """Put the cell's best feasible assignment in the cursor. False if there is none."""
     subchannels, power_mw = len(at.pattern), 0.0
     for n in range(subchannels):

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.equilibria.master import ANY, SPARE_WORTH, Deviation, Master, untied
-from femtoopt.models.equilibria.tables import Profile, Tables
+from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
 from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.control import Control
 from femtoopt.network.games import TIE
 from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.runtime.control import Control
 
 _CLOSED = 1e-8
 """The LP resolves welfare to this part of the sum of the cells' highest terms."""
@@ -36,7 +36,11 @@ class Extreme(NamedTuple):
 
 
 def extreme_equilibrium(
-    tables: Tables, sign: int, allowed: Sequence[Bools] | None, known: Extreme, control: Control
+    tables: PayoffTables,
+    sign: int,
+    allowed: Sequence[Bools] | None,
+    known: Extreme,
+    control: Control,
 ) -> Extreme:
     """The equilibrium with the most `sign` x welfare: a CE within `allowed`, or with None a CCE."""
     scale = float(sum(table.max() for table in tables.welfare)) or 1.0

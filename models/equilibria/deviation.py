@@ -7,16 +7,16 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.cell import best_response, isolate
+from femtoopt.models.formulations.network_milp import PatternModel, linear, total
 from femtoopt.models.highs import BOUND_ERROR, run_highs
 from femtoopt.models.highs.matrix import OutOfTime
-from femtoopt.models.patterns import PatternModel, linear, total
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.control import Control
-from femtoopt.network.form import Form
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.games import Game
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
+from femtoopt.runtime.control import Control
 
 # An alpha this close to 1 has a cost (1 - alpha)^2 that ties with 0. The cell's scale is then 1.
 _NEAR_ENOUGH = 2e-5
@@ -49,7 +49,7 @@ def best_deviation(
 
 
 def _by_own_model(
-    game: Game, form: Form, cell: int, allocation: Allocation, control: Control
+    game: Game, form: CanonicalForm, cell: int, allocation: Allocation, control: Control
 ) -> Reply:
     alone, _ = isolate(game.instance, form, cell, allocation.power_mw)
     try:

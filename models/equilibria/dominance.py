@@ -7,15 +7,15 @@ rule holds for coarse equilibria.
 
 import numpy as np
 
-from femtoopt.models.equilibria.tables import Tables
+from femtoopt.models.equilibria.payoffs import PayoffTables
 from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.control import Control
 from femtoopt.network.games import TIE
+from femtoopt.runtime.control import Control
 
 _CHALLENGERS = 48
 
 
-def advisable(tables: Tables, control: Control) -> list[Bools]:
+def advisable(tables: PayoffTables, control: Control) -> list[Bools]:
     """[strategy, column] for each cell: false where a correlated equilibrium has no weight."""
     allowed = [np.ones(payoff.shape, dtype=np.bool_) for payoff in tables.payoff]
     before = np.inf

@@ -16,10 +16,10 @@ import highspy
 import numpy as np
 from scipy.sparse import coo_array
 
-from femtoopt.models.equilibria.tables import Profile, Tables
+from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
 from femtoopt.network.games import TIE
+from femtoopt.runtime.control import Control
 
 ANY = -1
 """The advice of a coarse deviation, which is chosen before any is given."""
@@ -62,7 +62,7 @@ def untied(gain: Floats) -> Floats:
 class Master:
     """The LP, kept in HiGHS from one solve to the next."""
 
-    def __init__(self, tables: Tables, coarse: bool, factor: float, control: Control) -> None:
+    def __init__(self, tables: PayoffTables, coarse: bool, factor: float, control: Control) -> None:
         """A profile's worth is `factor` times its welfare, and lies in [-1, 1]."""
         self.tables, self.coarse, self.factor = tables, coarse, factor
         self.blocks: dict[tuple[int, int], Block] = defaultdict(Block)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.equilibria.tables import Profile, Tables
+from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
 from femtoopt.network.arrays import Bools, Ints
 from femtoopt.network.games import TIE
 
@@ -21,13 +21,13 @@ class Pure(NamedTuple):
     listed: list[Profile]
 
 
-def best_welfare(tables: Tables) -> float:
+def best_welfare(tables: PayoffTables) -> float:
     """The optimum of `sum-alpha`, equilibrium or not."""
     most = (tables.by_powers(k, table, np.maximum) for k, table in enumerate(tables.welfare))
     return float(np.max(sum(most)))
 
 
-def pure_equilibria(tables: Tables, most_listed: int) -> Pure:
+def pure_equilibria(tables: PayoffTables, most_listed: int) -> Pure:
     """Count them all, and list `most_listed`, from the power profiles with the most welfare."""
     replies = [payoff >= payoff.max(axis=0) - TIE for payoff in tables.payoff]
     ends = []
@@ -46,7 +46,7 @@ def pure_equilibria(tables: Tables, most_listed: int) -> Pure:
     return Pure(*_counts(tables, replies, powers), ends[1], ends[0], listed)
 
 
-def _counts(tables: Tables, replies: list[Bools], powers: Ints) -> tuple[int, int]:
+def _counts(tables: PayoffTables, replies: list[Bools], powers: Ints) -> tuple[int, int]:
     whole = np.int64 if tables.profiles < 2**63 else object
     named, distinct = np.ones((2, len(powers)), dtype=whole)
     for own, reply in zip(tables.lists, replies, strict=True):
@@ -56,7 +56,7 @@ def _counts(tables: Tables, replies: list[Bools], powers: Ints) -> tuple[int, in
     return int(named.sum()), int(distinct.sum())
 
 
-def _with_powers(tables: Tables, replies: list[Bools], powers: int) -> Iterator[Profile]:
+def _with_powers(tables: PayoffTables, replies: list[Bools], powers: int) -> Iterator[Profile]:
     choices = []
     for cell, (reply, welfare) in enumerate(zip(replies, tables.welfare, strict=True)):
         rows, column = tables.options(cell, powers)

@@ -16,7 +16,7 @@ import pyomo.core as pyo
 from femtoopt.models.highs.matrix import OutOfTime, to_matrix
 from femtoopt.models.highs.process import replies
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
+from femtoopt.runtime.control import Control
 
 BOUND_ERROR = 2e-8
 """What callers add to a bound for HiGHS's tolerances, as a part of the objective's `unit`."""

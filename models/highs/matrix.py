@@ -8,8 +8,8 @@ import pyomo.core as pyo
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
 from femtoopt.network.errors import InputError
+from femtoopt.runtime.control import Control
 
 _LARGEST_COEFFICIENT = 1e6
 _DROPPED_COEFFICIENT = 1e-9

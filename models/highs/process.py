@@ -12,7 +12,7 @@ from collections.abc import Generator
 
 from femtoopt.models.highs import worker
 from femtoopt.models.highs.worker import Message
-from femtoopt.network.control import Control, clock
+from femtoopt.runtime.control import Control, clock
 
 _GRACE_SECONDS = 0.2
 _POLL_SECONDS = 0.05

@@ -10,8 +10,8 @@ from links import link
 from femtoopt import save_instance
 from femtoopt.cli import progress
 from femtoopt.cli.app import COMMANDS
-from femtoopt.network.control import Interrupted, Progress
-from femtoopt.workflows import solve
+from femtoopt.runtime.control import Interrupted, Progress
+from femtoopt.workflows.solve import solve
 
 HOSTILE = "[red]\x1b[31m\u202e<b>"
 

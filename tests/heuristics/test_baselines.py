@@ -10,7 +10,7 @@ import pytest
 from femtoopt import Instance, Problem, load_instance
 from femtoopt.heuristics import assignment
 from femtoopt.heuristics.registry import run_heuristic
-from femtoopt.network.control import Control
+from femtoopt.runtime.control import Control
 
 SUM_RATE = Problem("sum-rate")
 

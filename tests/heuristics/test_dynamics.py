@@ -8,7 +8,7 @@ import pytest
 
 from femtoopt import Instance, Problem, load_instance
 from femtoopt.heuristics.registry import run_heuristic
-from femtoopt.network.control import Control
+from femtoopt.runtime.control import Control
 
 
 def matching(instance, horizon, seed=0, **options):

@@ -9,9 +9,9 @@ import pytest
 
 from femtoopt import InputError, Problem
 from femtoopt.heuristics.registry import HEURISTICS, heuristic_options, run_heuristic
-from femtoopt.network.control import Control
 from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import evaluate_allocation
+from femtoopt.runtime.control import Control
 
 LISTING = ("alg1", "alg2a", "regret-matching", "best-response", "better-response")
 

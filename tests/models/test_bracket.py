@@ -12,4 +12,4 @@ def test_no_optimum_passes_the_ceiling(problem):
         instance = cases.tiny(seed, budget=bool(seed % 2))
         form, optimum = build_form(instance, problem), oracle.optimum(instance, problem)
         if optimum is not None:
-            assert form.sign * optimum <= ceilings(instance, form).merit + 1e-15
+            assert form.sign * optimum <= ceilings(instance, form).objective + 1e-15

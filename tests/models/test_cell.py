@@ -7,8 +7,8 @@ import pytest
 
 from femtoopt import Allocation, Problem
 from femtoopt.models.cell import best_response
-from femtoopt.network.control import Control
 from femtoopt.network.objectives import build_form
+from femtoopt.runtime.control import Control
 
 
 def utility(instance, problem, cell, user, power_mw):

@@ -5,10 +5,10 @@ import pytest
 
 from femtoopt import InputError, Instance, Problem, load_instance
 from femtoopt.models.enumeration import enumerate_optimum, enumeration_steps
-from femtoopt.network.control import Control
 from femtoopt.network.errors import TooLargeError
-from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.objectives import build_form
+from femtoopt.runtime.control import Control
 
 
 def test_steps_count_profiles_and_assignments():
@@ -37,14 +37,19 @@ def test_ctrl_c_ends_the_walk_with_an_allocation_and_a_valid_bound():
     form = build_form(instance, Problem())
     control = Control(progress=lambda _: control.interrupt.set())
     allocation, bound = enumerate_optimum(instance, form, control)
-    assert 0 < feasible_merit(instance, form, allocation) <= 1.6238726887 <= bound <= 2
+    assert 0 < feasible_objective(instance, form, allocation) <= 1.6238726887 <= bound <= 2
 
 
 def test_a_floor_is_judged_to_the_last_bit():
     instance = Instance.from_arrays([[[[3.0]]]], max_power_mw=1, noise_mw=1, rate_kbps=700)
     form = build_form(instance, Problem())
-    best = feasible_merit(instance, form, enumerate_optimum(instance, form, Control()).allocation)
+    best = feasible_objective(
+        instance, form, enumerate_optimum(instance, form, Control()).allocation
+    )
     exact = form._replace(score_floor=form.weight * best)
-    assert feasible_merit(instance, exact, enumerate_optimum(instance, exact, Control())[0]) == best
+    assert (
+        feasible_objective(instance, exact, enumerate_optimum(instance, exact, Control())[0])
+        == best
+    )
     above = form._replace(score_floor=form.weight * math.nextafter(best, 1))
     assert enumerate_optimum(instance, above, Control()).allocation is None

@@ -8,11 +8,11 @@ import pytest
 
 from femtoopt import InputError, Problem, load_instance
 from femtoopt.models.highs import process, run_highs
-from femtoopt.models.milp import solve_milp
-from femtoopt.network.control import Control
+from femtoopt.models.highs.grid_engine import solve_milp
 from femtoopt.network.errors import TooLargeError
-from femtoopt.network.evaluation import feasible_merit
+from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.objectives import build_form
+from femtoopt.runtime.control import Control
 
 
 def knapsack(row_scale=1.0, worth_scale=1.0):
@@ -78,7 +78,7 @@ def test_ctrl_c_keeps_the_bound_that_highs_had_reached():
 
     control = Control(progress=interrupt_once_tightened)
     allocation, bound = solve_milp(instance, form, control)
-    assert 0 < feasible_merit(instance, form, allocation) < bound < bounds[0]
+    assert 0 < feasible_objective(instance, form, allocation) < bound < bounds[0]
 
 
 def test_a_model_that_cannot_fit_is_refused():

@@ -11,7 +11,7 @@ import numpy as np
 import oracle
 import pytest
 from cases import PROBLEMS, label, tiny
-from certificates import CLAIM, HOLDS, LEAF, LEVEL, PRICES
+from certificates import HOLDS, LEAF, LEVEL, PRICES, UTILITY
 from commands import femtoopt
 
 from femtoopt import InputError, Instance, Problem, solve, verify
@@ -59,7 +59,7 @@ def mutated_tree(tree, rng):
         tree[at : certificates.subtree_end(tree, at)] = [[LEAF]] * int(rng.integers(2))
     elif kind == 1:
         split = [
-            CLAIM,
+            UTILITY,
             0,
             rng.integers(2),
             rng.choice([0, 0, 5e-324, 1e-30, 0.3, -5]),
@@ -70,7 +70,7 @@ def mutated_tree(tree, rng):
         factors = rng.choice([0, -1, 0.5, 1, 1, 1, 2, 1e-200, 1e100], len(step) - 1)
         step[1:] = np.multiply(step[1:], factors) + (kind == 2) * rng.random(len(factors))
     elif step[0] != LEAF:
-        step[rng.integers(5)] = rng.choice([HOLDS, LEVEL, CLAIM, 0, 1, -1, 0.5, 1e18])
+        step[rng.integers(5)] = rng.choice([HOLDS, LEVEL, UTILITY, 0, 1, -1, 0.5, 1e18])
     return list(chain(*tree))
 
 
@@ -197,7 +197,7 @@ FALSE = {
     "may still hold": lambda h, n: n.__setitem__(slice(None), [LEAF]),
     "price outside": lambda h, n: n.__setitem__(3, -1.0),
     "not a step": lambda h, n: n.__setitem__(slice(0, 0), [HOLDS, 4, 0, 0, 0]),
-    "branches waiting": lambda h, n: n.__setitem__(slice(0, 0), [CLAIM, 0, 0, 9, 0] * 1001),
+    "branches waiting": lambda h, n: n.__setitem__(slice(0, 0), [UTILITY, 0, 0, 9, 0] * 1001),
     "in a row": lambda h, n: n.__setitem__(slice(0, 0), n[:11] * 200),
     "the gap is": lambda h, n: h.update(bound=1.3),
     "beats the bound": lambda h, n: h.update(bound=h["value"] - 1e-9),

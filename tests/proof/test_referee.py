@@ -138,7 +138,7 @@ def test_a_problem_in_python_states_its_levels_and_powers(tmp_path):
 
 
 def test_plain_python_gives_the_verdict_of_the_compiled_rules(tmp_path, monkeypatch):
-    monkeypatch.setattr("femtoopt.proof.compiling._LONG_STEP_TERMS", 0)
+    monkeypatch.setattr("femtoopt.proof.compiling.LONG_STEP_TERMS", 0)
     for problem in (Problem("nash", "soft"), Problem("max-min", "zero", continuous=True)):
         solve("paper-3", problem, gap=0.02, certificate=tmp_path / "c")
         plain = verify(tmp_path / "c", compiled=False)

@@ -9,7 +9,7 @@ import oracle
 from femtoopt.files.instances import instance_to_dict
 from femtoopt.proof.network import read_instance
 
-LEAF, PRICES, HOLDS, LEVEL, CLAIM = range(5)
+LEAF, MULTIPLIERS, HOLDS, LEVEL, UTILITY = range(5)
 
 
 def as_checked(instance):
@@ -36,10 +36,10 @@ def write(path, header, proofs):
 def steps(header, numbers):
     """The steps of a tree on the whole network, each as a list of numbers."""
     cells = header["instance"]["cells"]
-    prices = (3 + max(len(cell["users"]) for cell in cells)) * len(cells)
+    multipliers = (3 + max(len(cell["users"]) for cell in cells)) * len(cells)
     found, at = [], 0
     while at < len(numbers):
-        length = {LEAF: 1, PRICES: 1 + prices}.get(numbers[at], 5)
+        length = {LEAF: 1, MULTIPLIERS: 1 + multipliers}.get(numbers[at], 5)
         found.append(numbers[at : at + length])
         at += length
     return found
@@ -49,7 +49,7 @@ def subtree_end(tree, start):
     """The index after the subtree whose first step is `start`."""
     waiting = 1
     while waiting:
-        waiting += {LEAF: -1, PRICES: 0}.get(tree[start][0], 1)
+        waiting += {LEAF: -1, MULTIPLIERS: 0}.get(tree[start][0], 1)
         start += 1
     return start
 

@@ -16,8 +16,8 @@ from femtoopt.files.importing.axes import (
     parse_selection,
     picked,
 )
-from femtoopt.files.importing.doubts import note_transposition
-from femtoopt.files.importing.links import Links, Notes, Source, check_drops, check_values
+from femtoopt.files.importing.links import LinkGains, Notes, Source, check_drops, check_values
+from femtoopt.files.importing.plausibility import note_transposition
 from femtoopt.files.importing.units import declared_unit
 from femtoopt.files.importing.variables import Shape, Variable, dimensions, read_part, unflattened
 from femtoopt.files.text import shown
@@ -133,7 +133,7 @@ def _picks(sizes: dict[str, int], selection: Selection, files: Selection) -> Pic
 
 def _links(
     drop: int, values: NDArray[Any], picks: Picks, sizes: dict[str, int], files: Selection
-) -> Links:
+) -> LinkGains:
     """`values` is [subchannel, cell, user, transmitter]."""
 
     def label(axis: str, at: int, otherwise: str) -> str:
@@ -149,7 +149,7 @@ def _links(
             )
         serving = [transmitters.index(cell) for _, cell, _ in places]
     positions = dict(zip(("drop", "cell", "user"), np.array(places).T, strict=True))
-    return Links(
+    return LinkGains(
         label("drop", drop, str(drop)) if "drop" in sizes else None,
         values.reshape(len(values), -1, len(transmitters)),
         subchannels=list(map(str, picks["subchannel"])) if "subchannel" in sizes else None,

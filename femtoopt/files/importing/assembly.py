@@ -7,7 +7,7 @@ import numpy as np
 
 from femtoopt.files.importing.axes import picked
 from femtoopt.files.importing.facts import user_facts
-from femtoopt.files.importing.links import Links, Notes, listing
+from femtoopt.files.importing.links import LinkGains, Notes, listing
 from femtoopt.files.importing.settings import Settings
 from femtoopt.files.importing.units import linear_gains, thermal_noise_mw
 from femtoopt.files.text import shown
@@ -20,7 +20,7 @@ FEMTOCELL_POWER_MW = 100.0
 
 
 def assemble(
-    links: Links, settings: Settings, name: str, description: str, notes: Notes
+    links: LinkGains, settings: Settings, name: str, description: str, notes: Notes
 ) -> Instance:
     """The instance of one drop. Transmitters that serve nobody are no cells of it."""
     links = _without_padding(links, settings, notes)
@@ -57,7 +57,7 @@ def assemble(
     )
 
 
-def _without_padding(links: Links, settings: Settings, notes: Notes) -> Links:
+def _without_padding(links: LinkGains, settings: Settings, notes: Notes) -> LinkGains:
     """Arrays pad their smaller cells with users that are NaN throughout."""
     absent = np.isnan(links.values).all(axis=(0, 2))
     if not absent.any() or absent.all() or settings.serving:
@@ -76,7 +76,7 @@ def _without_padding(links: Links, settings: Settings, notes: Notes) -> Links:
     )
 
 
-def _note_links(links: Links, settings: Settings, notes: Notes) -> None:
+def _note_links(links: LinkGains, settings: Settings, notes: Notes) -> None:
     """Say what became of links without a row, and in which order lists were applied."""
     if links.unheard is not None and links.unheard.any():
         pairs = np.argwhere(links.unheard)[:3].tolist()
@@ -94,7 +94,7 @@ def _note_links(links: Links, settings: Settings, notes: Notes) -> None:
         )
 
 
-def _serving(links: Links, gain: Floats, told: Sequence[str], notes: Notes) -> Ints:
+def _serving(links: LinkGains, gain: Floats, told: Sequence[str], notes: Notes) -> Ints:
     """[user]: its transmitter."""
     if told:
         if len(told) != len(links.users):
@@ -120,7 +120,7 @@ def _transmitter(names: Sequence[str], name: str) -> int:
     return position
 
 
-def _subchannels(links: Links, asked: int | None) -> int:
+def _subchannels(links: LinkGains, asked: int | None) -> int:
     if asked is None or links.subchannels is None:
         return len(links.values) if asked is None else asked
     if asked != len(links.subchannels):
@@ -131,7 +131,7 @@ def _subchannels(links: Links, asked: int | None) -> int:
     return asked
 
 
-def _check_crowd(links: Links, cells: Ints, counts: Ints) -> None:
+def _check_crowd(links: LinkGains, cells: Ints, counts: Ints) -> None:
     if counts.max() > MAX_USERS:
         raise TooLargeError(
             f"cell {shown(links.transmitters[cells[counts.argmax()]])} has {counts.max()} users; "
@@ -139,7 +139,9 @@ def _check_crowd(links: Links, cells: Ints, counts: Ints) -> None:
         )
 
 
-def _idle_mw(links: Links, gain: Floats, cells: Ints, settings: Settings, notes: Notes) -> Floats:
+def _idle_mw(
+    links: LinkGains, gain: Floats, cells: Ints, settings: Settings, notes: Notes
+) -> Floats:
     """[subchannel, user]: what arrives from the transmitters that serve nobody."""
     idle = np.setdiff1d(np.arange(len(links.transmitters)), cells)
     if idle.size and not settings.idle_power_mw:
@@ -156,7 +158,7 @@ def _idle_mw(links: Links, gain: Floats, cells: Ints, settings: Settings, notes:
     return heard_mw
 
 
-def _each(flag: str, values: Sequence[float], links: Links) -> Floats:
+def _each(flag: str, values: Sequence[float], links: LinkGains) -> Floats:
     count = len(links.transmitters)
     if len(values) not in (1, count):
         raise InputError(
@@ -165,7 +167,7 @@ def _each(flag: str, values: Sequence[float], links: Links) -> Floats:
     return np.broadcast_to(np.array(values, float), count)
 
 
-def _caps_mw(links: Links, settings: Settings, subchannels: int, notes: Notes) -> Floats:
+def _caps_mw(links: LinkGains, settings: Settings, subchannels: int, notes: Notes) -> Floats:
     """[transmitter]: the cap as given, or one that leaves the whole budget within reach."""
     if settings.max_power_mw:
         return _each("--max-power", settings.max_power_mw, links)
@@ -182,7 +184,7 @@ def _caps_mw(links: Links, settings: Settings, subchannels: int, notes: Notes) -
 
 
 def _with_defaults(
-    facts: dict[str, Floats], links: Links, settings: Settings, notes: Notes
+    facts: dict[str, Floats], links: LinkGains, settings: Settings, notes: Notes
 ) -> dict[str, Floats]:
     if "noise_mw" not in facts:
         notes["noise"] = "no --noise, so it is thermal: -174 dBm/Hz and a noise figure of 9 dB."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from femtoopt.files.importing.axes import axis_of, named_axis, squeezed, words
 from femtoopt.files.importing.facts import fact_of
-from femtoopt.files.importing.header import Table, counts_up
+from femtoopt.files.importing.header import TextTable, counts_up
 from femtoopt.files.importing.links import Notes, listing
 from femtoopt.files.importing.numerals import is_numeral
 from femtoopt.files.importing.strays import stray_columns
@@ -49,7 +49,11 @@ class Columns:
 
 
 def find_columns(
-    table: Table, variable: str | None, axes: Sequence[str], named: Mapping[str, str], notes: Notes
+    table: TextTable,
+    variable: str | None,
+    axes: Sequence[str],
+    named: Mapping[str, str],
+    notes: Notes,
 ) -> Columns:
     """Each column's part. `axes` has entries AXIS=COLUMN, and `named` the headings of facts."""
     chosen = _positions(table.names, variable)
@@ -78,7 +82,7 @@ def find_columns(
     return columns
 
 
-def gain_columns(table: Table, variable: str | None, notes: Notes) -> list[int]:
+def gain_columns(table: TextTable, variable: str | None, notes: Notes) -> list[int]:
     """The columns of a table whose gains are told apart by position."""
     if variable is not None:
         return _positions(table.names, variable)
@@ -90,7 +94,7 @@ def gain_columns(table: Table, variable: str | None, notes: Notes) -> list[int]:
     return [at for at in gains if at not in strays]
 
 
-def note_left_out(table: Table, unused: Sequence[int], notes: Notes) -> None:
+def note_left_out(table: TextTable, unused: Sequence[int], notes: Notes) -> None:
     if filled := [at for at in unused if any(row.entries[at] != "" for row in table.rows)]:
         headings = [shown(table.names[at]) if table.names[at] else at + 1 for at in filled]
         text = f"left out: column {listing(headings, 40)}."
@@ -136,7 +140,7 @@ def _roles(names: Sequence[str], axes: Sequence[str], taken: Sequence[int]) -> d
     return role
 
 
-def _unclaimed(table: Table, free: Sequence[int], long: bool) -> list[int]:
+def _unclaimed(table: TextTable, free: Sequence[int], long: bool) -> list[int]:
     """The columns that may be gains. An edge list has them under `weight`."""
     word = {at: squeezed(table.names[at]) for at in free}
     possible = [at for at in free if not _NOT_GAINS.fullmatch(word[at])]
@@ -146,7 +150,7 @@ def _unclaimed(table: Table, free: Sequence[int], long: bool) -> list[int]:
     return [at for at in gains if not _NOT_TRANSMITTERS.fullmatch(word[at])] or gains
 
 
-def _find_facts(table: Table, free: Sequence[int], columns: Columns) -> None:
+def _find_facts(table: TextTable, free: Sequence[int], columns: Columns) -> None:
     plain = [at for at in free if squeezed(table.names[at]) in _PLAIN_FACTS]
     for at in (*plain, *free):
         if (fact := fact_of(table.names[at])) and fact not in columns.facts:
@@ -155,7 +159,7 @@ def _find_facts(table: Table, free: Sequence[int], columns: Columns) -> None:
                 columns.optional.add(fact)
 
 
-def _holds_names(table: Table) -> bool:
+def _holds_names(table: TextTable) -> bool:
     """Whether the first column, under a heading that is not known, names the users."""
     entries = [row.entries[0] for row in table.rows]
     if table.names[0] in ("#", "%") or _NAMES.fullmatch(squeezed(table.names[0])):
@@ -168,7 +172,7 @@ def _holds_names(table: Table) -> bool:
     return 2 * named > len(entries) or (len(entries) > 2 and counts_up(entries))
 
 
-def _distinct(table: Table, columns: Columns) -> bool:
+def _distinct(table: TextTable, columns: Columns) -> bool:
     """Whether the first column tells apart the rows that no other column does."""
     keys = {tuple(row.entries[at] for at in (0, *columns.role.values())) for row in table.rows}
     return len(keys) == len(table.rows)
@@ -203,7 +207,7 @@ def _no_user(transmitter: str) -> str:
     )
 
 
-def _check_layout(table: Table, columns: Columns) -> None:
+def _check_layout(table: TextTable, columns: Columns) -> None:
     headings = [table.names[at] for at in columns.gains]
     if not headings:
         raise InputError(f"the columns are {listing(table.names)}; allowed: also some with gains")

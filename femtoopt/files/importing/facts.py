@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from femtoopt.files.importing.axes import squeezed
-from femtoopt.files.importing.links import Links, Notes
+from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.units import in_mw, named_power_unit
 from femtoopt.files.importing.variables import dimensions
 from femtoopt.network.arrays import Floats
@@ -51,7 +51,7 @@ def kbps_per_unit(name: str) -> float:
     return _KBPS[stated[1]] if stated else 1.0
 
 
-def user_facts(links: Links, given: Mapping[str, Floats], notes: Notes) -> dict[str, Floats]:
+def user_facts(links: LinkGains, given: Mapping[str, Floats], notes: Notes) -> dict[str, Floats]:
     """Each fact that the options or the table give, with the users on its last axis."""
     facts = dict(links.facts)
     for fact, values in given.items():
@@ -61,7 +61,7 @@ def user_facts(links: Links, given: Mapping[str, Floats], notes: Notes) -> dict[
     return facts
 
 
-def _per_user(flag: str, values: Floats, links: Links) -> Floats:
+def _per_user(flag: str, values: Floats, links: LinkGains) -> Floats:
     """[user]: from one value, one for each selected user, or an array with the gains' own axes."""
     count, shape = len(links.users), [length for length in values.shape if length != 1]
     if not shape or (shape == [count] and (values.ndim == 1 or not links.origin)):

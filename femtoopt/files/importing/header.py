@@ -22,7 +22,7 @@ _SEARCHED_ROWS = 50
 
 
 @dataclass
-class Table:
+class TextTable:
     """`rows` all have an entry for each of `names`, which are empty where there is no header."""
 
     names: list[str]
@@ -60,7 +60,7 @@ class Table:
         return given or decimal_mark((r.line, r.entries[at]) for r in self.rows for at in columns)
 
 
-def find_table(rows: list[Row], flattened: bool, notes: Notes) -> Table:
+def find_table(rows: list[Row], flattened: bool, notes: Notes) -> TextTable:
     """The header and the rows of data, without titles, comments, margins and footnotes.
 
     In a table of `flattened` matrices, a first row of 1, 2, 3, ... is data.
@@ -82,7 +82,7 @@ def find_table(rows: list[Row], flattened: bool, notes: Notes) -> Table:
                 "Is a heading missing, or is the comma both delimiter and decimal mark?"
             )
         row.entries.extend([""] * (width - len(row.entries)))
-    return Table(names or [""] * width, body)
+    return TextTable(names or [""] * width, body)
 
 
 def counts_up(entries: Sequence[Entry]) -> bool:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from femtoopt.files.folders import save_instances
 from femtoopt.files.importing.assembly import assemble
 from femtoopt.files.importing.axes import row_lengths, words
-from femtoopt.files.importing.doubts import note_doubts, own_snr_db
 from femtoopt.files.importing.links import Notes, check_values, listing
+from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
 from femtoopt.files.importing.settings import (
     Power,
     Quantities,
@@ -147,7 +147,7 @@ def _imported(
             f"defaults were taken, and these variables were not read: {listing(unused, 40)}. "
             "A power, --rate-kbps and --weight may each be the name of one."
         )
-    note_doubts(instances, settings.unit, notes)
+    check_plausibility(instances, settings.unit, notes)
     for warning in notes.values():
         logging.getLogger("femtoopt").warning("%s", warning)
     summary = source.reading, settings.unit, own_snr_db(instances), tuple(notes.values())

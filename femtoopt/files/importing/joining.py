@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from femtoopt.files.importing.arrays import Layout
 from femtoopt.files.importing.axes import axis_of
 from femtoopt.files.importing.columns import find_columns, is_generic
-from femtoopt.files.importing.header import Table
+from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import label_of
 from femtoopt.network.errors import InputError
@@ -15,7 +15,7 @@ FILE = "file"
 
 
 def with_file_column(
-    tables: Sequence[Table],
+    tables: Sequence[TextTable],
     variable: str | None,
     layout: Layout,
     named: Mapping[str, str],
@@ -42,13 +42,13 @@ def with_file_column(
 
 
 def _one_each(
-    tables: Sequence[Table], variable: str | None, axes: Sequence[str], named: Mapping[str, str]
+    tables: Sequence[TextTable], variable: str | None, axes: Sequence[str], named: Mapping[str, str]
 ) -> bool:
     headings, users = [], []
     for table in tables:
         # The column `cell` would stand in for the transmitter that the file's name is to give.
         names = ["" if axis_of(name) == "cell" else name for name in table.names]
-        columns = find_columns(Table(names, table.rows, table.file), variable, axes, named, {})
+        columns = find_columns(TextTable(names, table.rows, table.file), variable, axes, named, {})
         if len(columns.gains) > 1:
             return False
         headings.append(table.names[columns.gains[0]].casefold())

@@ -18,7 +18,7 @@ Notes = dict[str, str]
 
 
 @dataclass(frozen=True)
-class Links:
+class LinkGains:
     drop: str | None
     values: NDArray[Any]
     """[subchannel, user, transmitter] in the file's unit, NaN where there is no value."""
@@ -53,7 +53,7 @@ class Links:
 class Source:
     """All that was read from a file."""
 
-    drops: Sequence[Links]
+    drops: Sequence[LinkGains]
     reading: str
     """How the file was understood, in words."""
     unit: str | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from femtoopt.files.importing.arrays import Layout, array_source
 from femtoopt.files.importing.axes import axis_of, named_axis
 from femtoopt.files.importing.columns import gain_columns, note_left_out
-from femtoopt.files.importing.header import Table
+from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes, Source
 from femtoopt.files.importing.strays import is_row_numbers
 from femtoopt.files.importing.units import declared_unit
@@ -17,7 +17,7 @@ from femtoopt.files.text import shown
 from femtoopt.network.errors import InputError
 
 
-def is_matrix(tables: Sequence[Table], layout: Layout) -> bool:
+def is_matrix(tables: Sequence[TextTable], layout: Layout) -> bool:
     """Whether the gains are told apart by their positions, and not by names."""
     return (
         bool(layout.row_shape)
@@ -27,7 +27,11 @@ def is_matrix(tables: Sequence[Table], layout: Layout) -> bool:
 
 
 def matrix_source(
-    tables: Sequence[Table], variable: str | None, layout: Layout, decimal: str | None, notes: Notes
+    tables: Sequence[TextTable],
+    variable: str | None,
+    layout: Layout,
+    decimal: str | None,
+    notes: Notes,
 ) -> Source:
     """The selected links of tables whose axes `--axes` names in their order."""
     if told := next((word for word in layout.axes if "=" in word), None):
@@ -58,7 +62,7 @@ def matrix_source(
     return replace(source, unit=declared_unit(headings[0], notes))
 
 
-def _columns(table: Table, variable: str | None, layout: Layout, notes: Notes) -> list[int]:
+def _columns(table: TextTable, variable: str | None, layout: Layout, notes: Notes) -> list[int]:
     if any(table.names):
         _check_headings(table, layout)
         return gain_columns(table, variable, notes)
@@ -69,7 +73,7 @@ def _columns(table: Table, variable: str | None, layout: Layout, notes: Notes) -
     return list(range(numbered, len(table.names)))
 
 
-def _check_headings(table: Table, layout: Layout) -> None:
+def _check_headings(table: TextTable, layout: Layout) -> None:
     """Positions serve only where at most one column names an axis, which is that of the rows."""
     found = [axis for name in table.names if (axis := axis_of(name))]
     of_rows = [named_axis(word) for word in layout.axes[bool(layout.files) :][:1]]

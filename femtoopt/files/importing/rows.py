@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from femtoopt.files.importing.axes import AXES
 from femtoopt.files.importing.columns import Columns
 from femtoopt.files.importing.facts import POWERS, in_own_unit
-from femtoopt.files.importing.header import Table
+from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import label_of
 from femtoopt.files.importing.sheets import Row
@@ -46,7 +46,7 @@ class RowReader:
 
     def __init__(
         self,
-        table: Table,
+        table: TextTable,
         columns: Columns,
         spellings: Spellings,
         decimal: str | None,

@@ -17,12 +17,12 @@ from femtoopt.files.importing.candidates import (
     unused_variables,
 )
 from femtoopt.files.importing.containers import file_kind
+from femtoopt.files.importing.delimited import table_source
 from femtoopt.files.importing.hdf5 import OCTAVE_DATASET, by_octave
-from femtoopt.files.importing.header import Table, find_table
+from femtoopt.files.importing.header import TextTable, find_table
 from femtoopt.files.importing.links import Notes, Source, check_drops, listing
 from femtoopt.files.importing.matrices import is_matrix, matrix_source
 from femtoopt.files.importing.sheets import MAX_TABLE_CELLS, text_rows, worksheet_rows
-from femtoopt.files.importing.tables import table_source
 from femtoopt.files.importing.variables import Box, Shape, Variable, Workspace, stacked
 from femtoopt.files.importing.workspace import open_workspace
 from femtoopt.files.text import naming, open_input, shown
@@ -74,13 +74,13 @@ class Reading:
             yield self._joined(paths, notes)
             return
         with self._opened(paths[0], notes) as (kind, content):
-            if isinstance(content, Table):
+            if isinstance(content, TextTable):
                 yield self._from_tables([content], [], notes)
             else:
                 yield self._from_arrays(kind, content, self._chosen(content, notes), [], notes)
 
     @contextmanager
-    def _opened(self, path: Path, notes: Notes) -> Iterator[tuple[str, Table | Workspace]]:
+    def _opened(self, path: Path, notes: Notes) -> Iterator[tuple[str, TextTable | Workspace]]:
         with open_input(path) as file:
             kind = file_kind(file, path.suffix.lower())
             for option, kinds in _UNDERSTOOD_BY.items():
@@ -94,7 +94,7 @@ class Reading:
             ) as content:
                 yield kind, content
 
-    def _table(self, file: BinaryIO, kind: str, notes: Notes) -> Table:
+    def _table(self, file: BinaryIO, kind: str, notes: Notes) -> TextTable:
         if kind == "text":
             rows = text_rows(file, self.encoding, notes)
         else:
@@ -114,7 +114,7 @@ class Reading:
         for path in paths:
             own: Notes = {}
             with self._opened(path, own) as (kind, content):
-                if isinstance(content, Table):
+                if isinstance(content, TextTable):
                     tables.append(content)
                     content.file, cells = path.name, cells + len(content.rows) * len(content.names)
                 else:
@@ -132,7 +132,9 @@ class Reading:
                 return self._from_tables(tables, files, notes)
             return self._from_arrays(kind, _stacked(workspaces), workspaces[0][0], files, notes)
 
-    def _from_tables(self, tables: Sequence[Table], files: Sequence[str], notes: Notes) -> Contents:
+    def _from_tables(
+        self, tables: Sequence[TextTable], files: Sequence[str], notes: Notes
+    ) -> Contents:
         layout = Layout(self.axes, self.select, self.row_shape, files)
         if is_matrix(tables, layout):
             for name in self.named.values():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from femtoopt.files.importing.header import Table, counts_up
+from femtoopt.files.importing.header import TextTable, counts_up
 from femtoopt.files.importing.links import Notes, listing
 from femtoopt.files.importing.numerals import parse_number
 from femtoopt.files.text import shown
@@ -16,7 +16,7 @@ _SAMPLED_ROWS = 200
 _TRANSMITTER = re.compile(r"macro|femto|pico|cell|nb|bs|tx|\bap|antenna", re.IGNORECASE)
 
 
-def stray_columns(table: Table, columns: Sequence[int], notes: Notes) -> list[int]:
+def stray_columns(table: TextTable, columns: Sequence[int], notes: Notes) -> list[int]:
     """Those whose heading and values are both unlike the others', such as points' numbers."""
     forms = {at: _form(table.names[at]) for at in columns}
     counts = Counter(forms.values())
@@ -42,7 +42,7 @@ def stray_columns(table: Table, columns: Sequence[int], notes: Notes) -> list[in
     return strays
 
 
-def is_row_numbers(table: Table, notes: Notes) -> bool:
+def is_row_numbers(table: TextTable, notes: Notes) -> bool:
     """Whether the first column of a table without headings numbers its rows."""
     first, *rest = (_sample(table, at) for at in range(len(table.names)))
     if not rest or not _are_numbers(first):
@@ -62,7 +62,7 @@ def _form(heading: str) -> str:
     return re.sub(r"\d+|(?<![^\W_])[^\W\d_](?![^\W_])", "#", heading.casefold())
 
 
-def _sample(table: Table, at: int) -> Floats:
+def _sample(table: TextTable, at: int) -> Floats:
     entries = (row.entries[at] for row in table.rows[:_SAMPLED_ROWS])
     numbers = (parse_number(str(entry).replace(",", "."), ".") for entry in entries)
     return np.array([x for x in numbers if isinstance(x, float) and np.isfinite(x)])

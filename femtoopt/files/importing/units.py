@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femtoopt.files.importing.links import Links, Notes, listing
+from femtoopt.files.importing.links import LinkGains, Notes, listing
 from femtoopt.files.text import shown
 from femtoopt.network.arrays import Bools, Floats
 from femtoopt.network.errors import InputError
@@ -47,7 +47,7 @@ def declared_unit(names: Sequence[str], notes: Notes) -> str | None:
     return "loss-db" if losses else "db"
 
 
-def linear_gains(links: Links, unit: str, missing: float | None, notes: Notes) -> Floats:
+def linear_gains(links: LinkGains, unit: str, missing: float | None, notes: Notes) -> Floats:
     """[subchannel, user, transmitter]: power gains. `missing`, in `unit`, fills the holes."""
     values = links.values
     if unit != "amplitude":
@@ -131,7 +131,7 @@ def _negative_hint(values: Floats) -> str:
     )
 
 
-def _converted(links: Links, values: NDArray[Any], unit: str) -> Any:
+def _converted(links: LinkGains, values: NDArray[Any], unit: str) -> Any:
     if unit == "linear":
         return values
     with np.errstate(over="ignore"):
@@ -143,7 +143,7 @@ def _converted(links: Links, values: NDArray[Any], unit: str) -> Any:
         return 10 ** (gain_db / 10)
 
 
-def _refuse(links: Links, bad: Bools, allowed: str) -> None:
+def _refuse(links: LinkGains, bad: Bools, allowed: str) -> None:
     if bad.any():
         index = np.unravel_index(bad.argmax(), bad.shape)
         value = links.values[index]

@@ -1,14 +1,14 @@
-"""The objectives. Each is one module that fills in the normal form, and one line here."""
+"""The objectives. Each is one module that fills in the canonical objective, and one line here."""
 
 from collections.abc import Callable
 
+from femtoopt.network.canonical import CanonicalForm, blank_form
 from femtoopt.network.errors import unknown_name
-from femtoopt.network.form import Form, blank_form
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import max_min, min_power, nash, penalty, sum_alpha, sum_rate
 from femtoopt.network.problem import Problem
 
-OBJECTIVES: dict[str, Callable[[Instance, Problem, Form], Form]] = {
+OBJECTIVES: dict[str, Callable[[Instance, Problem, CanonicalForm], CanonicalForm]] = {
     "sum-alpha": sum_alpha.define,
     "max-min": max_min.define,
     "nash": nash.define,
@@ -18,8 +18,8 @@ OBJECTIVES: dict[str, Callable[[Instance, Problem, Form], Form]] = {
 }
 
 
-def build_form(instance: Instance, problem: Problem) -> Form:
-    """The normal form of `problem` on `instance`."""
+def build_form(instance: Instance, problem: Problem) -> CanonicalForm:
+    """The canonical objective of `problem` on `instance`."""
     if problem.objective not in OBJECTIVES:
         raise unknown_name("objective", problem.objective, OBJECTIVES)
     levels = 0 if problem.continuous else problem.levels or instance.power_levels

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from femtoopt.network.canonical import MIN, CanonicalForm
 from femtoopt.network.errors import InputError
-from femtoopt.network.form import MIN, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives.utility import with_utilities
 from femtoopt.network.problem import Problem
 
 
-def define(instance: Instance, problem: Problem, form: Form) -> Form:
+def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:
     form = with_utilities(instance, problem.voice, form, cap=np.inf)
     if not form.data.any():
         raise InputError(

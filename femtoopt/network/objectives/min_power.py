@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from femtoopt.network.form import Form
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 
 
-def define(instance: Instance, problem: Problem, form: Form) -> Form:
+def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:
     return form._replace(
         sign=-1.0,
         scale=float(instance.max_power_mw.sum()) or 1.0,

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from femtoopt.network.canonical import PRODUCT, CanonicalForm
 from femtoopt.network.errors import InputError
-from femtoopt.network.form import PRODUCT, Form
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
 from femtoopt.network.objectives.utility import with_utilities
 from femtoopt.network.problem import Problem
-from femtoopt.network.rates import kbps_per_nat
+from femtoopt.network.rates import top_rates_kbps
 
 _MOST_DIGITS = 250
 
 
-def define(instance: Instance, problem: Problem, form: Form) -> Form:
+def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:
     given = np.asarray(problem.disagreement)
     if given.ndim and len(given) != instance.cells:
         raise InputError(
@@ -30,16 +30,14 @@ def define(instance: Instance, problem: Problem, form: Form) -> Form:
     )
 
 
-def _check_range(instance: Instance, problem: Problem, form: Form) -> None:
+def _check_range(instance: Instance, problem: Problem, form: CanonicalForm) -> None:
     """Refuse a product that could overflow."""
-    floor_mw = instance.snr_gap * (instance.noise_mw + instance.interference_mw)
-    snr = np.einsum("nkjk,nk->nkj", instance.gain, instance.max_power_mw) / floor_mw
-    share = kbps_per_nat(instance) * np.log1p(snr).sum(axis=0) / form.unit_kbps
+    share = top_rates_kbps(instance).sum(axis=0) / form.unit_kbps
     alpha = np.where(form.data.any(axis=1), np.where(form.data, share, np.inf).min(axis=1), 1.0)
     factor = (
         problem.offset
         + form.base
-        + form.capped_worth.sum(axis=1)
+        + form.capped_weight.sum(axis=1)
         + np.minimum(alpha, form.alpha_cap)
     )
     if (digits := np.log10(np.maximum(factor, 1.0)).sum()) > _MOST_DIGITS:

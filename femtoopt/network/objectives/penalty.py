@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from femtoopt.network.form import UNDERFLOW, Form
+from femtoopt.network.canonical import UNDERFLOW, CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 
 
-def define(instance: Instance, problem: Problem, form: Form) -> Form:
+def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:
     counts = (instance.rate_kbps > 0) & (problem.rho > 0)
     return form._replace(
         sign=-1.0,

@@ -1,11 +1,11 @@
 """`sum-alpha`: the weighted sum of the cells' utilities, equation (14)."""
 
-from femtoopt.network.form import Form
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives.utility import with_utilities
 from femtoopt.network.problem import Problem
 
 
-def define(instance: Instance, problem: Problem, form: Form) -> Form:
+def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:
     form = with_utilities(instance, problem.voice, form)
     return form._replace(weight=instance.cell_weight.copy())

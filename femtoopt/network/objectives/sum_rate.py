@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from femtoopt.network.form import Form
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 
 
-def define(instance: Instance, problem: Problem, form: Form) -> Form:
+def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:
     bandwidth_khz = instance.bandwidth_hz / 1000
     return form._replace(
         scale=bandwidth_khz,
         unit_kbps=np.full_like(form.unit_kbps, bandwidth_khz),
-        share_worth=instance.user_weight * bandwidth_khz,
+        share_weight=instance.user_weight * bandwidth_khz,
     )

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from femtoopt.network.form import Form
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.instance import Instance
 
 
-def with_utilities(instance: Instance, voice_mode: str, form: Form, cap: float = 1.0) -> Form:
+def with_utilities(
+    instance: Instance, voice_mode: str, form: CanonicalForm, cap: float = 1.0
+) -> CanonicalForm:
     """Make each cell's score its utility. `soft` lifts the `cap` on alpha."""
     voice = (instance.rate_kbps > 0) & instance.voice
     data = (instance.rate_kbps > 0) & ~instance.voice
@@ -18,5 +20,5 @@ def with_utilities(instance: Instance, voice_mode: str, form: Form, cap: float =
     return form._replace(
         alpha_cap=np.full(instance.cells, np.inf),
         base=np.where(voice.any(axis=1), 0.0, 1.0),
-        capped_worth=voice / np.maximum(voice.sum(axis=1, keepdims=True), 1),
+        capped_weight=voice / np.maximum(voice.sum(axis=1, keepdims=True), 1),
     )

@@ -2,7 +2,7 @@
 
 A *region* is [cell, field] for one subchannel: the LOW and the HIGH end of each cell's power, then
 for each user whether it may hold the subchannel. Every subchannel is taken to have a holder, which
-lowers no rate. The rules suppose a feasible allocation in the regions, with a merit above the
+lowers no rate. The rules suppose a feasible allocation in the regions, with an objective above the
 target.
 """
 
@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ..claims import HIGH, LOW, narrow_by_totals, needed_share
 from ..compiling import compilable, inlined
 from ..fields import Bools, Floats
 from ..network import Instance
 from ..rounding import SLACK, down, sum_up, up
 from ..statement import Rules
+from ..utility_bounds import HIGH, LOW, narrow_by_totals, needed_share
 from ..zeros import audible
 from .logarithm import log1p_up, sinr_below
 
@@ -137,7 +137,7 @@ def _take_survey(network: Network, survey: Survey, regions: Floats) -> None:
 @inlined
 def _cap_spending(rules: Rules, survey: Survey, regions: Floats, box: Floats, cell: int) -> None:
     """A cell spends no more than its budget, nor, where it pays for power, than minus its claim."""
-    most_mw = min(rules.budget_mw[cell], -box[LOW, rules.claim[cell]] if rules.pays else HUGE)
+    most_mw = min(rules.budget_mw[cell], -box[LOW, rules.utility[cell]] if rules.pays else HUGE)
     spare_mw = up(up(most_mw * (1 + 2 * SLACK)) - survey.least_mw[cell])
     for n in range(len(regions)):
         high_mw = up(regions[n, cell, LOW] + spare_mw)

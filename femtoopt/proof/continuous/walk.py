@@ -8,13 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..claims import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, priced_slack, take_claim_side
 from ..compiling import Walker, compilable, inlined
 from ..fields import FalseProof, Floats, Ints
 from ..network import Instance
 from ..rounding import up
 from ..statement import Rules
+from ..utility_bounds import (
+    HIGH,
+    LOW,
+    MOST_PRICE,
+    USERS,
+    holds_a_point,
+    lagrangian_slack,
+    take_utility_side,
+)
 from ..walking import COMPLETE, GOING, Task, check_end, copy, is_index
+from .box_bound import LinkPrices, highest_value, new_link_prices, set_link_prices
 from .narrowing import (
     MAY_HOLD,
     Network,
@@ -26,12 +35,11 @@ from .narrowing import (
     new_survey,
     whole_regions,
 )
-from .worth import Tariff, highest_worth, new_tariff, set_tariff
 
 MAX_DEPTH = 1000
 MAX_STACK_ENTRIES = 8_000_000
 
-LEAF, PRICES, HOLDS, POWER, CLAIM, NARROW, LIFT, TOLLS, ABANDON = range(9)
+LEAF, MULTIPLIERS, HOLDS, POWER, UTILITY, NARROW, LIFT, BOX_LEAF, ABANDON = range(9)
 _BRANCH_NUMBERS = 5
 _NUMBERS_A_READ = 100_000
 _TERMS_A_CALL = 20_000_000
@@ -39,7 +47,7 @@ _TERMS_A_CALL = 20_000_000
 # The fields of `Path.state`. _PRICING is the subchannel being bounded, or -1 outside a priced step.
 _DEPTH, _PRICING, _BOX_DEPTH, _STEPS = range(4)
 # The fields of `Path.worth`: of the subchannels that are done, and of the leaves of the next.
-_SUPPLY, _HIGHEST = 0, 1
+_VALUE_SUM, _HIGHEST = 0, 1
 
 _OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _BAD_LIFT, _TOO_DEEP = range(COMPLETE + 1, COMPLETE + 6)
 _FAULTS = {
@@ -57,7 +65,7 @@ class Path(NamedTuple):
     rules: Rules
     network: Network
     survey: Survey
-    tariff: Tariff
+    prices: LinkPrices
     target: float
     state: Ints
     regions: Floats
@@ -66,14 +74,14 @@ class Path(NamedTuple):
     """[depth, LOW or HIGH, claim]"""
     refuted: Ints
     """[depth]"""
-    prices: Floats
+    multipliers: Floats
     boxes: Floats
     """[depth, cell, field]: the tree of one subchannel in a priced step."""
-    worth: Floats
+    value: Floats
 
 
 def check_boxes(task: Task) -> None:
-    """Raise `FalseProof` unless the tree shows that no merit is above the target."""
+    """Raise `FalseProof` unless the tree shows that no objective is above the target."""
     if task.details:
         raise FalseProof("a tree has no details")
     path, numbers = _root(task.instance, task.rules, task.target), task.numbers
@@ -104,15 +112,15 @@ def _root(instance: Instance, rules: Rules, target: float) -> Path:
         rules=rules,
         network=network_of(instance, rules),
         survey=new_survey(subchannels, cells, users),
-        tariff=new_tariff(cells, users),
+        prices=new_link_prices(cells, users),
         target=target,
         state=np.array([0, -1, 0, 0]),
         regions=regions,
         box=box,
         refuted=np.zeros(depth, dtype=np.int64),
-        prices=np.zeros((USERS + users, cells)),
+        multipliers=np.zeros((USERS + users, cells)),
         boxes=np.zeros((_most_depth(whole[0]), *whole[0].shape)),
-        worth=np.zeros(2),
+        value=np.zeros(2),
     )
 
 
@@ -141,26 +149,26 @@ def _walk(path: Path, numbers: Floats, effort: int) -> tuple[int, int]:
 
 @inlined
 def _length(path: Path, code: float) -> int:
-    cells = path.prices.shape[1]
-    if code in (HOLDS, POWER, CLAIM):
+    cells = path.multipliers.shape[1]
+    if code in (HOLDS, POWER, UTILITY):
         return _BRANCH_NUMBERS
-    if code == PRICES:
-        return 1 + path.prices.size
-    return 2 + cells if code == LIFT else 1 + 2 * cells if code == TOLLS else 1
+    if code == MULTIPLIERS:
+        return 1 + path.multipliers.size
+    return 2 + cells if code == LIFT else 1 + 2 * cells if code == BOX_LEAF else 1
 
 
 @inlined
 def _node_step(path: Path, step: Floats) -> int:
     code, depth = step[0], path.state[_DEPTH]
-    if code in (HOLDS, POWER, CLAIM):
+    if code in (HOLDS, POWER, UTILITY):
         return _split_node(path, step, depth)
-    if code not in (LEAF, PRICES, NARROW, LIFT):
+    if code not in (LEAF, MULTIPLIERS, NARROW, LIFT):
         return _BAD_STEP
     if not path.refuted[depth]:
         path.refuted[depth] = not narrow(
             path.rules, path.network, path.survey, path.regions[depth], path.box[depth], path.target
         )
-    if code == PRICES:
+    if code == MULTIPLIERS:
         return _begin_pricing(path, step[1:], depth)
     if code == LIFT:
         return _lift(path, step, depth)
@@ -195,10 +203,10 @@ def _split_node(path: Path, branch: Floats, depth: int) -> int:
     refuted, first = path.refuted[depth], int(branch[4])
     for child, side in ((depth + 1, first), (depth, 1 - first)):
         region, box = path.regions[child, int(branch[1])], path.box[child]
-        if branch[0] != CLAIM:
+        if branch[0] != UTILITY:
             _take_side(region, branch, side)
         else:
-            take_claim_side(box, int(branch[2]), branch[3], side)
+            take_utility_side(box, int(branch[2]), branch[3], side)
         path.refuted[child] = refuted != 0 or is_empty(region) or not holds_a_point(box)
     path.state[_DEPTH] += 1
     return GOING
@@ -226,13 +234,13 @@ def _take_side(region: Floats, branch: Floats, side: int) -> None:
 
 
 @inlined
-def _begin_pricing(path: Path, prices: Floats, depth: int) -> int:
-    for index, price in enumerate(prices):
+def _begin_pricing(path: Path, multipliers: Floats, depth: int) -> int:
+    for index, price in enumerate(multipliers):
         if not 0 <= price <= MOST_PRICE:
             return _BAD_PRICE
-        path.prices.flat[index] = price
-    set_tariff(path.rules, path.network, path.tariff, path.box[depth], path.prices)
-    path.worth[_SUPPLY] = 0.0
+        path.multipliers.flat[index] = price
+    set_link_prices(path.rules, path.network, path.prices, path.box[depth], path.multipliers)
+    path.value[_VALUE_SUM] = 0.0
     _begin_subchannel(path, 0)
     return GOING
 
@@ -240,13 +248,13 @@ def _begin_pricing(path: Path, prices: Floats, depth: int) -> int:
 @compilable
 def _begin_subchannel(path: Path, n: int) -> None:
     copy(path.regions[path.state[_DEPTH], n], path.boxes[0])
-    path.state[_PRICING], path.state[_BOX_DEPTH], path.worth[_HIGHEST] = n, 0, -np.inf
+    path.state[_PRICING], path.state[_BOX_DEPTH], path.value[_HIGHEST] = n, 0, -np.inf
 
 
 @inlined
 def _box_step(path: Path, step: Floats) -> int:
     code, n, depth = step[0], path.state[_PRICING], path.state[_BOX_DEPTH]
-    if code == TOLLS:
+    if code == BOX_LEAF:
         return _box_leaf(path, step[1:], n, depth)
     if code == ABANDON:
         path.state[_PRICING] = -1
@@ -265,17 +273,19 @@ def _box_step(path: Path, step: Floats) -> int:
 @inlined
 def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
     _, cells, users = path.survey.top.shape
-    leads, tolls = hints[:cells], hints[cells:]
+    leads, interference_multipliers = hints[:cells], hints[cells:]
     for cell in range(cells):
         if not is_index(leads[cell], users):
             return _BAD_STEP
-        if not 0 <= tolls[cell] <= MOST_PRICE:
+        if not 0 <= interference_multipliers[cell] <= MOST_PRICE:
             return _BAD_PRICE
     if not path.refuted[path.state[_DEPTH]] and not is_empty(path.boxes[depth]):
-        worth = highest_worth(path.network, path.tariff, n, path.boxes[depth], leads, tolls)
-        if not abs(worth) < np.inf:
+        value = highest_value(
+            path.network, path.prices, n, path.boxes[depth], leads, interference_multipliers
+        )
+        if not abs(value) < np.inf:
             return _BAD_PRICE
-        path.worth[_HIGHEST] = max(path.worth[_HIGHEST], worth)
+        path.value[_HIGHEST] = max(path.value[_HIGHEST], value)
     path.state[_BOX_DEPTH] -= 1
     if depth == 0:
         _end_subchannel(path, n, path.state[_DEPTH])
@@ -285,11 +295,16 @@ def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
 @inlined
 def _end_subchannel(path: Path, n: int, depth: int) -> None:
     """After the last, the priced inequality may refute the node."""
-    path.worth[_SUPPLY] = supply = up(path.worth[_SUPPLY] + path.worth[_HIGHEST])
+    path.value[_VALUE_SUM] = value_sum = up(path.value[_VALUE_SUM] + path.value[_HIGHEST])
     if n + 1 < path.regions.shape[1]:
         _begin_subchannel(path, n + 1)
         return
     path.state[_PRICING] = -1
-    for aimed in (True, False):
-        if priced_slack(path.rules, path.box[depth], path.prices, supply, path.target, aimed) < 0:
+    for optimality in (True, False):
+        if (
+            lagrangian_slack(
+                path.rules, path.box[depth], path.multipliers, value_sum, path.target, optimality
+            )
+            < 0
+        ):
             path.refuted[depth] = True

@@ -9,14 +9,14 @@ from femtoopt.files.instances import load_instance
 from femtoopt.heuristics.registry import run_heuristic
 from femtoopt.heuristics.run import Run, TracePoint
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
+from femtoopt.network.canonical import CanonicalForm, cell_score, objective_of
 from femtoopt.network.evaluation import assess
-from femtoopt.network.form import Form, cell_score, merit_of
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
+from femtoopt.runtime.control import Control
 from femtoopt.workflows.paper.printed import FIGURES
-from femtoopt.workflows.solve import solve_form
+from femtoopt.workflows.solve.methods import solve_form
 
 SETTLED = 0.01
 """Utilities have settled once they stay this close to their last values."""
@@ -80,8 +80,8 @@ def counterpart(number: int, seed: int, control: Control) -> Counterpart:
         problem=printed.problem,
         printed=_numbers(instance, form, *theirs, printed.iterations),
         ours=_numbers(instance, form, ours.rate_kbps, ours.power_mw, settling(run)),
-        grid_value=form.sign * grid.merit if grid.feasible else None,
-        grid_optimum=form.sign * assess(instance, form, best).merit,
+        grid_value=form.sign * grid.objective if grid.feasible else None,
+        grid_optimum=form.sign * assess(instance, form, best).objective,
         trace=run.trace,
         instance=instance,
     )
@@ -100,12 +100,16 @@ def settling(run: Run) -> int | None:
 
 
 def _numbers(
-    instance: Instance, form: Form, rates_kbps: Floats, power_mw: Floats, iterations: int | None
+    instance: Instance,
+    form: CanonicalForm,
+    rates_kbps: Floats,
+    power_mw: Floats,
+    iterations: int | None,
 ) -> Numbers:
     share = rates_kbps / form.unit_kbps
     score = np.array([cell_score(form, k, share[k], power_mw[k]) for k in range(instance.cells)])
     return Numbers(
-        value=form.sign * merit_of(form, score),
+        value=form.sign * objective_of(form, score),
         alpha=tuple(np.where(instance.voice, np.inf, share).min(axis=1).tolist()),
         score=tuple((form.sign * score).tolist()),
         power_mw=tuple(power_mw.tolist()),

@@ -10,7 +10,6 @@ from femtoopt.heuristics.registry import run_heuristic
 from femtoopt.heuristics.run import Run
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.control import Control
 from femtoopt.network.evaluation import assess
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
@@ -18,10 +17,11 @@ from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.network.rates import user_rates_kbps
 from femtoopt.network.result import relative_gap
-from femtoopt.workflows.generate import generate
+from femtoopt.runtime.control import Control
+from femtoopt.scenarios.generate import generate
 from femtoopt.workflows.paper.counterparts import settling
 from femtoopt.workflows.paper.printed import PENALTY
-from femtoopt.workflows.solve import solve_form
+from femtoopt.workflows.solve.methods import solve_form
 
 MISS = 0.1
 """The epsilon of Proposition 1."""
@@ -77,7 +77,7 @@ def sample(seed: int, control: Control) -> Sample:
 
     alg1 = run("alg1")
     best = optimal(_ALPHA)
-    optimum = assess(instance, build_form(instance, _ALPHA), best).merit
+    optimum = assess(instance, build_form(instance, _ALPHA), best).objective
     exact, near = optimum * (1 - OPTIMAL_GAP), optimum * (1 - NEAR)
     strategies = (instance.max_users * instance.power_levels) ** instance.subchannels
     steps = math.ceil(math.log(MISS) / math.log1p(-(strategies**-instance.cells)))

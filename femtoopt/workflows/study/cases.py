@@ -13,12 +13,12 @@ from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
-from femtoopt.workflows.audit import audit
-from femtoopt.workflows.contenders import Builtin, Contender, Function, HeuristicFile
-from femtoopt.workflows.findings import Row
-from femtoopt.workflows.provenance.installed import own_digest
-from femtoopt.workflows.provenance.reads import digests, gathering
-from femtoopt.workflows.solve import solve
+from femtoopt.workflows.audit.audit import audit
+from femtoopt.workflows.audit.result import Row
+from femtoopt.workflows.audit.specs import Builtin, Function, HeuristicFile, HeuristicSpec
+from femtoopt.workflows.solve.solve import solve
+from femtoopt.workflows.study.provenance.installed import own_digest
+from femtoopt.workflows.study.provenance.reads import digests, gathering
 from femtoopt.workflows.unread import already_noted
 
 COLUMNS = (
@@ -36,7 +36,7 @@ class Plan:
     """All that decides a case's rows, beside its instance."""
 
     problem: Problem
-    heuristics: tuple[Contender, ...]
+    heuristics: tuple[HeuristicSpec, ...]
     seed: int
     seeds: int
     time_limit: float

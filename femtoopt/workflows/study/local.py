@@ -19,8 +19,8 @@ from femtoopt.files.instances import instance_from_dict, instance_to_dict
 from femtoopt.files.journal import Rows
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
+from femtoopt.workflows.audit.user_code import divert_streams
 from femtoopt.workflows.study.cases import Plan, run_case
-from femtoopt.workflows.user_code import divert_streams
 
 _SERVE = "from femtoopt.workflows.study.local import serve; serve()"
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}

@@ -11,10 +11,10 @@ from femtoopt.files.atomic import atomic_write
 from femtoopt.files.journal import Journal
 from femtoopt.network.errors import InputError
 from femtoopt.network.objectives import OBJECTIVES
-from femtoopt.workflows.contenders import Function, HeuristicFile
-from femtoopt.workflows.provenance.fingerprint import UnknowableError, of_callable, of_imports
-from femtoopt.workflows.provenance.installed import file_digest, numerical_versions
+from femtoopt.workflows.audit.specs import Function, HeuristicFile
 from femtoopt.workflows.study.cases import READS, Plan
+from femtoopt.workflows.study.provenance.fingerprint import UnknowableError, of_callable, of_imports
+from femtoopt.workflows.study.provenance.installed import file_digest, numerical_versions
 
 _OWN_CODE = "femtoopt's code"
 

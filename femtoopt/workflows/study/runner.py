@@ -16,15 +16,20 @@ from femtoopt.files.journal import Journal, Rows, open_journal
 from femtoopt.files.spreadsheets import write_csv
 from femtoopt.files.text import naming
 from femtoopt.heuristics.registry import PAPER
-from femtoopt.network.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem, as_problem
-from femtoopt.workflows.audit import MAX_SEEDS
-from femtoopt.workflows.contenders import Function, HeuristicSource, contenders, note_unread
-from femtoopt.workflows.ranges import check_whole
-from femtoopt.workflows.solve import available_cores
+from femtoopt.runtime.arguments import check_whole
+from femtoopt.runtime.control import (
+    DEFAULT_TIME_LIMIT,
+    Control,
+    Progress,
+    ProgressCallback,
+    available_cores,
+)
+from femtoopt.workflows.audit.audit import MAX_SEEDS
+from femtoopt.workflows.audit.specs import Function, HeuristicSource, note_unread, specs
 from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
 from femtoopt.workflows.study.cluster import dask_cluster
 from femtoopt.workflows.study.local import Pool, local_processes, this_process
@@ -78,7 +83,7 @@ def study(
         return stored_study(Path(output), keys)
     limits = _seconds(time_limit), _seconds(heuristic_time_limit)
     counts = check_whole("seed", seed, 0), check_whole("seeds", seeds, 1, MAX_SEEDS)
-    chosen = tuple(contenders(heuristics) or contenders(PAPER))
+    chosen = tuple(specs(heuristics) or specs(PAPER))
     plan = Plan(as_problem(problem), chosen, *counts, *limits, gap)
     _check(plan, Path(output), workers, scheduler)
     note_unread(plan.problem, chosen)

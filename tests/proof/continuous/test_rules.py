@@ -17,7 +17,7 @@ from flint import arb, ctx
 
 from femtoopt import Problem
 from femtoopt.proof import statement
-from femtoopt.proof.continuous import logarithm, narrowing, worth
+from femtoopt.proof.continuous import box_bound, logarithm, narrowing
 
 pytestmark = pytest.mark.filterwarnings("ignore:overflow")  # a quotient then stops at HUGE
 
@@ -63,49 +63,56 @@ def priced_box(seed):
     """Two cells on a subchannel, with prices, limits on the SINR, and a box of any size."""
     rng, instance = np.random.default_rng(seed), cases.tiny(seed, shape=(1, (2, 2), 2))
     _, network, _, regions = setting(instance, Problem("sum-rate"))
-    tariff = worth.new_tariff(2, 2)
-    tariff.nat_price[:] = rng.exponential(size=(2, 2))
-    tariff.mw_price[:] = rng.exponential(0.1, 2) * (seed % 2)
-    tariff.enough_sinr[:] = rng.choice([0.3, 1, 3, logarithm.NO_LIMIT], (2, 2))
+    prices = box_bound.new_link_prices(2, 2)
+    prices.nat_price[:] = rng.exponential(size=(2, 2))
+    prices.mw_price[:] = rng.exponential(0.1, 2) * (seed % 2)
+    prices.enough_sinr[:] = rng.choice([0.3, 1, 3, logarithm.NO_LIMIT], (2, 2))
     regions[0, :, 0] = rng.uniform(0, 3, 2) * rng.integers(2, size=2)
     regions[0, :, 1] = regions[0, :, 0] + rng.choice([0.1, 1, 5], 2)
     regions[0, 0, 2] = seed % 3 > 0
     if seed % 5 < 2:  # one end of the powers is just enough in the middle of the box
         heard = 1 + network.cross[0] @ regions[0, :, :2].mean(axis=1)
-        tariff.enough_sinr[:] = network.own[0] * regions[0, :, seed % 5, None] / heard + 1e-9
-        tariff.mw_price[:] = rng.exponential(size=2) * (seed % 5 == 0)
-    return rng, instance, network, tariff, regions[0]
+        prices.enough_sinr[:] = network.own[0] * regions[0, :, seed % 5, None] / heard + 1e-9
+        prices.mw_price[:] = rng.exponential(size=2) * (seed % 5 == 0)
+    return rng, instance, network, prices, regions[0]
 
 
-def true_worths(instance, tariff, region, cell, power_mw, heard_mw):
+def true_values(instance, prices, region, cell, power_mw, heard_mw):
     """[user]: from the definitions, with `heard_mw` the other cell's power."""
     gain, floor_mw = instance.gain[0, cell], (instance.noise_mw + instance.interference_mw)[0, cell]
     for user in np.flatnonzero(region[cell, 2:]):
         noise_mw = instance.snr_gap * (floor_mw[user] + gain[user, 1 - cell] * heard_mw)
-        sinr = np.minimum(gain[user, cell] * power_mw / noise_mw, tariff.enough_sinr[cell, user])
-        yield tariff.nat_price[cell, user] * np.log1p(sinr) - tariff.mw_price[cell] * power_mw
+        sinr = np.minimum(gain[user, cell] * power_mw / noise_mw, prices.enough_sinr[cell, user])
+        yield prices.nat_price[cell, user] * np.log1p(sinr) - prices.mw_price[cell] * power_mw
 
 
 @pytest.mark.parametrize("seeds", np.arange(300).reshape(3, -1), ids=lambda seeds: seeds[0])
 def test_the_bound_at_any_tolls_is_what_the_cells_make_alone(seeds):
     """Their maxima come from a fine grid of their own power and the other's, chosen freely."""
     for seed in seeds.tolist():
-        rng, instance, network, tariff, region = priced_box(seed)
-        leads, tolls = rng.integers(2, size=2), rng.random(2) * rng.choice([0, 0.1, 0.4, 1], 2)
-        bound = worth.highest_worth(network, tariff, 0, region, 1.0 * leads, tolls)
+        rng, instance, network, prices, region = priced_box(seed)
+        leads, interference_multipliers = (
+            rng.integers(2, size=2),
+            rng.random(2) * rng.choice([0, 0.1, 0.4, 1], 2),
+        )
+        bound = box_bound.highest_value(
+            network, prices, 0, region, 1.0 * leads, interference_multipliers
+        )
         power_mw = np.meshgrid(*(np.linspace(*ends, 200) for ends in region[:, :2]))
         true = [
-            np.max([*true_worths(instance, tariff, region, k, power_mw[k], power_mw[1 - k])], 0)
+            np.max([*true_values(instance, prices, region, k, power_mw[k], power_mw[1 - k])], 0)
             for k in (0, 1)
         ]
         paid = [
-            tolls[k] * network.cross[0, k, leads[k], 1 - k] * (power_mw[1 - k] - region[1 - k, 0])
+            interference_multipliers[k]
+            * network.cross[0, k, leads[k], 1 - k]
+            * (power_mw[1 - k] - region[1 - k, 0])
             for k in (0, 1)
         ]
         alone = sum((true[k] + paid[k] - paid[1 - k]).max() for k in (0, 1))
         assert (true[0] + true[1]).max() <= alone + 1e-12
         assert alone <= bound
-        if (region[:, 2:].sum(axis=1) == 1).all() or not tolls.any():
+        if (region[:, 2:].sum(axis=1) == 1).all() or not interference_multipliers.any():
             assert bound <= alone + 0.02
 
 

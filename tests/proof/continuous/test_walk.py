@@ -12,7 +12,7 @@ import pytest
 
 from femtoopt import Instance, Problem, load_instance, solve, verify
 
-LEAF, PRICES, HOLDS, POWER, CLAIM, NARROW, LIFT, TOLLS, ABANDON = range(9)
+LEAF, MULTIPLIERS, HOLDS, POWER, UTILITY, NARROW, LIFT, BOX_LEAF, ABANDON = range(9)
 
 
 def proof_of(folder, instance, problem="sum-alpha", **options):
@@ -21,20 +21,20 @@ def proof_of(folder, instance, problem="sum-alpha", **options):
     return result, *certificates.read(folder / "true.cert")
 
 
-def judged(folder, header, numbers, merit=None):
-    """The verdict on `numbers` as a proof of `merit`, with no allocation to give the lie away."""
+def judged(folder, header, numbers, objective=None):
+    """The verdict on `numbers` as a proof of `objective`, with no allocation to give it away."""
     header = {**header, "status": "unknown", "value": None, "allocation": None}
-    if merit is not None:
+    if objective is not None:
         sign = -1 if header["problem"]["objective"] in oracle.MINIMISED else 1
-        header.update(bound=sign * merit, parts=[{**header["parts"][0], "bound": merit}])
+        header.update(bound=sign * objective, parts=[{**header["parts"][0], "bound": objective}])
     return verify(certificates.write(folder / "altered.cert", header, [numbers]))
 
 
 def steps_of(header, numbers):
     cells = header["instance"]["cells"]
     count, users = len(cells), max(len(cell["users"]) for cell in cells)
-    lengths = {PRICES: 1 + (3 + users) * count, LIFT: 2 + count, TOLLS: 1 + 2 * count}
-    lengths |= {HOLDS: 5, POWER: 5, CLAIM: 5}
+    lengths = {MULTIPLIERS: 1 + (3 + users) * count, LIFT: 2 + count, BOX_LEAF: 1 + 2 * count}
+    lengths |= {HOLDS: 5, POWER: 5, UTILITY: 5}
     steps, at = [], 0
     while at < len(numbers):
         steps.append(numbers[at : at + lengths.get(numbers[at], 1)])
@@ -54,12 +54,15 @@ def test_a_proof_written_by_hand(tmp_path):
         np.ones((2, 1, 1, 1)), max_power_mw=3, noise_mw=1, bandwidth_hz=1000, total_power_mw=2
     )
     _, header, _ = proof_of(tmp_path, pair, "sum-rate")
-    prices, box = [PRICES, 1, 1, 1 / (2 * math.log(2)), 0], [TOLLS, 0, 0]
+    multipliers, box = [MULTIPLIERS, 1, 1, 1 / (2 * math.log(2)), 0], [BOX_LEAF, 0, 0]
     halves = [POWER, 0, 0, 0.5, 1, *box, *box]
-    for numbers in ([*prices, *box, *box, LEAF], [*prices, ABANDON, *prices, *halves, *box, LEAF]):
+    for numbers in (
+        [*multipliers, *box, *box, LEAF],
+        [*multipliers, ABANDON, *multipliers, *halves, *box, LEAF],
+    ):
         assert judged(tmp_path, header, numbers, 2 + 1e-8).valid
         assert not judged(tmp_path, header, numbers, 2.0).valid  # the budget has a tolerance
-    assert not judged(tmp_path, header, [*prices, *box, ABANDON, LEAF], 2 + 1e-8).valid
+    assert not judged(tmp_path, header, [*multipliers, *box, ABANDON, LEAF], 2 + 1e-8).valid
 
 
 @pytest.mark.parametrize("problem", cases.PROBLEMS, ids=cases.label)
@@ -71,8 +74,8 @@ def test_no_alteration_proves_a_bound_under_an_allocation(problem, tmp_path):
         result, header, proofs = proof_of(tmp_path, instance, problem, gap=1e-6)
         if not result.value or len(proofs) > 1:
             continue
-        merit = -result.value if problem.objective in oracle.MINIMISED else result.value
-        false, steps = merit - 1e-9 * abs(merit), steps_of(header, proofs[0])
+        objective = -result.value if problem.objective in oracle.MINIMISED else result.value
+        false, steps = objective - 1e-9 * abs(objective), steps_of(header, proofs[0])
         assert judged(tmp_path, header, proofs[0]).valid
         assert not judged(tmp_path, header, proofs[0], false).valid
         for _ in range(8):
@@ -85,18 +88,18 @@ def test_no_alteration_proves_a_bound_under_an_allocation(problem, tmp_path):
 def altered(step, rng, chance):
     """Another step of the same form, so that it is the rules that must refuse it."""
     step, factor = list(step), rng.choice([0, 0.5, 0.999, 1.001, 2, 1e9])
-    places = {PRICES: range(1, len(step)), TOLLS: range(len(step) // 2 + 1, len(step))}
-    places |= {LIFT: range(2, len(step)), POWER: [3], CLAIM: [3]}
+    places = {MULTIPLIERS: range(1, len(step)), BOX_LEAF: range(len(step) // 2 + 1, len(step))}
+    places |= {LIFT: range(2, len(step)), POWER: [3], UTILITY: [3]}
     if step[0] in places and rng.random() < chance:
         step[rng.choice(places[step[0]])] *= factor
-    if step[0] in (HOLDS, POWER, CLAIM) and rng.random() < chance:
+    if step[0] in (HOLDS, POWER, UTILITY) and rng.random() < chance:
         step[4] = 1 - step[4]
     return step
 
 
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize(
-    "branch", [[HOLDS, 0, 0, 0], [HOLDS, 0, 0, 1], [POWER, 0, 0, 1e-3], [CLAIM, 0, 0, 1e-3]]
+    "branch", [[HOLDS, 0, 0, 0], [HOLDS, 0, 0, 1], [POWER, 0, 0, 1e-3], [UTILITY, 0, 0, 1e-3]]
 )
 def test_both_sides_of_a_branch_are_checked(branch, first, tmp_path):
     """Only the first user at full power gets near 2 kbps, so just one side stays open."""
@@ -105,8 +108,8 @@ def test_both_sides_of_a_branch_are_checked(branch, first, tmp_path):
     )
     _, header, _ = proof_of(tmp_path, instance, "sum-rate")
     outer = [*branch, first, LEAF, LEAF]
-    inner = [PRICES, 1, 1, 0, 0, 0, *branch, first, TOLLS, 0, 0, TOLLS, 0, 0, LEAF]
-    for numbers in (outer, inner)[: 1 if branch[0] == CLAIM else 2]:
+    inner = [MULTIPLIERS, 1, 1, 0, 0, 0, *branch, first, BOX_LEAF, 0, 0, BOX_LEAF, 0, 0, LEAF]
+    for numbers in (outer, inner)[: 1 if branch[0] == UTILITY else 2]:
         assert judged(tmp_path, header, numbers, 2.01).valid
         assert not judged(tmp_path, header, numbers, 1.99).valid
 
@@ -119,7 +122,7 @@ def test_a_lift_is_checked(tmp_path):
     assert "raises a power above what is needed" in verdict.reason
 
 
-NO_PRICES = [PRICES] + [0] * 10
+NO_MULTIPLIERS = [MULTIPLIERS] + [0] * 10
 
 
 @pytest.mark.parametrize(
@@ -131,24 +134,27 @@ NO_PRICES = [PRICES] + [0] * 10
         ([9], "not a step"),
         ([0.5], "not a step"),
         ([ABANDON], "not a step"),
-        ([TOLLS, 0, 0, 0, 0], "not a step"),
+        ([BOX_LEAF, 0, 0, 0, 0], "not a step"),
         ([POWER, 4, 0, 1, 0], "not a step"),
         ([POWER, 0, -1, 1, 0], "not a step"),
         ([POWER, 0, 0, 1, 2], "not a step"),
         ([HOLDS, 0, 0, 2, 0], "not a step"),
         ([LIFT, 1e300, 0, 0], "not a step"),
         ([POWER, 0, 0, 1e300, 0] * 2000, "more branches waiting"),
-        ([PRICES, -1] + [0] * 9, "outside 0 to"),
-        ([PRICES, 1e111] + [0] * 9, "outside 0 to"),
-        ([PRICES, math.nan] + [0] * 9, "not finite"),
-        ([*NO_PRICES, LEAF], "not a step"),
-        ([*NO_PRICES, CLAIM, 0, 0, 1, 0], "not a step"),
-        ([*NO_PRICES, POWER, 1, 0, 1, 0], "not a step"),
-        ([*NO_PRICES, TOLLS, 2, 0, 0, 0], "not a step"),
-        ([*NO_PRICES, TOLLS, 0, 0, -1e-9, 0], "outside 0 to"),
-        (NO_PRICES + [POWER, 0, 0, 1e300, 0] * 2000, "more branches waiting"),
-        (NO_PRICES + [TOLLS, 0, 0, 0, 0] * 4 + [LEAF], "may still hold"),
-        ([PRICES] + [1e110] * 10 + [TOLLS, 1, 1, 1e110, 1e110] * 4 + [LEAF], "may still hold"),
+        ([MULTIPLIERS, -1] + [0] * 9, "outside 0 to"),
+        ([MULTIPLIERS, 1e111] + [0] * 9, "outside 0 to"),
+        ([MULTIPLIERS, math.nan] + [0] * 9, "not finite"),
+        ([*NO_MULTIPLIERS, LEAF], "not a step"),
+        ([*NO_MULTIPLIERS, UTILITY, 0, 0, 1, 0], "not a step"),
+        ([*NO_MULTIPLIERS, POWER, 1, 0, 1, 0], "not a step"),
+        ([*NO_MULTIPLIERS, BOX_LEAF, 2, 0, 0, 0], "not a step"),
+        ([*NO_MULTIPLIERS, BOX_LEAF, 0, 0, -1e-9, 0], "outside 0 to"),
+        (NO_MULTIPLIERS + [POWER, 0, 0, 1e300, 0] * 2000, "more branches waiting"),
+        (NO_MULTIPLIERS + [BOX_LEAF, 0, 0, 0, 0] * 4 + [LEAF], "may still hold"),
+        (
+            [MULTIPLIERS] + [1e110] * 10 + [BOX_LEAF, 1, 1, 1e110, 1e110] * 4 + [LEAF],
+            "may still hold",
+        ),
     ],
 )
 def test_a_malformed_proof_is_refused(numbers, reason, tmp_path):

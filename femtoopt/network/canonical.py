@@ -1,0 +1,168 @@
+"""The canonical objective that every objective is written in, and that every engine reads.
+
+A user's share is its rate over `unit_kbps`. From its shares and its power, a cell has the score
+
+    base + min(alpha, alpha_cap) - sum(shortfall_cost * max(0, 1 - share))
+         + sum(share_weight * share) + sum(capped_weight * min(1, share)) - power_cost * power_mw
+
+or 0 if one of its `gate` users misses its demand. alpha is the least share of the `data` users, 1
+if there is none. The scores combine into the objective, which is always maximised; the value that
+users see is `sign * objective`. No score falls when a share rises: every bound rests on that.
+
+The three functions at the end keep to what numba compiles; `kernels` holds them compiled.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
+
+SUM = 0
+"""objective = sum of weight * score"""
+MIN = 1
+"""objective = least score among the cells with weight > 0"""
+PRODUCT = 2
+"""objective = product of offset + max(0, score - disagreement)"""
+
+UNDERFLOW = math.ulp(0.0)
+"""A product that is above 0 is never taken for less than this."""
+
+
+class CanonicalForm(NamedTuple):
+    """One problem on one instance. The arrays are [cell] or [cell, user]."""
+
+    combine: int
+    sign: float
+    scale: float
+    """A typical size of the objective, for scaling a model. It decides no status and no gap."""
+    levels: int
+    """0 for continuous power."""
+    offset: float
+    # [cell, user]
+    unit_kbps: Floats
+    data: Bools
+    required: Bools
+    """Constraint: share >= DEMAND_MET."""
+    gate: Bools
+    shortfall_cost: Floats
+    share_weight: Floats
+    capped_weight: Floats
+    # [cell]
+    base: Floats
+    alpha_cap: Floats
+    """0 where alpha plays no part."""
+    power_cost: Floats
+    weight: Floats
+    disagreement: Floats
+    score_floor: Floats
+    """Constraint: score >= score_floor. Minus infinity for none."""
+    budget_mw: Floats
+    """Constraint: power_mw <= budget_mw, which includes the tolerance. Infinite for none."""
+
+    def subset(self, cells: Sequence[int], users: int) -> "CanonicalForm":
+        """The form for `Instance.subset(cells)`, whose user axis has length `users`.
+
+        Cells of which none enters a MIN get the objective 0: only their constraints are left.
+        """
+        arrays: dict[str, Any] = {
+            name: np.ascontiguousarray(array[list(cells)][:, :users])
+            if array.ndim == 2
+            else array[list(cells)]
+            for name, array in self._asdict().items()
+            if isinstance(array, np.ndarray)
+        }
+        form = self._replace(**arrays)
+        return form._replace(combine=SUM) if form.combine == MIN and not form.weight.any() else form
+
+
+def blank_form(instance: Instance, levels: int) -> CanonicalForm:
+    """The form whose objective is always 0, with the budgets as its only constraints."""
+    cells, users = instance.rate_kbps.shape
+    return CanonicalForm(
+        combine=SUM,
+        sign=1.0,
+        scale=1.0,
+        levels=levels,
+        offset=0.0,
+        unit_kbps=np.where(instance.rate_kbps > 0, instance.rate_kbps, instance.bandwidth_hz / 1e3),
+        data=np.zeros((cells, users), dtype=np.bool_),
+        required=np.zeros((cells, users), dtype=np.bool_),
+        gate=np.zeros((cells, users), dtype=np.bool_),
+        shortfall_cost=np.zeros((cells, users)),
+        share_weight=np.zeros((cells, users)),
+        capped_weight=np.zeros((cells, users)),
+        base=np.zeros(cells),
+        alpha_cap=np.zeros(cells),
+        power_cost=np.zeros(cells),
+        weight=np.ones(cells),
+        disagreement=np.zeros(cells),
+        score_floor=np.full(cells, -np.inf),
+        budget_mw=instance.total_power_mw * (1 + BUDGET_TOLERANCE),
+    )
+
+
+def counted_users(form: CanonicalForm) -> Bools:
+    """[cell, user]: whether the user's rate enters a score or a constraint."""
+    worth = form.shortfall_cost + form.share_weight + form.capped_weight
+    return form.data | form.required | form.gate | (worth > 0)
+
+
+def as_shortfalls(form: CanonicalForm) -> CanonicalForm:
+    """The same scores with min(1, share) written as 1 less a shortfall, which loses tiny ones."""
+    return form._replace(
+        base=form.base + form.capped_weight.sum(axis=1),
+        shortfall_cost=form.shortfall_cost + form.capped_weight,
+        capped_weight=np.zeros_like(form.capped_weight),
+    )
+
+
+def cell_score(form: CanonicalForm, cell: int, share: Floats, power_mw: float) -> float:
+    """The score of a cell whose users have `share` [user]."""
+    alpha = np.inf
+    rest = form.base[cell] - form.power_cost[cell] * power_mw
+    for user in range(len(share)):
+        if form.gate[cell, user] and share[user] < DEMAND_MET:
+            return 0.0
+        if form.data[cell, user]:
+            alpha = min(alpha, share[user])
+        rest += form.share_weight[cell, user] * share[user]
+        rest += form.capped_weight[cell, user] * min(1.0, share[user])
+        rest -= form.shortfall_cost[cell, user] * max(0.0, 1.0 - share[user])
+    return float(rest + min(1.0 if alpha == np.inf else alpha, form.alpha_cap[cell]))
+
+
+def cell_violation(
+    form: CanonicalForm, cell: int, share: Floats, power_mw: float, score: float
+) -> float:
+    """How far a cell is from its constraints, without a unit. Exactly 0 if it meets them."""
+    violation = max(0.0, form.score_floor[cell] - score)
+    if power_mw > form.budget_mw[cell]:
+        violation += (power_mw - form.budget_mw[cell]) / power_mw
+    for user in range(len(share)):
+        if form.required[cell, user]:
+            violation += max(0.0, DEMAND_MET - share[user])
+    return float(violation)
+
+
+def objective_of(form: CanonicalForm, score: Floats) -> float:
+    """The objective of the cells' `score` [cell]."""
+    objective, exponent = 0.0 if form.combine == SUM else np.inf if form.combine == MIN else 1.0, 0
+    for cell in range(len(score)):
+        if form.combine == SUM:
+            objective += form.weight[cell] * score[cell]
+        elif form.combine == PRODUCT:
+            # The exponent is kept apart, so that small factors before large ones do not underflow.
+            factor, shift = math.frexp(
+                form.offset + max(0.0, score[cell] - form.disagreement[cell])
+            )
+            objective, exponent = objective * factor, exponent + shift
+        elif form.weight[cell] > 0:
+            objective = min(objective, score[cell])
+    if form.combine == PRODUCT and objective > 0:
+        return max(math.ldexp(objective, min(exponent, 1023)), UNDERFLOW)
+    return float(objective)

@@ -1,0 +1,1 @@
+"""Compiling and its cache, time limits and Ctrl-C, and worker processes."""

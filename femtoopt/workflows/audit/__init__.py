@@ -1,0 +1,1 @@
+"""Running heuristics, and holding them against a proved optimum."""

@@ -1,0 +1,140 @@
+"""Heuristics against a proved optimum."""
+
+import math
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from femtoopt.files.atomic import check_writable
+from femtoopt.files.instances import load_instance
+from femtoopt.heuristics.registry import PAPER
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.errors import InputError
+from femtoopt.network.instance import Instance
+from femtoopt.network.problem import Problem, as_problem
+from femtoopt.network.result import Result
+from femtoopt.runtime.arguments import check_whole
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
+from femtoopt.runtime.stages import Stages
+from femtoopt.workflows.audit.references import References
+from femtoopt.workflows.audit.result import Audit, judged
+from femtoopt.workflows.audit.specs import (
+    Builtin,
+    Given,
+    HeuristicSource,
+    HeuristicSpec,
+    given_allocation,
+    named_apart,
+    specs,
+)
+from femtoopt.workflows.audit.trials import Trials
+from femtoopt.workflows.solve.evaluate import AllocationSource
+
+DEFAULT_SEEDS = 5
+MAX_SEEDS = 10_000
+ENOUGH_SECONDS = 3.0
+"""By default, a heuristic gets no more seeds once two or more runs have taken this long."""
+
+_OURS = Builtin("anneal", "anneal")
+_HEURISTICS_SHARE = 0.4
+"""Of the time, while the reference still needs the rest."""
+
+
+def audit(
+    instance: Instance | str | Path,
+    problem: Problem | str = "sum-alpha",
+    *,
+    heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource] = (),
+    allocations: AllocationSource | Iterable[AllocationSource] = (),
+    seed: int = 0,
+    seeds: int | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    heuristic_time_limit: float | None = None,
+    gap: float | None = None,
+    threads: int | None = None,
+    certificate: str | Path | None = None,
+    reference: Result | None = None,
+    side_references: bool = True,
+    progress: ProgressCallback | None = None,
+) -> Audit:
+    """Run heuristics, solve the problem exactly, and give each heuristic's gap.
+
+    A heuristic is a built-in's name, `"FILE.py:FUNC"` or a `function(instance, rng)`; a mapping
+    names the rows. With no heuristic and no allocation, the paper's four are audited, and `anneal`
+    too if the reference stays open. Each runs at `seeds` seeds from `seed` on, as time allows:
+    by default five, and fewer for a slow one.
+
+    `time_limit` bounds the whole audit, and `heuristic_time_limit` one run. `gap`, `threads` and
+    `certificate` go to `solve`; a `reference` from an earlier `solve` spares solving again.
+    `side_references=False` leaves out the least power and the other kind of power, grid or
+    continuous.
+    """
+    started = time.perf_counter()
+    stages = Stages(Control.start(time_limit, progress=progress))
+    loaded, asked = load_instance(instance), as_problem(problem)
+    enough_seconds = ENOUGH_SECONDS if seeds is None else math.inf
+    seeds = DEFAULT_SEEDS if seeds is None else seeds
+    _check(seed, seeds, heuristic_time_limit, certificate)
+    chosen = _entries(loaded, heuristics, allocations)
+    trials = Trials(
+        loaded, asked, range(seed, seed + seeds), heuristic_time_limit, enough_seconds, stages
+    )
+    trials.enter(chosen or specs(PAPER))
+    references = References(loaded, asked, stages, gap, threads)
+    references.begin(reference)
+    solve_again = certificate is not None or not (reference or references.settled)
+    if not chosen and not references.settled:
+        trials.enter([_OURS])
+    try:
+        kept_back = references.side_allowance if side_references else 0.0
+        share = _HEURISTICS_SHARE if solve_again else 1.0
+        trials.run(share * (stages.seconds_left - kept_back), references.main)
+        if solve_again:
+            references.finish(trials.attempts, stages.seconds_left - kept_back, certificate)
+        if side_references:
+            references.add_sides(trials.attempts)
+    except KeyboardInterrupt:
+        stages.control.interrupt.set()
+    findings = _audit_result(trials, references, leave_out=None if chosen else _OURS.name)
+    return stages.control.deliver(replace(findings, seconds=time.perf_counter() - started))
+
+
+def _check(
+    seed: int, seeds: int, heuristic_time_limit: float | None, certificate: str | Path | None
+) -> None:
+    check_whole("seed", seed, 0)
+    check_whole("seeds", seeds, 1, MAX_SEEDS)
+    if heuristic_time_limit is not None and not heuristic_time_limit > 0:
+        raise InputError(
+            f"the heuristic time limit is {heuristic_time_limit!r}; allowed: seconds above 0"
+        )
+    if certificate is not None:
+        check_writable(certificate)
+
+
+def _entries(
+    instance: Instance,
+    heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource],
+    allocations: AllocationSource | Iterable[AllocationSource],
+) -> list[HeuristicSpec | Given]:
+    if isinstance(allocations, Allocation | Mapping | str | os.PathLike):
+        allocations = [allocations]
+    given = [given_allocation(source, instance) for source in allocations]
+    entries: list[HeuristicSpec | Given] = [*specs(heuristics), *given]
+    return named_apart(entries)
+
+
+def _audit_result(trials: Trials, references: References, leave_out: str | None) -> Audit:
+    """The audit so far. The row `leave_out` is kept only beside a reference that is open."""
+    references.improve(trials.attempts)
+    bare = Audit(
+        references.main, (), dict(references.sides), (*trials.notes, *references.notes), math.nan
+    )
+    rows = tuple(
+        judged(attempts, bare)
+        for name, attempts in trials.by_name().items()
+        if name != leave_out or not references.settled
+    )
+    return replace(bare, heuristics=rows)

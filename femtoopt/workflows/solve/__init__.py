@@ -1,0 +1,1 @@
+"""Solving, evaluating, verifying and exporting one problem."""

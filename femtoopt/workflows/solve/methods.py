@@ -1,0 +1,82 @@
+"""Choosing a method for a canonical objective, and solving it."""
+
+import math
+
+from femtoopt.files.recorder import Recorder
+from femtoopt.models.enumeration import enumeration_steps
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.canonical import CanonicalForm
+from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import OPTIMAL_GAP
+from femtoopt.network.rates import table_entries
+from femtoopt.network.result import Outcome, assured_gap
+from femtoopt.runtime.control import Control
+from femtoopt.runtime.jit import without_compiling
+from femtoopt.workflows.compiling import prepare
+from femtoopt.workflows.solve.components import enumeration_is_better, solve_apart
+
+METHODS = ("auto", "enumerate", "milp", "search")
+
+_QUICK_STEPS = 1e7
+_SMALL_TABLE_ENTRIES = 1500
+_SMALL_STEPS = 1e5
+_SMALL_GAINS = 64
+
+
+def solve_form(
+    instance: Instance,
+    form: CanonicalForm,
+    control: Control,
+    method: str = "auto",
+    start: Allocation | None = None,
+    recorder: Recorder | None = None,
+) -> Outcome:
+    """Solve a canonical objective. Cells that share no gain are solved apart."""
+    method = choose_method(instance, form, control, method, proving=recorder is not None)
+    task = instance, form, control, method, start, recorder
+    if _is_small(instance, form, method):
+        outcome = without_compiling(lambda: solve_apart(*task))
+        if outcome is not None:
+            return outcome
+    if method == "search":
+        prepare("annealing", "table" if form.levels else "boxes")
+    return solve_apart(*task)
+
+
+def _is_small(instance: Instance, form: CanonicalForm, method: str) -> bool:
+    """Whether Python is likely to solve it sooner than the engine would compile."""
+    if method == "enumerate":
+        return enumeration_steps(instance, form) <= _SMALL_STEPS
+    if form.levels:
+        return table_entries(instance, form.levels) <= _SMALL_TABLE_ENTRIES
+    return instance.gain.size <= _SMALL_GAINS
+
+
+def choose_method(
+    instance: Instance, form: CanonicalForm, control: Control, method: str, proving: bool
+) -> str:
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if proving and method not in ("auto", "search"):
+        raise InputError(
+            f"method is {method!r}, which writes no certificate; allowed: auto, search"
+        )
+    if method == "enumerate" and not form.levels:
+        raise InputError("method is 'enumerate', which needs a grid; allowed: auto, milp, search")
+    if method != "auto":
+        return method
+    if proving or not form.levels:
+        return "search"
+    return "enumerate" if enumeration_is_better(instance, form, control) else "search"
+
+
+def is_settled(instance: Instance, form: CanonicalForm, outcome: Outcome) -> bool:
+    """Whether `outcome` is optimal or shows that nothing is feasible."""
+    return assured_gap(instance, form, outcome) <= OPTIMAL_GAP or outcome.bound == -math.inf
+
+
+def sharpest_method(instance: Instance, form: CanonicalForm, method: str) -> str:
+    """Where it takes a moment, `auto` means enumeration, whose bounds are exact to rounding."""
+    small = enumeration_steps(instance, form) <= _QUICK_STEPS
+    return "enumerate" if method == "auto" and small else method

@@ -1,0 +1,63 @@
+"""`verify`: the stand-alone checker, behind femtoopt's own types and errors."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from femtoopt.network.errors import InputError
+from femtoopt.network.problem import Problem
+from femtoopt.proof import network, statement
+from femtoopt.proof.expectation import Expectation
+from femtoopt.proof.fields import Unreadable
+from femtoopt.proof.verdict import Verdict
+from femtoopt.proof.verify import check_certificate
+from femtoopt.runtime.control import Progress, ProgressCallback
+
+if TYPE_CHECKING:
+    from femtoopt.network.instance import Instance
+
+
+def verify(
+    certificate: str | Path,
+    *,
+    instance: "Instance | str | Path | None" = None,
+    problem: Problem | str | Mapping[str, Any] | None = None,
+    status: str | None = None,
+    max_gap: float | None = None,
+    compiled: bool = True,
+    progress: ProgressCallback | None = None,
+) -> Verdict:
+    """Check a certificate, trusting nothing in it.
+
+    The proof must also be about `instance` and `problem`, and show `status` and a gap of at most
+    `max_gap`, where those are given. `problem` may be a mapping of only some of its fields. Without
+    `compiled`, numba is not used even for a long proof.
+
+    A false proof gives a verdict that is falsy; a file that cannot be read, an `InputError`.
+    """
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress(Progress("checking", done=done, total=total))
+
+    try:
+        expected = Expectation(_as_checked(instance), _fields(problem), status, max_gap)
+        return check_certificate(certificate, expected, report, compiled)
+    except Unreadable as error:
+        raise InputError(str(error)) from None
+
+
+def _as_checked(instance: "Instance | str | Path | None") -> network.Instance | None:
+    if instance is None:
+        return None
+    from femtoopt.files.instances import instance_to_dict, load_instance
+
+    return network.read_instance(instance_to_dict(load_instance(instance)))
+
+
+def _fields(problem: Problem | str | Mapping[str, Any] | None) -> Mapping[str, Any]:
+    if not isinstance(problem, Problem):
+        return {"objective": problem} if isinstance(problem, str) else problem or {}
+    given = problem.to_dict()
+    bearing = ["objective", "continuous", *statement.Problem(**given).parameters]
+    return {name: given[name] for name in bearing + ["levels"] * (not problem.continuous)}

@@ -1,0 +1,47 @@
+"""`anneal`: femtoopt's own allocation finder, which `solve` also starts from."""
+
+import numpy as np
+
+from femtoopt.heuristics.annealing.primal import PrimalHeuristic
+from femtoopt.heuristics.checks import iteration_limit
+from femtoopt.heuristics.run import Run, TracePoint, stop_notes, trace_point
+from femtoopt.network.evaluation import feasible_objective
+from femtoopt.network.instance import Instance
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem
+from femtoopt.runtime.control import Control
+
+_MOVES_A_CHOICE = 4000
+_MOST_WORK = 4e7
+"""Moves, times the cells that one move touches."""
+
+
+def run(
+    instance: Instance,
+    problem: Problem,
+    rng: np.random.Generator,
+    control: Control,
+    *,
+    max_iterations: int | None = None,
+) -> Run:
+    """Three coolings, each four times as long as the last, so that a time limit finds one done.
+
+    The short ones start hotter, which is what a very small network needs. An iteration is one move.
+    """
+    form = build_form(instance, problem)
+    primal = PrimalHeuristic(instance, form, rng)
+    usual = _MOVES_A_CHOICE * instance.max_power_mw.size * instance.max_users
+    total = iteration_limit(max_iterations, usual, _MOST_WORK / primal.cells_a_move)
+    found, done = [], 0
+    trace: list[TracePoint] = []
+    for part, heat in ((1, 30.0), (4, 5.0), (16, 1.0)):
+        moves = max(1, total * part // 21)
+        found.append(primal.find(control, moves, threads=1, heat=heat))
+        best = max(reversed(found), key=lambda each: feasible_objective(instance, form, each))
+        done += 0 if control.stopped else moves
+        trace.append(trace_point(instance, form, done, best))
+        if control.stopped:
+            break
+    converged = not control.stopped
+    notes = stop_notes(converged, control, done)
+    return Run(best, iterations=done, converged=converged, trace=tuple(trace), notes=notes)

@@ -1,0 +1,1 @@
+"""The heuristics that the literature compares against."""

@@ -1,0 +1,96 @@
+"""Weighted minimum mean-square error (WMMSE) for single antennas: a local best of the sum rate.
+
+Each iteration gives every subchannel to the user with the most weighted rate on it, and then
+updates receivers, weights and amplitudes in closed form. No step lowers the weighted sum rate.
+"""
+
+import numpy as np
+
+from femtoopt.heuristics.baselines.rounding import ROUNDED, round_to_grid, top_powers_mw
+from femtoopt.heuristics.checks import check_inside, iteration_limit
+from femtoopt.heuristics.run import Run, broadcasts, is_traced, stop_notes, trace_point
+from femtoopt.network.allocation import NO_USER, Allocation
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.instance import Instance
+from femtoopt.network.objectives import build_form
+from femtoopt.network.problem import Problem
+from femtoopt.network.rates import link_gains
+from femtoopt.runtime.control import Control
+
+_USUAL_ITERATIONS = 1000
+_RUN_WORK = 500_000_000
+_BISECTIONS = 50
+
+
+def run(
+    instance: Instance,
+    problem: Problem,
+    rng: np.random.Generator,
+    control: Control,
+    *,
+    tolerance: float = 1e-8,
+    max_iterations: int | None = None,
+) -> Run:
+    """Iterate from full power until the sum rate grows by less than `tolerance` of itself."""
+    tolerance = check_inside("tolerance", tolerance, 0, 1)
+    limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / instance.gain.size)
+    form, (own, cross) = build_form(instance, problem), link_gains(instance)
+    power_mw = top_powers_mw(instance)
+    user, nats = _schedule(instance, own, cross, power_mw)
+    trace = [trace_point(instance, form, 0, Allocation(user, power_mw))]
+    done, converged = 0, False
+    while not (converged or done == limit or control.stopped):
+        power_mw, before, done = _update(instance, own, cross, user, power_mw), nats, done + 1
+        user, nats = _schedule(instance, own, cross, power_mw)
+        converged = nats - before <= tolerance * nats
+        if is_traced(done) or converged or done == limit or control.stopped:
+            trace.append(trace_point(instance, form, done, Allocation(user, power_mw)))
+    aim = () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
+    return Run(
+        round_to_grid(instance, form, power_mw, control),
+        final=Allocation(np.where(power_mw > 0, user, NO_USER), power_mw),
+        iterations=done,
+        converged=converged,
+        trace=tuple(trace),
+        messages=broadcasts(instance, instance.cells * done),
+        notes=(ROUNDED, *aim, *stop_notes(converged, control, done)),
+        seeded=False,
+    )
+
+
+def _schedule(
+    instance: Instance, own: Floats, cross: Floats, power_mw: Floats
+) -> tuple[Ints, float]:
+    """The best user [subchannel, cell], and the weighted sum rate in nats."""
+    sinr = own * power_mw[:, :, None] / (1 + np.einsum("nkjt,nt->nkj", cross, power_mw))
+    worth = instance.user_weight * np.log1p(sinr)
+    return worth.argmax(axis=2), float(worth.max(axis=2).sum())
+
+
+def _update(instance: Instance, own: Floats, cross: Floats, user: Ints, power_mw: Floats) -> Floats:
+    """The next powers. With receivers u and w = 1 + SINR, amplitude = w u h / sum(w u^2 h^2)."""
+    n, cell = np.indices(user.shape)
+    own, cross, weight = own[n, cell, user], cross[n, cell, user], instance.user_weight[cell, user]
+    signal, heard = own * power_mw, 1 + np.einsum("nkt,nt->nk", cross, power_mw)
+    care = weight * (signal / heard) / (signal + heard)
+    pull = weight * own * np.sqrt(power_mw) / heard
+    drag = care * own + np.einsum("nk,nkt->nt", care, cross)
+    return _within_budgets(instance, pull, drag)
+
+
+def _within_budgets(instance: Instance, pull: Floats, drag: Floats) -> Floats:
+    """Powers (pull / (drag + price))^2 within caps, at the least price that keeps a budget."""
+    cap_mw, budget_mw = instance.max_power_mw, instance.total_power_mw
+
+    def powers(price: Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            return np.where(pull > 0, np.minimum((pull / (drag + price)) ** 2, cap_mw), 0)
+
+    low = np.zeros(instance.cells)
+    over = (powers(low).sum(axis=0) > budget_mw) & (budget_mw > 0)
+    high = over * pull.sum(axis=0) / np.sqrt(np.where(over, budget_mw, 1))
+    for _ in range(_BISECTIONS if over.any() else 0):
+        middle = (low + high) / 2
+        fits = powers(middle).sum(axis=0) <= budget_mw
+        low, high = np.where(fits, low, middle), np.where(fits, middle, high)
+    return powers(high)

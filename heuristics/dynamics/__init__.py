@@ -1,0 +1,1 @@
+"""Learning and response dynamics in the games between cells."""

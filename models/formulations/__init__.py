@@ -1,0 +1,1 @@
+"""The Pyomo models, one per file, and the parts that they share."""

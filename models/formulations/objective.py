@@ -1,0 +1,186 @@
+"""The objective side of a MILP: shares and powers in, objective out.
+
+`add_merit` completes any `Totals` model for a `CanonicalForm`. The result is a relaxation, so its
+bounds hold; its solutions have to be scored again by whoever solves it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from femtoopt.models.bracket import Ceilings
+from femtoopt.models.formulations.scores import DEAREST_TERM, Reach, Scores, Totals, lowest_scores
+from femtoopt.models.highs import BOUND_ERROR, Answer, run_highs
+from femtoopt.network.arrays import Floats
+from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, objective_of
+from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
+from femtoopt.runtime.control import Control
+
+MARGIN = 1e-6
+"""By this part, the engines' models ease each threshold: 100 times HiGHS's tolerance."""
+
+_LEAST_GAP = 1e-8
+_LOG_ERROR = 1e-7
+# The first tangents, as parts of a factor's ceiling: close where optima tend to lie.
+_FIRST_TANGENTS = np.concatenate([1.1 ** -np.arange(36.0), 0.03 * 2.0 ** -np.arange(12.0)])
+_STEEPEST_TANGENT = 1e5
+
+
+class ObjectiveModel:
+    """The objective `model.objective`, in the user's sense and units, for a sum or a minimum."""
+
+    def __init__(self, scores: Scores, unit: float) -> None:
+        self.scores, self.form, self.model = scores, scores.form, scores.model
+        self.unit = unit
+        """The size of the objectives that the model tells apart."""
+        self._least_unit = unit / DEAREST_TERM
+        sense = pyo.maximize if self.form.sign > 0 else pyo.minimize
+        self.model.objective = pyo.Objective(expr=self.form.sign * self._expression(), sense=sense)
+        self._built = self.model.objective, self.model.objective.expr, sense
+
+    def is_unchanged(self) -> bool:
+        """Whether the model still has this objective, and no other."""
+        objective, expression, sense = self._built
+        active = list(self.model.component_data_objects(pyo.Objective, active=True))
+        same = objective.expr is expression and objective.sense == sense
+        return same and len(active) == 1 and active[0] is objective
+
+    def solve(
+        self,
+        control: Control,
+        gap: float,
+        known: float = -math.inf,
+        watch: Callable[[float, bool], None] | None = None,
+    ) -> Answer:
+        """Run HiGHS to the relative `gap`, for an objective above `known`."""
+        answer = run_highs(
+            self.model,
+            control,
+            unit=self.unit,
+            watch=watch and (lambda bound, found: watch(self._objective_bound(bound), found)),
+            **self._limits(max(gap, _LEAST_GAP), known),
+        )
+        return answer._replace(bound=self._objective_bound(answer.bound))
+
+    def magnify(self, unit: float) -> bool:
+        """Tell smaller objectives apart, as far as the rows allow. False if they allow no more."""
+        before, self.unit = self.unit, max(unit, self._least_unit)
+        return self.unit < before
+
+    def tighten(self, score: Floats) -> bool:
+        """Make the objective exact at `score` [cell]. False if there was nothing to add."""
+        return False
+
+    def _expression(self) -> Any:
+        model, form = self.model, self.form
+        counted = [
+            (float(weight), cell)
+            for weight, cell in zip(form.weight, self.scores.instance.cell_names, strict=True)
+            if weight > 0
+        ]
+        if form.combine != MIN:
+            return pyo.quicksum(weight * model.score[cell] for weight, cell in counted)
+        model.least_part = pyo.Var(bounds=(-1, 1))
+        model.least = pyo.Constraint(pyo.Any)
+        for _, cell in counted:
+            model.least[cell] = model.least_part <= model.score[cell] / self.unit
+        return self.unit * model.least_part
+
+    def _limits(self, gap: float, known: float) -> dict[str, Any]:
+        return {"relative_gap": gap, "cutoff": self.form.sign * known}
+
+    def _objective_bound(self, bound: float) -> float:
+        return self.form.sign * bound + BOUND_ERROR * self.unit
+
+
+class LogProduct(ObjectiveModel):
+    """The logarithm of a product, held from above by tangents: log f <= log t + f / t - 1."""
+
+    def __init__(self, scores: Scores) -> None:
+        form = scores.form
+        self.top = form.offset + np.maximum(scores.ceiling.score - form.disagreement, 0)
+        """[cell]: the ceiling of each factor."""
+        self._factor_unit = form.offset + scores.unit
+        self._touched: set[tuple[int, float]] = set()
+        super().__init__(scores, 1.0)
+        for part in _FIRST_TANGENTS:
+            self._add_tangents(part * self.top)
+
+    def tighten(self, score: Floats) -> bool:
+        return self._add_tangents(self.form.offset + np.maximum(score - self.form.disagreement, 0))
+
+    def _expression(self) -> Any:
+        """factor <= offset + score - disagreement"""
+        model, form = self.model, self.form
+        model.factor_part = pyo.Var(pyo.Any, dense=False)
+        model.log_factor_part = pyo.Var(pyo.Any, dense=False, bounds=(-1e3, 1e3))
+        model.factor = pyo.Constraint(pyo.Any)
+        model.tangents = pyo.ConstraintList()
+        # Just under its disagreement value, a cell still has the factor `offset`.
+        shift = form.offset + min(form.offset, DISAGREEMENT_TOLERANCE) - form.disagreement
+        for k, cell in enumerate(self.scores.instance.cell_names):
+            unit = float(self._factor_unit[k])
+            model.factor_part[cell].bounds = -1e-3, float(self.top[k]) / unit
+            gain = model.score[cell] + float(shift[k])
+            model.factor[cell] = model.factor_part[cell] <= gain / unit
+        units = float(np.log(self._factor_unit).sum())
+        cells = self.scores.instance.cell_names
+        return pyo.quicksum(model.log_factor_part[cell] for cell in cells) + units
+
+    def _add_tangents(self, factor: Floats) -> bool:
+        model, before = self.model, len(self._touched)
+        at = np.maximum(factor / self._factor_unit, 1 / _STEEPEST_TANGENT).tolist()
+        for k, (cell, t) in enumerate(zip(self.scores.instance.cell_names, at, strict=True)):
+            if (k, t) not in self._touched:
+                self._touched.add((k, t))
+                tangent = math.log(t) - 1 + model.factor_part[cell] / t
+                model.tangents.add(model.log_factor_part[cell] <= tangent)
+        return len(self._touched) > before
+
+    def _limits(self, gap: float, known: float) -> dict[str, Any]:
+        cutoff = math.log(known) if known > 0 else None
+        return {"relative_gap": 0.0, "absolute_gap": gap, "cutoff": cutoff}
+
+    def _objective_bound(self, bound: float) -> float:
+        if bound == -math.inf:
+            return bound
+        with np.errstate(over="ignore"):
+            return float(np.exp(bound + _LOG_ERROR))
+
+
+def objective_unit(totals: Totals, form: CanonicalForm, low: float, high: float) -> float:
+    """The size of the objectives from `low` to `high`, for a sum or a minimum."""
+    low = max(low, objective_of(form, lowest_scores(totals.instance, form)))
+    return max(abs(low), abs(high)) or form.scale
+
+
+def add_objective(
+    totals: Totals,
+    form: CanonicalForm,
+    ceiling: Ceilings,
+    known: tuple[float, float] | None = None,
+    margin: float = MARGIN,
+) -> ObjectiveModel:
+    """Add the scores, constraints and objective of `form` to `totals.model`.
+
+    `known` is an objective that has been reached (or minus infinity) and a bound. The model then
+    tells apart only the objectives between them, and its errors are small beside those.
+    """
+    low, high = known or (-math.inf, objective_of(form, ceiling.score))
+    unit = objective_unit(totals, form, low, high)
+    unlimited = np.full(totals.instance.cells, np.inf)
+    reach = Reach(unlimited, unlimited)
+    if form.combine == PRODUCT:
+        return LogProduct(Scores(totals, form, ceiling, reach, margin))
+    if known:
+        lowest = lowest_scores(totals.instance, form)
+        counted = form.weight > 0
+        weight = np.where(counted & (form.combine != MIN), form.weight, 1.0)
+        gain = (
+            high - lowest if form.combine == MIN else (high - objective_of(form, lowest)) / weight
+        )
+        reach = Reach(np.maximum(gain * counted, form.score_floor - lowest), unit / weight)
+    return ObjectiveModel(Scores(totals, form, ceiling, reach, margin), unit)

@@ -1,0 +1,195 @@
+"""Solves the pattern MILP without believing it: answers are scored again, and false ones cut off.
+
+An answer is false when HiGHS's tolerances, an eased threshold or a tangent made it look better than
+it is. Every cut says that some rate must rise or some power fall, on some subchannel. Its
+coefficients are all 1, so no tolerance blurs it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from femtoopt.models.bracket import outcome_of, rounding_margin, tilted
+from femtoopt.models.formulations.network_milp import PatternModel, total
+from femtoopt.models.formulations.objective import LogProduct, ObjectiveModel, objective_unit
+from femtoopt.models.highs import BOUND_ERROR
+from femtoopt.models.zeros import FAINT_SHARE, least_positive_objective, least_positive_scores
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.canonical import MIN, PRODUCT, cell_score, objective_of
+from femtoopt.network.evaluation import Assessment, assess, feasible_objective
+from femtoopt.network.limits import DEMAND_MET
+from femtoopt.network.result import Outcome, relative_gap
+from femtoopt.runtime.control import Control
+
+_OWN_GAP = 5e-7
+_RESCALE_RATIO = 4
+
+
+def is_closed(objective: float, bound: float, control: Control) -> bool:
+    """Whether a MILP has nothing more to tell."""
+    return bound <= objective or relative_gap(objective, bound) <= max(control.gap, _OWN_GAP)
+
+
+class Refinement:
+    """Rounds of solving and cutting on one model, from what is `known`."""
+
+    def __init__(
+        self,
+        choices: PatternModel,
+        objective: ObjectiveModel,
+        known: Outcome,
+        keep_values: bool = False,
+    ) -> None:
+        """With `keep_values`, a run leaves the variables at its best solution, not its last."""
+        self.choices, self.objective, self.model = choices, objective, choices.model
+        self.instance, self.form = choices.instance, objective.form
+        self.best, self.bound = known
+        self.value = feasible_objective(self.instance, self.form, self.best)
+        self.outgrown = False
+        """The optimum has turned out too small for this model's unit."""
+        self._floor = self.form.score_floor
+        self._least_positive = least_positive_objective(self.instance, self.form)
+        self._positive = False
+        """Every factor of a product has been asked to be above 0."""
+        self._waived = -math.inf
+        """The highest objective that raised floors, or rounding in a cut, may have cut off."""
+        self._leeway = 0.0
+        """Where HiGHS's error hides the gap and the model cannot be rebuilt, all that comes this
+        close to the best objective is cut off one by one."""
+        self._variables = list(self.model.component_data_objects(pyo.Var)) if keep_values else []
+        self._solution: list[tuple[Any, float | None]] = []
+
+    def run(self, control: Control, may_outgrow: bool = False) -> Outcome:
+        """Go on until the gap closes or `control` stops. Only tangents stay in the model."""
+        self.model.refinement_cuts = pyo.ConstraintList()
+        try:
+            while not control.stopped and not self._closed(control):
+                if not self._round(control, may_outgrow):
+                    break
+        finally:
+            self.model.del_component("refinement_cuts")
+        for variable, value in self._solution:
+            variable.set_value(value, skip_validation=True)
+        return outcome_of(self.instance, self.form, self.best, self.bound)
+
+    def _round(self, control: Control, may_outgrow: bool) -> bool:
+        """Solve once, and prepare the next solve. False if this model can tell no more."""
+        self._demand_positive_product()
+        gap, cutoff = control.gap - 0.8 * _OWN_GAP, self.value - self._leeway
+        answer = self.objective.solve(
+            control, gap, cutoff, lambda *news: self._watch(control, *news)
+        )
+        self.bound = self._bound_from(answer.bound)
+        if not answer.finished or self._closed(control):
+            return False
+        if (unit := self._smaller_unit()) is not None:
+            if may_outgrow:
+                self.outgrown = True
+                return False
+            if self.objective.magnify(unit):
+                return True
+            if not self._leeway:
+                self._leeway = 2 * BOUND_ERROR * self.objective.unit
+                return True
+        if answer.found:
+            self._cut_off(self.choices.allocation())
+        return answer.found
+
+    def _closed(self, control: Control) -> bool:
+        return is_closed(self.value, self.bound, control)
+
+    def _smaller_unit(self) -> float | None:
+        """A unit that suits the optimum much better. Without an allocation, none would help."""
+        if self.best is None or self.form.combine == PRODUCT:
+            return None
+        unit = objective_unit(self.choices, self.form, self.value, self.bound)
+        return unit if unit * _RESCALE_RATIO < self.objective.unit else None
+
+    def _bound_from(self, bound: float) -> float:
+        bound = min(self.bound, max(bound, self.value, self._waived))
+        return 0.0 if 0 < bound < self._least_positive else bound
+
+    def _watch(self, control: Control, bound: float, found: bool) -> None:
+        if found:
+            allocation = self.choices.allocation()
+            assessment = assess(self.instance, self.form, allocation)
+            if assessment.feasible and assessment.objective > self.value:
+                self.best, self.value = allocation, assessment.objective
+                self.objective.tighten(assessment.score)
+                self._solution = [(each, each.value) for each in self._variables]
+        control.report("milp", self.form.sign, self.value, self._bound_from(bound))
+
+    def _demand_positive_product(self) -> None:
+        """Once a product of 0 is known, ask for one above 0. No tangent can do that."""
+        if not isinstance(self.objective, LogProduct) or self.value != 0 or self._positive:
+            return
+        form, top, self._positive = self.form, self.objective.scores.ceiling.score, True
+        least = least_positive_scores(self.instance, form)
+        # Just above a disagreement value, rounding cannot tell a gain from none.
+        doubt = np.maximum(form.disagreement * 4 * rounding_margin(self.instance), FAINT_SHARE)
+        exact = form.disagreement + doubt < least
+        self._floor = np.where(exact, least, form.disagreement + doubt)
+        for k, floor in enumerate(self._floor.tolist()):
+            self.objective.scores.add_floor(self.model.refinement_cuts, k, floor)
+            if not exact[k]:
+                passed_over = np.where(np.arange(len(top)) == k, floor, top)
+                self._waived = max(self._waived, objective_of(form, passed_over))
+
+    def _cut_off(self, allocation: Allocation) -> None:
+        """Cut off `allocation`, and all that are infeasible or no better for the same reason."""
+        form, cuts, choices = self.form, self.model.refinement_cuts, self.choices
+        seen = assess(self.instance, form, allocation)
+        short = seen.rate_kbps / form.unit_kbps < DEMAND_MET
+        self.objective.tighten(seen.score)
+        for k, j in np.argwhere(short & (form.required | form.gate)).tolist():
+            needed = 1 if form.required[k, j] else self.model.served[self.instance.cell_names[k]]
+            cuts.add(total(choices.more_rate(allocation, k, j)) >= needed)
+        for k in np.flatnonzero(seen.power_mw > form.budget_mw).tolist():
+            cuts.add(total(choices.less_power(allocation, k)) >= 1)
+        for k in np.flatnonzero(seen.score < self._floor).tolist():
+            cuts.add(total(self._ways_up(allocation, seen, k)) >= 1)
+        if seen.feasible:
+            self._waived = max(self._waived, self._best_case(seen))
+            ways = (self._ways_up(allocation, seen, k) for k in self._limiting_cells(seen))
+            cuts.add(total(way for of_cell in ways for way in of_cell) >= 1)
+
+    def _best_case(self, seen: Assessment) -> float:
+        """The highest objective that rounding may have hidden in what a cut at `seen` removes."""
+        form, share = self.form, seen.rate_kbps / self.form.unit_kbps
+        favour, score = (
+            1 + rounding_margin(self.instance),
+            self.objective.scores.ceiling.score.copy(),
+        )
+        for k in self._limiting_cells(seen):
+            score[k] = cell_score(
+                tilted(form, favour), k, share[k] * favour, seen.power_mw[k] / favour
+            )
+        return objective_of(form, score)
+
+    def _limiting_cells(self, seen: Assessment) -> list[int]:
+        """The cells of which one must score more for a higher objective."""
+        form = self.form
+        if form.combine == MIN:
+            return [int(np.where(form.weight > 0, seen.score, np.inf).argmin())]
+        if form.combine != PRODUCT:
+            return np.flatnonzero(form.weight).tolist()
+        zero = np.flatnonzero((seen.score <= form.disagreement) & (form.offset == 0)).tolist()
+        return zero[:1] or list(range(self.instance.cells))
+
+    def _ways_up(self, allocation: Allocation, seen: Assessment, k: int) -> list[Any]:
+        """Variables of which one is 1 wherever cell `k` scores more than in `allocation`."""
+        form, share = self.form, seen.rate_kbps[k] / self.form.unit_kbps[k]
+        gated = np.flatnonzero(form.gate[k] & (share < DEMAND_MET))
+        if len(gated):
+            return self.choices.more_rate(allocation, k, int(gated[0]))
+        counts = (form.share_weight[k] > 0) | (
+            (form.shortfall_cost[k] + form.capped_weight[k] > 0) & (share < 1)
+        )
+        data_share = np.where(form.data[k], share, np.inf)
+        counts[data_share.argmin()] |= data_share.min() < form.alpha_cap[k]
+        ways = self.choices.less_power(allocation, k) if form.power_cost[k] else []
+        for j in np.flatnonzero(counts).tolist():
+            ways += self.choices.more_rate(allocation, k, j)
+        return ways

@@ -1,0 +1,1 @@
+"""Lagrangian decomposition by subchannel, with column generation and branch and bound."""

@@ -1,0 +1,139 @@
+"""The priced bound as a smooth function of the prices, for a quasi-Newton method to lower."""
+
+import numpy as np
+
+from femtoopt.models.lagrangian.elimination.factors import Factors, soft_maximum
+from femtoopt.models.lagrangian.master import row_numbers
+from femtoopt.models.lagrangian.utility_bounds import (
+    BUDGET,
+    HIGH,
+    LOW,
+    SCORE,
+    TARGET,
+    USERS,
+    Utilities,
+    useful_alpha,
+)
+from femtoopt.network.arrays import Floats
+from femtoopt.network.canonical import PRODUCT, SUM, as_shortfalls
+from femtoopt.network.limits import DEMAND_MET
+
+
+class Dual:
+    """Its variables are the logarithms of the prices that the bound depends on."""
+
+    def __init__(
+        self, utilities: Utilities, box: Floats, tables: Factors, subchannels: int
+    ) -> None:
+        utilities = utilities._replace(form=as_shortfalls(utilities.form))
+        self._utilities, self._box, self._tables = utilities, box, tables
+        form, cells = utilities.form, box.shape[1]
+        self._free = row_numbers(form) >= 0
+        self._only_alpha = ~self._free[SCORE]
+        self._free[SCORE] &= form.combine != SUM
+        self._members = np.bincount(utilities.of_cell, minlength=cells)
+        self._has_data = form.data.any(axis=1)
+        alpha = np.array([useful_alpha(utilities, box, cell) for cell in range(cells)])
+        self._alpha = np.where(self._has_data, alpha, np.minimum(1.0, form.alpha_cap))
+        self._budget_mw = np.where(self._free[BUDGET], form.budget_mw, 0.0)
+        self._subchannels = subchannels
+
+    def first_guess(self, cap_mw: Floats) -> Floats:
+        """Prices of the right size. `cap_mw` [cell] is the sum of a cell's caps."""
+        utilities, form, high = self._utilities, self._utilities.form, self._box[HIGH]
+        score = (utilities.weight / np.maximum(self._members, 1))[utilities.of_cell]
+        if form.combine == PRODUCT:
+            score = 2 / np.maximum(form.offset + high - form.disagreement, 1e-30)
+        size = np.maximum(high[utilities.of_cell], form.power_cost * cap_mw / 4) * score
+        size = np.maximum(size, max(1e-3 * size.mean(), 1e-60))
+        multipliers = np.zeros(self._free.shape)
+        multipliers[SCORE], multipliers[BUDGET] = score, 0.1 * size / np.maximum(cap_mw, 1e-40)
+        users = np.maximum(self._free[USERS:].sum(axis=0), 1)
+        multipliers[USERS:] = np.where(form.data.T, score, size) / users
+        return np.log(np.maximum(multipliers[self._free], 1e-60))
+
+    def multipliers(self, logs: Floats) -> Floats:
+        """[kind, cell]"""
+        form, multipliers = self._utilities.form, np.zeros(self._free.shape)
+        multipliers[SCORE] = form.weight if form.combine == SUM else 0.0
+        multipliers[self._free] = np.exp(logs)
+        multipliers[SCORE, self._only_alpha] = (multipliers[USERS:] * form.data.T).sum(axis=0)[
+            self._only_alpha
+        ]
+        if form.combine == PRODUCT:
+            multipliers[TARGET] = 1 / self._best_factors(multipliers[SCORE])
+        else:
+            multipliers[TARGET, 0] = 1.0
+        return multipliers
+
+    def link_prices(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """What a share [cell, user] and a mW [cell] are worth."""
+        form = self._utilities.form
+        share_price = multipliers[USERS:].T + multipliers[SCORE, :, None] * form.share_weight
+        return share_price, multipliers[BUDGET] + multipliers[SCORE] * form.power_cost
+
+    def smoothed(self, logs: Floats, temperature: float) -> tuple[float, Floats]:
+        """The bound (its logarithm for a product) and its gradient."""
+        form, multipliers = self._utilities.form, self.multipliers(logs)
+        bound, share, power_mw = self._tables.smoothed(*self.link_prices(multipliers), temperature)
+        slope = np.zeros_like(multipliers)
+        slope[USERS:], slope[BUDGET] = share.T, self._budget_mw - power_mw
+        slope[SCORE] = (share * form.share_weight).sum(axis=1) - form.power_cost * power_mw
+        # A cell has one kink where it has a kink in every subchannel, so it can be softer.
+        softness = temperature * max(1.0, self._subchannels / 4)
+        bound += self._cell_terms(multipliers, softness, slope) + self._utility_terms(
+            multipliers, softness, slope
+        )
+        slope[USERS:] += form.data.T * (slope[SCORE] * self._only_alpha)
+        return bound, (slope * multipliers)[self._free]
+
+    def _cell_terms(self, multipliers: Floats, softness: float, slope: Floats) -> float:
+        """`cell_side`, softened. Adds its gradient to `slope`."""
+        form, price, score_price = self._utilities.form, multipliers[USERS:].T, multipliers[SCORE]
+        alpha = self._alpha * ~(self._only_alpha & self._has_data)
+        unpaid = (score_price - (price * form.data).sum(axis=1)) * alpha
+        gain, (taken, _) = soft_maximum(np.stack([unpaid, 0 * unpaid]) / softness, 0)
+        short = form.shortfall_cost > 0
+        choices = np.stack([price, score_price[:, None] * form.shortfall_cost])
+        loss, (served, missed) = soft_maximum(-choices / softness, 0)
+        slope[SCORE] += form.base + taken * alpha - (missed * form.shortfall_cost).sum(axis=1)
+        slope[USERS:] -= (
+            form.data * (taken * alpha)[:, None] + short * served + form.required * DEMAND_MET
+        ).T
+        fixed = score_price @ form.base + multipliers[BUDGET] @ self._budget_mw
+        return float(
+            fixed
+            - DEMAND_MET * price[form.required].sum()
+            + softness * (gain.sum() + loss[short].sum())
+        )
+
+    def _utility_terms(self, multipliers: Floats, softness: float, slope: Floats) -> float:
+        """Each claim at its best for its price. Adds the gradient to `slope`."""
+        utilities, form, box = self._utilities, self._utilities.form, self._box
+        cost = np.bincount(utilities.of_cell, multipliers[SCORE], box.shape[1])
+        voice_price = np.bincount(
+            utilities.of_cell, (multipliers[USERS:] * form.gate.T).sum(axis=0), box.shape[1]
+        )
+        if form.combine == PRODUCT:
+            utility = np.clip(
+                1 / multipliers[TARGET] - form.offset + form.disagreement, box[LOW], box[HIGH]
+            )
+            served = (box[LOW] > 0).astype(np.float64)
+            term = -np.log(multipliers[TARGET]) - cost * utility - voice_price * served
+        else:
+            softnesses = softness * np.maximum(self._members, 1)
+            ends = ((utilities.weight - cost) * box - voice_price * (box > 0)) / softnesses
+            term, probabilities = soft_maximum(ends, 0)
+            term, utility, served = (
+                term * softnesses,
+                (probabilities * box).sum(axis=0),
+                (probabilities * (box > 0)).sum(axis=0),
+            )
+        slope[SCORE] -= utility[utilities.of_cell]
+        slope[USERS:] -= form.gate.T * served[utilities.of_cell]
+        return float(term.sum())
+
+    def _best_factors(self, score_price: Floats) -> Floats:
+        form = self._utilities.form
+        low, high = form.offset + np.maximum(self._box - form.disagreement, 0.0)
+        return np.maximum(np.clip(1 / np.maximum(score_price, 1e-60), low, high), 1e-30)

@@ -1,0 +1,213 @@
+"""A node's linear relaxation, written as a `Program`.
+
+Blocks: one a subchannel, whose columns are options with a user for each cell, then one a claim,
+whose columns are points of its interval. Rows, each scaled to about 1:
+
+    user     its shares cover alpha, or its demand less its shortfall
+    score    the cell's score covers its claim (where the score is just alpha, users' rows do that)
+    budget   the cell's power is within its budget
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.models.lagrangian.simplex import NO_BLOCK, Program, new_column
+from femtoopt.models.lagrangian.utility_bounds import (
+    BUDGET,
+    HIGH,
+    LOW,
+    SCORE,
+    TARGET,
+    USERS,
+    Utilities,
+    factor,
+    useful_share,
+)
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.canonical import PRODUCT, CanonicalForm, counted_users
+from femtoopt.network.limits import DEMAND_MET
+from femtoopt.runtime.jit import inlined, lean
+
+_NEGLIGIBLE = 1e-90
+_MOST_ENTRY = 1e6
+
+
+class Layout(NamedTuple):
+    """Which row prices what. The arrays are shaped like prices: [kind, cell]."""
+
+    row: Ints
+    """-1 where there is none."""
+    scale: Floats
+    """What a row is multiplied by; at [AIM, 0], what a sum objective is multiplied by."""
+    point: Floats
+    """[column]: the claim that a claim's column stands for."""
+
+
+def row_numbers(form: CanonicalForm) -> Ints:
+    """[kind, cell]: the row of each price that has one."""
+    has_row = np.zeros((USERS + form.data.shape[1], len(form.base)), dtype=np.bool_)
+    has_row[USERS:] = (counted_users(form) & (form.share_weight == 0)).T
+    other_terms = (form.shortfall_cost + form.share_weight + form.capped_weight).sum(
+        axis=1
+    ) + form.power_cost
+    has_row[SCORE] = (other_terms > 0) | (form.base != 0)
+    has_row[BUDGET] = np.isfinite(form.budget_mw)
+    return np.where(has_row, has_row.cumsum().reshape(has_row.shape) - 1, -1)
+
+
+@lean
+def begin(utilities: Utilities, box: Floats, layout: Layout, lp: Program) -> None:
+    """Scale the rows for this node, and add every column that is not an option's."""
+    lp.size[0] = 2 * len(lp.rhs)
+    cells, reach = box.shape[1], 0.0
+    for utility in range(cells):
+        reach += utilities.weight[utility] * max(abs(box[LOW, utility]), abs(box[HIGH, utility]))
+    layout.scale[TARGET, 0] = 1 / reach if reach > _NEGLIGIBLE else 1.0
+    for cell in range(cells):
+        _begin_rows(utilities, box, layout, lp, cell)
+        if layout.row[SCORE, cell] >= 0:
+            _add_score_columns(utilities.form, layout, lp, cell)
+    for utility in range(cells):
+        lp.key[len(lp.key) - cells + utility] = add_utility(
+            utilities, box, layout, lp, utility, box[LOW, utility]
+        )
+        add_utility(utilities, box, layout, lp, utility, box[HIGH, utility])
+
+
+@inlined
+def _begin_rows(utilities: Utilities, box: Floats, layout: Layout, lp: Program, cell: int) -> None:
+    """A capped worth counts as that of the useful share, less a shortfall from there."""
+    form, alpha, base = (
+        utilities.form,
+        min(1.0, utilities.form.alpha_cap[cell]),
+        utilities.form.base[cell],
+    )
+    for user in range(form.data.shape[1]):
+        row = layout.row[USERS + user, cell]
+        if row >= 0:
+            useful = useful_share(utilities, box, cell, user)
+            layout.scale[USERS + user, cell] = 1 / useful if useful > _NEGLIGIBLE else 1.0
+            lp.rhs[row] = 1.0 if form.shortfall_cost[cell, user] > 0 else 0.0
+            if form.capped_weight[cell, user] > 0:
+                lp.rhs[row] = useful * layout.scale[USERS + user, cell]
+                base += useful * form.capped_weight[cell, user]
+            if form.required[cell, user]:
+                lp.rhs[row] = DEMAND_MET
+            if form.data[cell, user]:
+                alpha = 0.0
+    row = layout.row[SCORE, cell]
+    if row >= 0:
+        utility = utilities.of_cell[cell]
+        reach = max(abs(box[LOW, utility]), abs(box[HIGH, utility]), base)
+        layout.scale[SCORE, cell] = 1 / reach if reach > _NEGLIGIBLE else 1.0
+        lp.rhs[row] = -(base + alpha) * layout.scale[SCORE, cell]
+    row = layout.row[BUDGET, cell]
+    if row >= 0:
+        layout.scale[BUDGET, cell] = 1 / max(form.budget_mw[cell], _NEGLIGIBLE)
+        lp.rhs[row] = -form.budget_mw[cell] * layout.scale[BUDGET, cell]
+
+
+@inlined
+def _add_score_columns(form: CanonicalForm, layout: Layout, lp: Program, cell: int) -> None:
+    """A column for each user's shortfall, and one for alpha."""
+    score_row, alpha_column = layout.row[SCORE, cell], -1
+    for user in range(form.data.shape[1]):
+        cost = form.shortfall_cost[cell, user] + form.capped_weight[cell, user]
+        if cost > 0:
+            cost *= layout.scale[SCORE, cell] / layout.scale[USERS + user, cell]
+            column = new_column(lp, NO_BLOCK, 0.0)
+            lp.matrix[layout.row[USERS + user, cell], column] = 1 / max(1.0, cost)
+            lp.matrix[score_row, column] = -min(1.0, cost)
+        elif form.data[cell, user]:
+            if alpha_column < 0:
+                alpha_column = new_column(lp, NO_BLOCK, 0.0)
+                lp.matrix[score_row, alpha_column] = layout.scale[SCORE, cell]
+            add_entry(layout, lp, alpha_column, USERS + user, cell, -1.0)
+
+
+@inlined
+def add_entry(layout: Layout, lp: Program, column: int, kind: int, cell: int, entry: float) -> None:
+    row = layout.row[kind, cell]
+    if row >= 0:
+        lp.matrix[row, column] += max(-_MOST_ENTRY, entry * layout.scale[kind, cell])
+
+
+@inlined
+def add_link(
+    form: CanonicalForm,
+    layout: Layout,
+    lp: Program,
+    column: int,
+    cell: int,
+    user: int,
+    share: float,
+    power_mw: float,
+) -> None:
+    """Add to a column what one cell gets and spends on a subchannel."""
+    add_entry(layout, lp, column, USERS + user, cell, share)
+    score = form.share_weight[cell, user] * share - form.power_cost[cell] * power_mw
+    add_entry(layout, lp, column, SCORE, cell, score)
+    add_entry(layout, lp, column, BUDGET, cell, -power_mw)
+
+
+@lean
+def add_utility(
+    utilities: Utilities, box: Floats, layout: Layout, lp: Program, utility: int, point: float
+) -> int:
+    """Add the column that puts a claim at `point`."""
+    form, cells = utilities.form, box.shape[1]
+    if form.combine == PRODUCT:
+        cost = math.log(_factor_within(form, box, utility, factor(form, utility, point)))
+    else:
+        cost = layout.scale[TARGET, 0] * utilities.weight[utility] * point
+    column = new_column(lp, len(lp.key) - cells + utility, cost)
+    layout.point[column] = point
+    for cell in range(cells):
+        if utilities.of_cell[cell] != utility:
+            continue
+        add_entry(layout, lp, column, SCORE, cell, -point)
+        for user in range(form.data.shape[1]):
+            if form.data[cell, user] and layout.row[SCORE, cell] < 0:
+                add_entry(layout, lp, column, USERS + user, cell, -point)
+            elif form.gate[cell, user] and point > 0:
+                add_entry(layout, lp, column, USERS + user, cell, -DEMAND_MET)
+    return column
+
+
+@inlined
+def _factor_within(form: CanonicalForm, box: Floats, utility: int, wanted: float) -> float:
+    """The nearest factor that the claim allows, kept clear of 0."""
+    low, high = factor(form, utility, box[LOW, utility]), factor(form, utility, box[HIGH, utility])
+    return max(min(wanted, high), low, 1e-9 * high, _NEGLIGIBLE)
+
+
+@lean
+def read_multipliers(
+    utilities: Utilities, box: Floats, layout: Layout, lp: Program, multipliers: Floats
+) -> None:
+    """The program's prices, in the units of the bound."""
+    form = utilities.form
+    for cell in range(box.shape[1]):
+        for kind in range(SCORE, len(multipliers)):
+            row = layout.row[kind, cell]
+            usable = row >= 0 and 1e-13 < lp.price[row] < 1e13
+            multipliers[kind, cell] = lp.price[row] * layout.scale[kind, cell] if usable else 0.0
+        if layout.row[SCORE, cell] < 0:
+            for user in range(form.data.shape[1]):
+                multipliers[SCORE, cell] += multipliers[USERS + user, cell] * form.data[cell, user]
+        multipliers[TARGET, cell] = 0.0
+        if form.combine == PRODUCT:
+            multipliers[TARGET, cell] = 1 / _factor_within(
+                form, box, cell, 1 / multipliers[SCORE, cell]
+            )
+    if form.combine != PRODUCT:
+        multipliers[TARGET, 0] = layout.scale[TARGET, 0]
+
+
+@inlined
+def tangent_point(form: CanonicalForm, box: Floats, multipliers: Floats, utility: int) -> float:
+    """The claim at which a product's factor has the slope of these prices."""
+    point = 1 / multipliers[TARGET, utility] - form.offset + form.disagreement[utility]
+    return float(min(max(point, box[LOW, utility]), box[HIGH, utility]))

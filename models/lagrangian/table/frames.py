@@ -1,0 +1,213 @@
+"""The nodes on the path from the root, and the options that each has left.
+
+An *option* is a pattern that a subchannel may still take. A frame's options lie side by side,
+subchannel after subchannel, so that every pass over them is a loop that vectorises.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.models.lagrangian.utility_bounds import TINY, USERS, take_utility_side
+from femtoopt.network.arrays import Bools, Floats, Ints
+from femtoopt.network.canonical import CanonicalForm, counted_users
+from femtoopt.network.grid import pattern_levels
+from femtoopt.network.instance import Instance
+from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
+from femtoopt.runtime.jit import inlined, lean
+
+DROPPED = -1.0
+TABLE_PAD = 1.6e-12
+"""Relative, for a share or a power. It limits how small a gain over a disagreement point closes."""
+
+# The kinds of branch, which are also their codes in a proof.
+HOLDS, LEVEL, UTILITY = 2, 3, 4
+# The fields of a branch. AT is a user, a level or a score.
+KIND, SUBCHANNEL, CELL, AT, FIRST_SIDE, MASS = 0, 1, 2, 3, 4, 5
+
+
+class Frames(NamedTuple):
+    """A stack of nodes."""
+
+    level: Ints
+    """[pattern, cell]"""
+    lanes: Floats
+    """[lane, option]: each user's share or DROPPED, then each cell's power if power has a price."""
+    pattern: Ints
+    """[option]"""
+    first: Ints
+    """[depth, subchannel + 1]: where each subchannel's options begin."""
+    box: Floats
+    """[depth, LOW or HIGH, claim]"""
+    multipliers: Floats
+    """[depth, kind, cell]"""
+    bound: Floats
+    """[depth]"""
+    branch: Floats
+    """[depth, field]"""
+    support: Ints
+    """[depth, column, :]: subchannel, pattern and users of the last LP solution; -1 ends them."""
+    keep: Bools
+    """[option]: scratch space, like `kept`."""
+    kept: Ints
+
+
+def root_frames(instance: Instance, form: CanonicalForm, box: Floats, support: int) -> Frames:
+    """A stack of one frame, with every option that is not plainly the copy of another."""
+    level = pattern_levels(instance.cells, form.levels)
+    power_mw = pattern_powers_mw(instance, form.levels)
+    share = pattern_rates_kbps(instance, form.levels)
+    share *= (1 + TABLE_PAD) / form.unit_kbps
+    share += TINY * (
+        (power_mw > 0)[..., None] & (np.einsum("nkjk->nkj", instance.gain) > 0)[:, None]
+    )
+    # A subchannel without power, or without a user who gains from it, counts as the first user's.
+    holds = counted_users(form) & (level > 0)[:, :, None]
+    holds[:, :, 0] |= ~holds.any(axis=2)
+    share[:, ~holds] = DROPPED
+    distinct = ~((level > 0) & (power_mw == 0)).any(axis=2)
+    lanes = share.reshape(*distinct.shape, -1)[distinct].T
+    if form.power_cost.any() or np.isfinite(form.budget_mw).any():
+        lanes = np.vstack([lanes, power_mw[distinct].T * (1 - TABLE_PAD)])
+    options = lanes.shape[1]
+    return Frames(
+        level=level,
+        lanes=np.ascontiguousarray(lanes),
+        pattern=np.ascontiguousarray(np.nonzero(distinct)[1]),
+        first=np.concatenate([[0], distinct.sum(axis=1).cumsum()])[None],
+        box=box[None].copy(),
+        multipliers=np.zeros((1, USERS + instance.max_users, instance.cells)),
+        bound=np.array([np.inf]),
+        branch=np.zeros((1, MASS + 1)),
+        support=np.full((1, support, 2 + instance.cells), -1),
+        keep=np.zeros(options, dtype=np.bool_),
+        kept=np.zeros(options, dtype=np.int64),
+    )
+
+
+_BY_DEPTH = ("first", "box", "multipliers", "bound", "branch", "support")
+
+
+def snapshot(frames: Frames, depth: int) -> Frames:
+    """A copy of one frame, to be given to `restore`."""
+    start, end = frames.first[depth, 0], frames.first[depth, -1]
+    rows = {name: getattr(frames, name)[depth : depth + 1].copy() for name in _BY_DEPTH}
+    rows["first"] -= start
+    lanes, pattern = frames.lanes[:, start:end].copy(), frames.pattern[start:end].copy()
+    return frames._replace(lanes=lanes, pattern=pattern, **rows)
+
+
+def restore(frames: Frames, saved: Frames) -> None:
+    """Make a snapshot the stack's first frame."""
+    options = len(saved.pattern)
+    frames.lanes[:, :options], frames.pattern[:options] = saved.lanes, saved.pattern
+    for name in _BY_DEPTH:
+        getattr(frames, name)[0] = getattr(saved, name)[0]
+
+
+def with_room(saved: Frames, depth: int, options: int) -> Frames:
+    """An empty stack for descendants of a snapshot."""
+    rows = {
+        name: np.empty((depth, *array.shape[1:]), array.dtype)
+        for name in _BY_DEPTH
+        for array in [getattr(saved, name)]
+    }
+    options = options // 16 * 16 + 24  # an odd number of cache lines, so that lanes do not collide
+    return saved._replace(
+        lanes=np.empty((len(saved.lanes), options)),
+        pattern=np.empty(options, dtype=np.int64),
+        keep=np.empty_like(saved.keep),
+        kept=np.empty_like(saved.kept),
+        **rows,
+    )
+
+
+@lean
+def keep_options(frames: Frames, depth: int, to: int) -> bool:
+    """Move the options marked in `keep` to frame `to`: this one or the next.
+
+    False if a subchannel is left with none.
+    """
+    first, kept = frames.first[depth], frames.kept
+    start, end = first[0], first[-1]
+    target = start if to == depth else end
+    count, option, complete = 0, 0, True
+    for subchannel in range(len(first) - 1):
+        before, stop = count, first[subchannel + 1] - start
+        while option < stop:
+            kept[count] = option
+            count += frames.keep[option]
+            option += 1
+        frames.first[to, subchannel] = target + before
+        complete &= count > before
+    frames.first[to, -1] = target + count
+    if complete and (to != depth or count < end - start):
+        _gather(frames.pattern[start:end], frames.pattern[target : target + count], kept)
+        for lane in frames.lanes:
+            _gather(lane[start:end], lane[target : target + count], kept)
+    return complete
+
+
+@inlined
+def _gather(source: Floats | Ints, target: Floats | Ints, kept: Ints) -> None:
+    for index in range(len(target)):
+        target[index] = source[np.uint64(kept[index])]
+
+
+@lean
+def descend(frames: Frames, depth: int, to: int, side: int) -> bool:
+    """Put one side of the branch of frame `depth` in frame `to`. False if it is empty.
+
+    Side 0: the user holds the subchannel; the level is at most AT; the claim is at most AT.
+    """
+    branch = frames.branch[depth]
+    kind, subchannel, cell = int(branch[KIND]), int(branch[SUBCHANNEL]), int(branch[CELL])
+    start = frames.first[depth, 0]
+    frames.keep[: frames.first[depth, -1] - start] = True
+    if kind != UTILITY:
+        for option in range(frames.first[depth, subchannel], frames.first[depth, subchannel + 1]):
+            frames.keep[option - start] = _on_side(
+                frames, option, kind, cell, int(branch[AT]), side
+            )
+    if not keep_options(frames, depth, to):
+        return False
+    if to != depth:
+        _inherit(frames, depth, to)
+    if kind == UTILITY:
+        take_utility_side(frames.box[to], cell, branch[AT], side)
+    elif kind == HOLDS:
+        users = frames.multipliers.shape[1] - USERS
+        for option in range(frames.first[to, subchannel], frames.first[to, subchannel + 1]):
+            if frames.level[frames.pattern[option], cell] > 0:
+                for user in range(users):
+                    if (user == branch[AT]) == (side == 1):
+                        frames.lanes[cell * users + user, option] = DROPPED
+    return True
+
+
+@inlined
+def _on_side(frames: Frames, option: int, kind: int, cell: int, at: int, side: int) -> bool:
+    level, users = frames.level[frames.pattern[option], cell], frames.multipliers.shape[1] - USERS
+    if kind == LEVEL:
+        return bool((level <= at) == (side == 0))
+    if level == 0:
+        return side == 1
+    found = False
+    for user in range(users):
+        found |= (user == at) == (side == 0) and frames.lanes[cell * users + user, option] >= 0
+    return found
+
+
+@inlined
+def _inherit(frames: Frames, depth: int, to: int) -> None:
+    frames.bound[to] = frames.bound[depth]
+    copy_matrix(frames.box[depth], frames.box[to])
+    copy_matrix(frames.multipliers[depth], frames.multipliers[to])
+    copy_matrix(frames.support[depth], frames.support[to])
+
+
+@inlined
+def copy_matrix(source: Floats | Ints, target: Floats | Ints) -> None:
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]

@@ -1,0 +1,143 @@
+"""Walking one tree on several threads: an idle one takes over a busy one's highest open branch."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from femtoopt.files.recorder import Chunk, Recorder
+from femtoopt.models.lagrangian.table import tree
+from femtoopt.models.lagrangian.table.branching import History, new_history
+from femtoopt.models.lagrangian.table.frames import Frames, restore, snapshot
+from femtoopt.models.lagrangian.table.tree import (
+    DEPTH,
+    FLOOR,
+    NEXT,
+    NODES,
+    PAUSE,
+    PAUSE_AT,
+    WRITTEN,
+)
+from femtoopt.models.lagrangian.table.workspace import NodeWorkspace, new_node_workspace
+from femtoopt.models.lagrangian.utility_bounds import Utilities
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.instance import Instance
+from femtoopt.runtime.control import Control
+
+_NODES_BEFORE_SHARING = 200
+
+
+@dataclass
+class Subtree:
+    """A piece of work, and then its proof."""
+
+    frame: Frames | None
+    """Its root, until a worker takes it."""
+    first_move: int
+    chunks: list[Chunk] = field(default_factory=list)
+    given_away: list["Subtree"] = field(default_factory=list)
+
+    def proof(self) -> list[Chunk]:
+        """In depth-first order: what was given away last lies deepest, and so comes first."""
+        chunks, waiting = [], [self]
+        while waiting:
+            subtree = waiting.pop()
+            chunks += subtree.chunks
+            waiting += subtree.given_away
+        return chunks
+
+
+@dataclass
+class Worker:
+    """One thread's state."""
+
+    node: NodeWorkspace
+    history: History
+    walk: tree.Walk
+
+    def begin(self, subtree: Subtree) -> None:
+        if subtree.frame is not None:
+            restore(self.node.frames, subtree.frame)
+        subtree.frame = None
+        self.walk.state[[NEXT, DEPTH, FLOOR, PAUSE]] = subtree.first_move, 0, 0, 0
+        self.walk.came_by[:] = 0
+
+    def advance(self, subtree: Subtree, halt: Ints, recorder: Recorder | None) -> int:
+        """Walk on until a pause, and return the next move."""
+        state = self.walk.state
+        state[WRITTEN] = 0
+        tree.advance(self.node._replace(halt=halt), self.history, self.walk)
+        if recorder:
+            subtree.chunks.append(recorder.store(self.walk.steps[: state[WRITTEN]]))
+        return int(state[NEXT])
+
+
+def new_worker(instance: Instance, utilities: Utilities, frames: Frames, shared: Floats) -> Worker:
+    history = new_history(
+        instance.subchannels, instance.cells, instance.max_users, utilities.form.levels
+    )
+    node = new_node_workspace(instance, utilities, frames, shared)
+    return Worker(node, history, tree.new_walk(node.trial.size))
+
+
+class ThreadPool:
+    """One walk of a whole tree, given up after `most_nodes`."""
+
+    def __init__(self, workers: list[Worker], recorder: Recorder | None, most_nodes: int) -> None:
+        self._workers, self._recorder, self._most_nodes = workers, recorder, most_nodes
+        self._waiting: list[Subtree] = []
+        self._unfinished = self._idle = 0
+        self._changed = threading.Condition()
+
+    @property
+    def nodes(self) -> int:
+        return sum(int(worker.walk.state[NODES]) for worker in self._workers)
+
+    def walk(self, root: Subtree, control: Control, tick: Callable[[], None]) -> bool:
+        """True if the whole tree was walked."""
+        self._waiting, self._unfinished = [root], 1
+        for worker in self._workers:
+            worker.walk.state[[NODES, PAUSE_AT]] = 0, _NODES_BEFORE_SHARING
+        control.run(*(partial(self._work, worker) for worker in self._workers), tick=tick)
+        return self._unfinished == 0
+
+    def _work(self, worker: Worker, halt: Ints) -> None:
+        while subtree := self._take(halt):
+            worker.begin(subtree)
+            while not halt[0]:
+                move = worker.advance(subtree, halt, self._recorder)
+                worker.walk.state[PAUSE_AT] = -1
+                with self._changed:
+                    if move == tree.DONE:
+                        self._unfinished -= 1
+                        break
+                    if move == tree.OUT_OF_ROOM or self.nodes > self._most_nodes:
+                        halt[0] = 1
+                    elif self._idle > len(self._waiting):
+                        self._share(worker, subtree)
+
+    def _take(self, halt: Ints) -> Subtree | None:
+        with self._changed:
+            self._idle += 1
+            while self._unfinished and not halt[0] and not self._waiting:
+                if self.nodes >= _NODES_BEFORE_SHARING:
+                    for worker in self._workers:
+                        worker.walk.state[PAUSE] = 1
+                self._changed.wait(0.05)
+            self._idle -= 1
+            if self._waiting and not halt[0]:
+                return self._waiting.pop()
+            self._changed.notify_all()
+            return None
+
+    def _share(self, worker: Worker, subtree: Subtree) -> None:
+        state = worker.walk.state
+        if state[FLOOR] < state[DEPTH]:
+            stolen = Subtree(snapshot(worker.node.frames, int(state[FLOOR])), tree.SECOND_SIDE)
+            state[FLOOR] += 1
+            subtree.given_away.append(stolen)
+            self._waiting.append(stolen)
+            self._unfinished += 1
+            self._changed.notify()
+        for other in self._workers:
+            other.walk.state[PAUSE] = self._idle > len(self._waiting)

@@ -1,0 +1,147 @@
+"""The depth-first walk, which can pause and go on, and writes the proof as it goes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.models.lagrangian.table.branching import History, choose_branch, learn
+from femtoopt.models.lagrangian.table.frames import FIRST_SIDE, descend
+from femtoopt.models.lagrangian.table.node import CLOSED_BY_TOTALS, OPEN, bound_node
+from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
+from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, highest_objective, is_only_rounding
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.runtime.jit import inlined, kernel, lean
+from femtoopt.runtime.reference import by_reference
+
+LEAF, MULTIPLIERS = 0, 1
+"""Codes in a proof; `frames` has those of the branches."""
+
+# What a walk does next, or why it ended.
+ROOT, VISIT, SECOND_SIDE, DONE, OUT_OF_ROOM = 0, 1, 2, 3, 4
+# The fields of `Walk.state`. Frames below FLOOR have given their second sides away.
+NEXT, DEPTH, FLOOR, WRITTEN, NODES, PAUSE_AT, PAUSE = range(7)
+
+MOST_STEPS = 60
+"""Priced steps at one node."""
+
+
+class Walk(NamedTuple):
+    state: Ints
+    steps: Floats
+    """The proof since the last pause."""
+    unresolved: Floats
+    """[1]: the highest bound of a node that rounding leaves in doubt."""
+    came_by: Floats
+    """The branch that led to the node in hand, then its side and the parent's bound."""
+
+
+def new_walk(price_count: int) -> Walk:
+    return Walk(
+        state=np.zeros(PAUSE + 1, dtype=np.int64),
+        steps=np.empty(2**16 + 2 * MOST_STEPS * (price_count + 1)),
+        unresolved=np.array([-np.inf]),
+        came_by=np.zeros(8),
+    )
+
+
+@kernel
+def advance(node: NodeWorkspace, history: History, walk: Walk) -> None:
+    """Walk until the subtree is done, `steps` is nearly full, or a pause or a halt is asked for."""
+    _advance(by_reference(node), by_reference(history), by_reference(walk))
+
+
+@lean
+def _advance(node: NodeWorkspace, history: History, walk: Walk) -> None:
+    state, frames = walk.state, node.frames
+    room = MOST_STEPS * (frames.multipliers[0].size + 1) + 16
+    while state[NEXT] < DONE and state[WRITTEN] + room < len(walk.steps):
+        depth = state[DEPTH]
+        if state[NEXT] == SECOND_SIDE:
+            _take_side(node, walk, depth, depth, 1 - int(frames.branch[depth, FIRST_SIDE]))
+        elif not _settle(node, history, walk, depth):
+            _close(walk)
+        elif state[NEXT] == ROOT:
+            state[NEXT] = VISIT
+            return
+        else:
+            _split(node, history, walk, depth)
+        if state[PAUSE] or node.halt[0] or state[NODES] == state[PAUSE_AT]:
+            return
+
+
+@inlined
+def _settle(node: NodeWorkspace, history: History, walk: Walk, depth: int) -> bool:
+    """Bound the node again and again while that narrows it much. False if it closes."""
+    frames, outcome = node.frames, OPEN
+    walk.state[NODES] += 1
+    for _ in range(MOST_STEPS):
+        before = _extent(node, depth)
+        outcome = bound_node(node, depth)
+        if outcome != CLOSED_BY_TOTALS:
+            _write(walk, MULTIPLIERS)
+            for kind in frames.multipliers[depth]:
+                for price in kind:
+                    _write(walk, price)
+        if outcome != OPEN or node.halt[0] or _extent(node, depth) >= 0.4 * before:
+            break
+    after = frames.bound[depth] if outcome == OPEN else -np.inf
+    learn(node, history, walk.came_by, int(walk.came_by[-2]), walk.came_by[-1], after)
+    return outcome == OPEN
+
+
+@inlined
+def _extent(node: NodeWorkspace, depth: int) -> float:
+    """A measure of what a node holds: its options times the width of its claims."""
+    box, first = node.frames.box[depth], node.frames.first[depth]
+    width = 0.0
+    for utility in range(box.shape[1]):
+        width += box[HIGH, utility] - box[LOW, utility]
+    return float(width * (first[-1] - first[0]))
+
+
+@inlined
+def _split(node: NodeWorkspace, history: History, walk: Walk, depth: int) -> None:
+    frames = node.frames
+    start, end = frames.first[depth, 0], frames.first[depth, -1]
+    if depth + 1 == len(frames.bound) or 2 * end - start > len(frames.pattern):
+        walk.state[NEXT] = OUT_OF_ROOM
+    elif not _in_doubt(node, depth) and choose_branch(node, history, depth):
+        for field in range(FIRST_SIDE + 1):
+            _write(walk, frames.branch[depth, field])
+        _take_side(node, walk, depth, depth + 1, int(frames.branch[depth, FIRST_SIDE]))
+    else:
+        walk.unresolved[0] = max(
+            walk.unresolved[0], highest_objective(node.utilities, frames.box[depth])
+        )
+        _close(walk)
+
+
+@inlined
+def _in_doubt(node: NodeWorkspace, depth: int) -> bool:
+    """Whether to leave a node at its bound. One that may hold the first allocation is searched."""
+    known = node.incumbent.objective[0] > -np.inf
+    return bool(known) and is_only_rounding(node.utilities, node.frames.box[depth])
+
+
+@inlined
+def _take_side(node: NodeWorkspace, walk: Walk, depth: int, to: int, side: int) -> None:
+    """The first side gets the next frame; the second takes over its parent's."""
+    for field, value in enumerate(node.frames.branch[depth]):
+        walk.came_by[field] = value
+    walk.came_by[-2], walk.came_by[-1] = side, node.frames.bound[depth]
+    walk.state[DEPTH], walk.state[NEXT] = to, VISIT
+    if not descend(node.frames, depth, to, side):
+        _close(walk)
+
+
+@inlined
+def _close(walk: Walk) -> None:
+    _write(walk, LEAF)
+    walk.state[DEPTH] -= 1
+    walk.state[NEXT] = SECOND_SIDE if walk.state[DEPTH] >= walk.state[FLOOR] else DONE
+
+
+@inlined
+def _write(walk: Walk, value: float) -> None:
+    walk.steps[walk.state[WRITTEN]] = value
+    walk.state[WRITTEN] += 1

@@ -1,0 +1,330 @@
+"""The objective's side of the bound.
+
+A *claim* is a score that a cell reaches at least. The search looks for claims whose objective is
+above a cutoff, and keeps an interval for each. Under MIN the cells share one claim, so only sums
+and products are left. docs/certificates.md states each rule and argues it.
+
+Every figure is padded outwards by more than the checker's own rounding, so that whatever is cut
+here is cut there too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network.canonical import MIN, PRODUCT, UNDERFLOW, CanonicalForm
+from femtoopt.network.instance import Instance
+from femtoopt.network.limits import DEMAND_MET, LEAST_BOUND
+from femtoopt.runtime.jit import inlined, lean
+from femtoopt.runtime.kernels import cell_score, objective_of
+
+PAD = 1e-11
+"""Relative, for long sums."""
+LINK_PAD = 4e-12
+"""Relative, for a share or a power in a network of any size."""
+TINY = 1e-100
+"""Absolute, for a share, a score or a priced sum that is not exactly 0 by structure."""
+ABOVE_ZERO = UNDERFLOW
+"""As the low end of an interval, this says that the claim is above 0, by however little."""
+PRECISION = 1e-8
+"""The least relative gap that the search asks for."""
+_ULP = 1e-15
+_NOISE = 10.0
+
+# The rows of a price array [kind, cell]; a price for each user follows them.
+TARGET, SCORE, BUDGET, USERS = 0, 1, 2, 3
+LOW, HIGH = 0, 1
+
+
+class Utilities(NamedTuple):
+    """A form as claims. Intervals are held apart, as `box` [LOW or HIGH, claim]."""
+
+    form: CanonicalForm
+    of_cell: Ints
+    weight: Floats
+    """[claim]"""
+    least_score: Floats
+    """[cell]: without its alpha, like `most_rest`."""
+    most_rest: Floats
+    slope: Floats
+    """[claim]: scratch space, like `gate_cost`."""
+    gate_cost: Floats
+
+
+def new_utilities(instance: Instance, form: CanonicalForm) -> tuple[Utilities, Floats]:
+    """The claims of a form, and their first intervals."""
+    of_cell, weight = np.arange(instance.cells), form.weight.copy()
+    if form.combine == MIN:
+        if np.isfinite(form.score_floor).any():
+            raise ValueError("the search takes no score floors under a least-score objective")
+        shared = int(np.argmax(weight > 0))
+        of_cell[weight > 0] = shared
+        weight = np.where(np.arange(instance.cells) == shared, 1.0, 0.0)
+    loss = form.shortfall_cost.sum(axis=1) + form.power_cost * instance.max_power_mw.sum(axis=0)
+    least_score = np.where(form.gate.any(axis=1), 0.0, form.base) - loss * (1 + PAD)
+    box = np.zeros((2, instance.cells))
+    box[LOW, of_cell], box[HIGH, of_cell] = np.inf, np.inf
+    most_rest = form.base + form.capped_weight.sum(axis=1) * (1 + PAD)
+    only_alpha = (most_rest == 0) & ~form.share_weight.any(axis=1)
+    np.minimum.at(box[HIGH], of_cell, np.where(only_alpha, form.alpha_cap, np.inf))
+    floor = form.score_floor - np.abs(form.score_floor) * _ULP
+    np.minimum.at(box[LOW], of_cell, np.maximum(np.minimum(least_score, 0.0), floor))
+    scratch = np.zeros(instance.cells), np.zeros(instance.cells)
+    return Utilities(form, of_cell, weight, least_score, most_rest, *scratch), box
+
+
+@inlined
+def cutoff_for(objective: float, gap: float) -> float:
+    """The highest bound that is still within `gap` of `objective`."""
+    if objective == -np.inf:
+        return objective
+    gap = max(0.999 * gap, PRECISION)
+    if objective > 0:
+        return max(objective / (1 - gap), 2 * LEAST_BOUND)
+    return objective * (1 - gap) if objective < -LEAST_BOUND else 0.0
+
+
+@inlined
+def factor(form: CanonicalForm, cell: int, score: float) -> float:
+    """A cell's factor in a product."""
+    return float(form.offset + max(0.0, score - form.disagreement[cell]))
+
+
+@lean
+def highest_objective(utilities: Utilities, box: Floats) -> float:
+    """The objective with every claim at the top of its interval. Exactly 0 only by structure."""
+    cells, objective, size, terms = box.shape[1], 0.0, 0.0, 0
+    if utilities.form.combine == PRODUCT:
+        objective = size = objective_of(utilities.form, box[HIGH])
+    for utility in range(0 if utilities.form.combine == PRODUCT else cells):
+        objective += utilities.weight[utility] * box[HIGH, utility]
+        size += utilities.weight[utility] * abs(box[HIGH, utility])
+        terms += utilities.weight[utility] != 0 and box[HIGH, utility] != 0
+    return float(objective + 2 * (cells + 2) * _ULP * size + LEAST_BOUND * (size > 0 or terms > 0))
+
+
+@lean
+def is_only_rounding(utilities: Utilities, box: Floats) -> bool:
+    """Whether the highest objective is above 0 only by the padding, which no branch can remove."""
+    form, top = utilities.form, highest_objective(utilities, box)
+    if form.combine != PRODUCT:
+        return bool(0 < top < _NOISE * TINY * utilities.weight.sum())
+    noise = top < _NOISE * LEAST_BOUND
+    for utility in range(box.shape[1]):
+        noise |= factor(form, utility, box[HIGH, utility]) < _NOISE * (
+            PAD * box[HIGH, utility] + TINY
+        )
+    return bool(noise)
+
+
+@lean
+def take_utility_side(box: Floats, utility: int, at: float, side: int) -> None:
+    """Side 0: the claim is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
+    box[HIGH if side == 0 else LOW, utility] = ABOVE_ZERO if side == 1 and at == 0 else at
+
+
+@lean
+def narrow_to_totals(
+    utilities: Utilities, box: Floats, most_share: Floats, least_mw: Floats, cutoff: float
+) -> bool:
+    """Narrow the claims to what the best totals allow and the cutoff needs. False: none is left."""
+    form = utilities.form
+    cells, users = most_share.shape
+    for cell in range(cells):
+        if least_mw[cell] > form.budget_mw[cell]:
+            return False
+        for user in range(users):
+            if form.required[cell, user] and most_share[cell, user] < DEMAND_MET:
+                return False
+        score = cell_score(form, cell, most_share[cell], least_mw[cell])
+        score += 2 * (users + 4) * _ULP * (abs(score) + form.base[cell]) + TINY * (score != 0)
+        utility = utilities.of_cell[cell]
+        box[HIGH, utility] = min(box[HIGH, utility], score)
+    top = highest_objective(utilities, box)
+    if top <= cutoff:
+        return False
+    for utility in range(cells):
+        box[LOW, utility] = max(
+            box[LOW, utility], _least_utility(utilities, box, utility, top, cutoff)
+        )
+        if box[LOW, utility] > box[HIGH, utility]:
+            return False
+    return True
+
+
+@inlined
+def _least_utility(
+    utilities: Utilities, box: Floats, utility: int, top: float, cutoff: float
+) -> float:
+    """What one claim must reach to pass the cutoff, with the others at their highest."""
+    form, high = utilities.form, box[HIGH, utility]
+    if form.combine == PRODUCT:
+        needed = factor(form, utility, high) * (cutoff / top) * (1 - PAD) if cutoff > 0 else 0.0
+        if needed <= form.offset:
+            return -np.inf
+        return float((form.disagreement[utility] + (needed - form.offset)) * (1 - 4 * _ULP) - TINY)
+    if utilities.weight[utility] == 0:
+        return -np.inf
+    spare = (top - cutoff) / utilities.weight[utility]
+    return float(high - spare - PAD * (abs(high) + spare) - TINY)
+
+
+@inlined
+def needed_share(utilities: Utilities, box: Floats, cell: int, user: int) -> float:
+    """The share that a user must get."""
+    form, low = utilities.form, box[LOW, utilities.of_cell[cell]]
+    if form.required[cell, user] or (form.gate[cell, user] and low > 0):
+        return DEMAND_MET
+    return float(low - utilities.most_rest[cell]) * (1 - PAD) if form.data[cell, user] else 0.0
+
+
+@inlined
+def _useful_gain(utilities: Utilities, box: Floats, cell: int) -> float:
+    return float(
+        max(0.0, box[HIGH, utilities.of_cell[cell]] - utilities.least_score[cell]) * (1 + PAD)
+    )
+
+
+@inlined
+def useful_alpha(utilities: Utilities, box: Floats, cell: int) -> float:
+    """The alpha above which more does nothing for the cell's claim."""
+    return float(min(utilities.form.alpha_cap[cell], _useful_gain(utilities, box, cell)))
+
+
+@inlined
+def useful_share(utilities: Utilities, box: Floats, cell: int, user: int) -> float:
+    """The share above which more does nothing for the cell's claim or constraints."""
+    if utilities.form.share_weight[cell, user] > 0:
+        return np.inf
+    if utilities.form.capped_weight[cell, user] > 0:
+        return min(
+            1.0,
+            _useful_gain(utilities, box, cell) / float(utilities.form.capped_weight[cell, user]),
+        )
+    return useful_alpha(utilities, box, cell) if utilities.form.data[cell, user] else 1.0
+
+
+@lean
+def cell_side(utilities: Utilities, box: Floats, multipliers: Floats) -> tuple[float, float]:
+    """The cells' terms of the priced inequality, and the sum of their sizes.
+
+    Leaves each claim's score price in `slope`, and the price of its gate in `gate_cost`.
+    """
+    form, total, size = utilities.form, 0.0, 0.0
+    cells, users = form.data.shape
+    for utility in range(cells):
+        utilities.slope[utility] = utilities.gate_cost[utility] = 0.0
+    for cell in range(cells):
+        score_price, utility = multipliers[SCORE, cell], utilities.of_cell[cell]
+        data_price, has_data, cost = 0.0, False, 0.0
+        for user in range(users):
+            price = multipliers[USERS + user, cell]
+            if form.data[cell, user]:
+                data_price, has_data = data_price + price, True
+            elif form.required[cell, user]:
+                cost += price * DEMAND_MET
+            elif form.gate[cell, user]:
+                utilities.gate_cost[utility] += price * DEMAND_MET
+            elif form.capped_weight[cell, user] > 0:
+                value = score_price * form.capped_weight[cell, user]
+                useful = useful_share(utilities, box, cell, user)
+                total, size = total + max(0.0, value - price) * useful, size + value * useful
+            else:
+                cost += min(price, score_price * form.shortfall_cost[cell, user])
+        alpha = useful_alpha(utilities, box, cell) if has_data else min(1.0, form.alpha_cap[cell])
+        gain = score_price * form.base[cell] + max(0.0, score_price - data_price) * alpha
+        if multipliers[BUDGET, cell] > 0:
+            gain += multipliers[BUDGET, cell] * form.budget_mw[cell]
+        utilities.slope[utility] += score_price
+        total += gain - cost
+        size += gain + cost + score_price * alpha
+    for utility in range(cells):
+        reach = max(abs(box[LOW, utility]), abs(box[HIGH, utility]))
+        size += utilities.gate_cost[utility] + reach * (
+            utilities.slope[utility] + _target_price(utilities, multipliers, utility)
+        )
+    return total, size
+
+
+@inlined
+def _target_price(utilities: Utilities, multipliers: Floats, utility: int) -> float:
+    """The claim's coefficient in the linear consequence of "objective above the cutoff"."""
+    if utilities.form.combine == PRODUCT:
+        return float(multipliers[TARGET, utility])
+    return float(multipliers[TARGET, 0] * utilities.weight[utility])
+
+
+@inlined
+def _utility_term(utilities: Utilities, box: Floats, utility: int, target_price: float) -> float:
+    slope, gate_cost = target_price - utilities.slope[utility], utilities.gate_cost[utility]
+    low, high = box[LOW, utility], box[HIGH, utility]
+    at_low = slope * low - (gate_cost if low > 0 else 0.0)
+    return float(max(at_low, slope * high - (gate_cost if high > 0 else 0.0)))
+
+
+@lean
+def lagrangian_bound(
+    utilities: Utilities, box: Floats, multipliers: Floats, value_sum: float, cutoff: float
+) -> tuple[float, float, float]:
+    """The bound on the objective, and the slacks of the inequality with and without the objective.
+
+    `supply` is the padded sum of the subchannels' and the cells' terms; `cell_side` comes first.
+    A negative slack means that nothing passes the cutoff.
+    """
+    form, cells = utilities.form, box.shape[1]
+    optimality = farkas = value_sum
+    for utility in range(cells):
+        optimality += _utility_term(
+            utilities, box, utility, _target_price(utilities, multipliers, utility)
+        )
+        farkas += _utility_term(utilities, box, utility, 0.0)
+    if form.combine != PRODUCT:
+        unit = multipliers[TARGET, 0]
+        if unit == 0:
+            return np.inf, np.inf, farkas
+        bound = optimality / unit
+        return (
+            bound + PAD * abs(bound),
+            optimality - unit * (cutoff - PAD / 2 * abs(cutoff)),
+            farkas,
+        )
+    log_prices = 0.0
+    for utility in range(cells):
+        shift = form.offset - min(form.disagreement[utility], box[LOW, utility])
+        optimality += multipliers[TARGET, utility] * (
+            shift + PAD * (form.offset + form.disagreement[utility])
+        )
+        price = multipliers[TARGET, utility]
+        log_prices += math.log(price) if price > 0 else -np.inf
+    log_bound = cells * math.log(max(optimality, TINY) / cells) - log_prices
+    bound = math.exp(log_bound) * (1 + 4 * cells * PAD) + LEAST_BOUND if log_bound < 700 else np.inf
+    if cutoff <= 0 or log_prices == -np.inf:
+        return bound, np.inf, farkas
+    needed = cells * math.exp((math.log(cutoff) + log_prices) / cells) * (1 - 2 * PAD)
+    return bound, optimality - needed, farkas
+
+
+@lean
+def narrow_to_slack(
+    utilities: Utilities, box: Floats, multipliers: Floats, optimality: float, farkas: float
+) -> bool:
+    """Cut from each claim the values that alone use up a slack. False: none is left."""
+    for utility in range(box.shape[1]):
+        low, high = box[LOW, utility], box[HIGH, utility]
+        for slack, target_price in (
+            (optimality, _target_price(utilities, multipliers, utility)),
+            (farkas, 0.0),
+        ):
+            rest = slack - _utility_term(utilities, box, utility, target_price)
+            rest -= utilities.gate_cost[utility] if box[LOW, utility] > 0 else 0.0
+            slope = target_price - utilities.slope[utility]
+            if slope > 0:
+                low = max(low, -rest / slope)
+            elif slope < 0:
+                high = min(high, -rest / slope)
+        if low > high:
+            return False
+        box[LOW, utility], box[HIGH, utility] = low, high
+    return True
