@@ -148,10 +148,10 @@ def test_a_certificate_proves_the_reference_and_each_gap(tmp_path, continuous):
     problem, path = Problem(continuous=continuous), tmp_path / "a.cert"
     found = audit(link(), problem, allocations=[at(1), at(9)], certificate=path, **GRID_ONLY)
     verdict = verify(path, instance=link())
-    assert verdict.valid
-    assert (verdict.status, verdict.value) == (found.reference.status, pytest.approx(0.5))
+    assert (verdict.valid, verdict.status, verdict.value) == (True, "optimal", pytest.approx(0.5))
+    assert found.reference.status == "optimal"
     proved = [(row["name"], row["gap"]) for row in verdict.to_dict()["heuristics"]]
-    assert proved == [("allocation", pytest.approx(0.5, abs=1e-3 if continuous else 1e-6))]
+    assert proved == [("allocation", pytest.approx(0.5, abs=1e-6))]
 
 
 def test_ctrl_c_keeps_the_reference_and_the_rows_so_far():
