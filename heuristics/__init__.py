@@ -1,4 +1,4 @@
-"""The heuristics, one a module."""
+"""The heuristics, one per module."""
 
 # A kernel compiled under the folder's bare name would poison numba's cache for the package.
 if __name__ != "femtoopt.heuristics":

@@ -54,13 +54,11 @@ def choose_users(form: CanonicalForm, cell: int, link: Floats, power_mw: float) 
 
 
 def _greedy(form: CanonicalForm, cell: int, link: Floats) -> Ints:
-    """The neediest user takes its best free subchannel, voice first; the rest go by their worth."""
+    """The neediest user takes its best free subchannel, voice first. The rest go by rate."""
     users = link.shape[1]
     firm = (form.required | form.gate)[cell, :users]
-    wants, data = (
-        firm | ((form.shortfall_cost + form.capped_weight)[cell, :users] > 0),
-        form.data[cell, :users],
-    )
+    wants = firm | ((form.shortfall_cost + form.capped_weight)[cell, :users] > 0)
+    data = form.data[cell, :users]
     user: Ints = (link * form.share_weight[cell, :users]).argmax(axis=1)
     free, share = link.copy(), np.zeros(users)
     for _ in range(len(link)):
@@ -80,11 +78,13 @@ def _improve(form: CanonicalForm, state: _Cell, assignments: int) -> None:
     _add_up(state)
     _is_better(form, state)
     if assignments:
-        best = _encode(state)
+        best = state.user.copy()
         for code in range(assignments):
             _decode(state, code)
-            best = code if _is_better(form, state) else best
-        _decode(state, best)
+            if _is_better(form, state):
+                best = state.user.copy()
+        for n in range(len(best)):
+            state.user[n] = best[n]
         return
     subchannels, users = state.link.shape
     reach = min(subchannels, 1 + _MAX_TRIES // subchannels // 8)
@@ -127,20 +127,11 @@ def _is_better(form: CanonicalForm, state: _Cell) -> bool:
     score = cell_score(form, state.cell, state.share, state.power_mw)
     violation = cell_violation(form, state.cell, state.share, state.power_mw, score)
     least, most = state.best[0], state.best[1]
-    if violation < least * (1 - 1e-12) or (
-        violation <= least and score - most > 1e-12 * abs(score)
-    ):
+    gains = violation <= least and score - most > 1e-12 * abs(score)
+    if gains or violation < least * (1 - 1e-12):
         state.best[0], state.best[1] = violation, score
         return True
     return False
-
-
-@lean
-def _encode(state: _Cell) -> int:
-    code = 0
-    for n in range(len(state.user) - 1, -1, -1):
-        code = code * state.link.shape[1] + state.user[n]
-    return code
 
 
 @lean

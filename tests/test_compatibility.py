@@ -4,6 +4,7 @@ import json
 import re
 
 import pytest
+import reproduction
 from cases import ROOT
 from commands import femtoopt as command
 
@@ -14,7 +15,7 @@ RESULT = str(SAMPLES / "result-1.json")
 # The command that wrote each sample.
 DOCUMENTS = {
     "audit-1": ["audit", "paper-2"],
-    "reproduction-1": ["reproduce", "--instances", "1", "-o", "figures"],
+    "reproduction-1": [*reproduction.ARGUMENTS, "-o", "figures"],
     "result-1": ["solve", "paper-1"],
     "run-1": ["run", "paper-1", "--heuristic", "alg1"],
     "front-1": ["front", "paper-3"],
@@ -40,6 +41,7 @@ def keys(document, path=""):
 @pytest.mark.parametrize("name", DOCUMENTS)
 def test_a_command_still_prints_every_key_of_its_sample(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    reproduction.make_quick(monkeypatch, draw=False)
     sample = json.loads((SAMPLES / f"{name}.json").read_text())
     printed = command(*DOCUMENTS[name], "--json").json
     assert printed["format"] == sample["format"]

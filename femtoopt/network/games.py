@@ -17,7 +17,7 @@ from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
-from femtoopt.network.rates import kbps_per_nat, link_gains, user_rates_kbps
+from femtoopt.network.rates import top_rates_kbps, user_rates_kbps
 from femtoopt.network.strategies import Strategies
 
 GAMES = ("alpha", "squared", "penalty")
@@ -41,8 +41,7 @@ class Game:
         """A ceiling on the cell's payoff, from full power with the others silent. It is above 0."""
         instance = self.instance
         demand_kbps, users = instance.rate_kbps[cell], instance.rate_kbps[cell] > 0
-        snr = link_gains(instance)[0][:, cell] * instance.max_power_mw[:, cell, None]
-        link = kbps_per_nat(instance) * np.log1p(snr[:, users]) / demand_kbps[users]
+        link = top_rates_kbps(instance)[:, cell, users] / demand_kbps[users]
         if self.name == "penalty":
             served = np.minimum(link.sum(axis=0), 1).mean() if users.any() else 1.0
             return float((1 + self.rho * served) / (1 + self.rho))
@@ -83,8 +82,8 @@ class Game:
         saved = (1 - load[:, None] + (0 if len(users) else self.rho)) / (1 + self.rho)
         payoff = np.repeat(saved, served.shape[2], axis=1)
         for user in users:
-            worth = served[user] * (self.rho / (1 + self.rho) / len(users))
-            payoff += worth.take(bundle[user], axis=0)
+            gain = served[user] * (self.rho / (1 + self.rho) / len(users))
+            payoff += gain.take(bundle[user], axis=0)
         return payoff
 
     def outcome(self, allocation: Allocation) -> tuple[Floats, Floats]:

@@ -17,9 +17,10 @@ import numpy as np
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import TooLargeError
+from femtoopt.network.grid import level_fractions, level_powers_mw
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import BUDGET_TOLERANCE
-from femtoopt.network.rates import kbps_per_nat
+from femtoopt.network.rates import link_gains, rate_kbps
 
 MAX_LISTED = 8_000_000
 """Of strategies x users, summed over the cells."""
@@ -31,7 +32,11 @@ class Strategies:
 
     instance: Instance
     cell: int
-    levels: int
+    level_mw: Floats
+    """[subchannel, level]"""
+    own: Floats
+    cross: Floats
+    """This cell's part of `link_gains`."""
     live: Ints
     """[digit]: the subchannels with a cap above 0."""
     code: Ints
@@ -56,66 +61,48 @@ class Strategies:
         """A uniform draw, in which each copy counts."""
         return int(rng.choice(len(self), p=self.copies / self.copies.sum()))
 
-    def digits(self, code: Ints) -> Ints:
-        """[..., digit]: the levels in each `code` [...]."""
-        place = self.levels ** np.arange(len(self.live) - 1, -1, -1)
-        return np.asarray(code)[..., None] // place % self.levels
-
     def powers_mw(self, subchannel: int) -> Floats:
         """[vector]: the power on one subchannel."""
-        later = int((self.live > subchannel).sum())
-        level = self.code // self.levels**later % self.levels
-        powers: Floats = self.instance.max_power_mw[subchannel, self.cell] * (
-            level / (self.levels - 1)
-        )
+        later, levels = int((self.live > subchannel).sum()), self.level_mw.shape[1]
+        powers: Floats = self.level_mw[subchannel, self.code // levels**later % levels]
         return powers
 
     def choice(self, strategy: int) -> tuple[Ints, Floats]:
         """A strategy's user and power [subchannel]."""
-        held = self.digits(self.bundle[:, strategy])
-        user, level = (
-            np.full(self.instance.subchannels, NO_USER),
-            np.zeros(self.instance.subchannels),
-        )
+        subchannels, levels = self.level_mw.shape
+        held = self.bundle[:, strategy, None] // levels ** np.arange(len(self.live))[::-1] % levels
+        user, power_mw = np.full(subchannels, NO_USER), np.zeros(subchannels)
         user[self.live] = np.where(held.any(axis=0), held.argmax(axis=0), NO_USER)
-        level[self.live] = held.sum(axis=0)
-        return user, self.instance.max_power_mw[:, self.cell] * (level / (self.levels - 1))
+        power_mw[self.live] = self.level_mw[self.live, held.sum(axis=0)]
+        return user, power_mw
 
     def shares_against(self, power_mw: Floats) -> Floats:
         """[user, bundle, column]: with the others at `power_mw` [column, subchannel, cell]."""
-        gain = self.instance.gain[self.live, self.cell]
-        gain[:, :, self.cell] = 0
-        heard_mw = np.einsum("njt,cnt->njc", gain, power_mw[:, self.live])
-        return self._shares(iter(heard_mw), len(power_mw))
+        heard = 1 + np.einsum("njt,cnt->njc", self.cross[self.live], power_mw[:, self.live])
+        return self._shares(iter(heard), len(power_mw))
 
     def shares_against_all(self, lists: Sequence["Strategies"]) -> Floats:
         """[user, bundle, column]: a column for each choice of the others' vectors, last fastest."""
         others = [other for other in lists if other.cell != self.cell]
 
-        def heard_mw(subchannel: int) -> Floats:
-            total = np.zeros((self.instance.max_users, 1))
+        def heard(subchannel: int) -> Floats:
+            total = np.ones((len(self.bundle), 1))
             for other in others:
-                gain = self.instance.gain[subchannel, self.cell, :, other.cell]
-                more = np.outer(gain, other.powers_mw(subchannel))
+                more = np.outer(self.cross[subchannel, :, other.cell], other.powers_mw(subchannel))
                 total = (total[:, :, None] + more[:, None, :]).reshape(len(total), -1)
             return total
 
-        return self._shares(map(heard_mw, self.live), math.prod(len(o.code) for o in others))
+        return self._shares(map(heard, self.live), math.prod(len(o.code) for o in others))
 
-    def _shares(self, heard_mw: Iterator[Floats], columns: int) -> Floats:
-        """`heard_mw` gives [user, column] for each live subchannel. No demand means share 0."""
-        instance, cell, users = self.instance, self.cell, len(self.bundle)
-        demand = instance.rate_kbps[cell, :users]
-        per_nat = kbps_per_nat(instance) / np.where(demand > 0, demand, np.inf)
-        floor_mw = instance.noise_mw[:, cell, :users] + instance.interference_mw[:, cell, :users]
-        relative = np.arange(self.levels) / (self.levels - 1)
-        share = np.zeros((users, 1, columns))
-        for n, heard in zip(self.live, heard_mw, strict=True):
-            gain = instance.gain[n, cell, :users, cell] / instance.snr_gap
-            sinr = gain[:, None] / (floor_mw[n, :, None] + heard[:users])
-            power_mw = instance.max_power_mw[n, cell] * relative
-            link = per_nat[:, None, None] * np.log1p(sinr[:, None, :] * power_mw[:, None])
-            share = (share[:, :, None] + link[:, None]).reshape(users, -1, columns)
+    def _shares(self, heard: Iterator[Floats], columns: int) -> Floats:
+        """`heard` gives [user, column] for each live subchannel. No demand means share 0."""
+        demand_kbps = self.instance.rate_kbps[self.cell, : len(self.bundle), None, None]
+        unit_kbps = np.where(demand_kbps > 0, demand_kbps, np.inf)
+        share = np.zeros((len(unit_kbps), 1, columns))
+        for n, floor in zip(self.live, heard, strict=True):
+            sinr = (self.own[n, :, None] / floor)[:, None, :] * self.level_mw[n, :, None]
+            link = rate_kbps(self.instance, sinr) / unit_kbps
+            share = (share[:, :, None] + link[:, None]).reshape(len(share), -1, columns)
         return share
 
 
@@ -147,20 +134,21 @@ def list_strategies(instance: Instance, cell: int, levels: int) -> Strategies:
     live = np.flatnonzero(instance.max_power_mw[:, cell] > 0)
     option = np.hstack([np.zeros((users, 1)), np.kron(np.eye(users), np.arange(1, levels))])
     option = option.astype(np.int64)
-    relative = option.sum(axis=0) / (levels - 1)
+    level, level_mw = option.sum(axis=0), level_powers_mw(instance, levels)[:, cell]
     bundle, copies = np.zeros((users, 1), dtype=np.int64), np.ones(1, dtype=np.int64)
     power_mw, load = np.zeros(1), np.zeros(1)
-    for cap_mw in instance.max_power_mw[live, cell]:
+    for n in live:
         bundle = (bundle[:, :, None] * levels + option[:, None, :]).reshape(users, -1)
-        copies = np.outer(copies, np.where(relative > 0, 1, users)).ravel()
-        power_mw = np.add.outer(power_mw, cap_mw * relative).ravel()
-        load = np.add.outer(load, relative / len(live)).ravel()
+        copies = np.outer(copies, np.where(level > 0, 1, users)).ravel()
+        power_mw = np.add.outer(power_mw, level_mw[n, level]).ravel()
+        load = np.add.outer(load, level_fractions(levels)[level] / len(live)).ravel()
     codes = bundle.sum(axis=0)
     kept = np.flatnonzero(power_mw <= instance.total_power_mw[cell] * (1 + BUDGET_TOLERANCE))
     kept = kept[np.argsort(codes[kept], kind="stable")]
     code, first, vector = np.unique(codes[kept], return_index=True, return_inverse=True)
     listed = np.ascontiguousarray(bundle[:, kept]), copies[kept], power_mw[kept], load[kept]
-    return Strategies(instance, cell, levels, live, code, first, vector, *listed)
+    own, cross = (each[:, cell, :users].copy() for each in link_gains(instance))
+    return Strategies(instance, cell, level_mw, own, cross, live, code, first, vector, *listed)
 
 
 def list_all(instance: Instance, levels: int, most: int = MAX_LISTED) -> list[Strategies]:

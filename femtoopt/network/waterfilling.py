@@ -4,7 +4,7 @@ With g the SINR of a milliwatt, each user's powers solve
 
     minimise sum(p)  subject to  sum(log(1 + g p)) >= demand,  0 <= p <= cap
 
-and the KKT equations give p = clip(level - 1 / g, 0, cap) for one water level a user.
+and the KKT equations give p = clip(level - 1 / g, 0, cap) for one water level per user.
 """
 
 import bisect
@@ -17,9 +17,9 @@ from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Bools, Floats, Ints
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
-from femtoopt.network.rates import kbps_per_nat
+from femtoopt.network.rates import kbps_per_nat, nats, rate_kbps
 
-# Under this SINR a milliwatt, no allowed cap gives any allowed demand a share, and 1 / g overflows.
+# Under this SINR per milliwatt, no allowed cap serves any allowed demand, and 1 / g overflows.
 _USELESS_GAIN = 1e-250
 
 
@@ -39,7 +39,7 @@ class LeastPower(NamedTuple):
     reached: Bools
     """[user]: the caps allow its demand."""
     rate_price: Floats
-    """[user]: the multiplier of its demand in mW a kbps; infinite out of reach."""
+    """[user]: the multiplier of its demand in mW per kbps; infinite out of reach."""
     cap_price: Floats
     """[subchannel]: the multiplier of p <= cap."""
     zero_price: Floats
@@ -57,19 +57,19 @@ def sinr_per_mw(instance: Instance, cell: int, power_mw: Floats) -> Floats:
     return gain
 
 
-def fill_to_rate(gain: Floats, cap_mw: Floats, nats: float) -> tuple[Floats, float]:
-    """The least powers with sum(log(1 + gain * p)) >= nats, and their water level in mW.
+def fill_to_rate(gain: Floats, cap_mw: Floats, demand: float) -> tuple[Floats, float]:
+    """The least powers with sum(log(1 + gain * p)) >= `demand`, and their water level in mW.
 
     Out of reach, the level is infinite and every subchannel that helps is at its cap.
     """
     power_mw = np.zeros(len(gain))
-    if nats <= 0:
+    if demand <= 0:
         return power_mw, 0.0
     usable = np.flatnonzero((gain > _USELESS_GAIN) & (cap_mw > 0))
     usable = usable[np.argsort(-gain[usable], kind="stable")]
     gain, cap_mw = gain[usable], cap_mw[usable]
-    most = np.log1p(gain * cap_mw)
-    if most.sum() < nats * DEMAND_MET:
+    most: Floats = np.array([nats(sinr) for sinr in (gain * cap_mw).tolist()])
+    if most.sum() < demand * DEMAND_MET:
         power_mw[usable] = cap_mw
         return power_mw, math.inf
 
@@ -79,10 +79,10 @@ def fill_to_rate(gain: Floats, cap_mw: Floats, nats: float) -> tuple[Floats, flo
         depth: Floats = np.log(gain[: last + 1]) - math.log(gain[last])
         return np.minimum(depth, most[: last + 1])
 
-    wet = bisect.bisect_left(range(len(gain)), nats, key=lambda last: depths(last).sum())
+    wet = bisect.bisect_left(range(len(gain)), demand, key=lambda last: depths(last).sum())
     depth = depths(wet - 1)
     room = most[:wet] - depth
-    rise = _common_rise(room, nats - depth.sum())
+    rise = _common_rise(room, demand - depth.sum())
     filled = np.minimum(np.expm1(np.minimum(depth + rise, most[:wet])) / gain[:wet], cap_mw[:wet])
     power_mw[usable[:wet]] = np.where(rise >= room, cap_mw[:wet], filled)
     return power_mw, math.exp(rise) / gain[wet - 1]
@@ -109,15 +109,15 @@ def fill_to_budget(gain: Floats, cap_mw: Floats, weight: Floats, budget_mw: floa
     return power_mw
 
 
-def fill_demands(gain: Floats, cap_mw: Floats, user: Ints, nats: Floats) -> tuple[Floats, Floats]:
-    """Powers [subchannel] and water levels [user] for the demands `nats` [user].
+def fill_demands(gain: Floats, cap_mw: Floats, user: Ints, need: Floats) -> tuple[Floats, Floats]:
+    """Powers [subchannel] and water levels [user] for the demands `need` [user], in nats.
 
     `gain` is [subchannel, user], and `user` [subchannel] says who holds each subchannel.
     """
-    power_mw, level_mw = np.zeros(len(user)), np.zeros(len(nats))
-    for each in np.flatnonzero(nats):
+    power_mw, level_mw = np.zeros(len(user)), np.zeros(len(need))
+    for each in np.flatnonzero(need):
         held = user == each
-        power_mw[held], level_mw[each] = fill_to_rate(gain[held, each], cap_mw[held], nats[each])
+        power_mw[held], level_mw[each] = fill_to_rate(gain[held, each], cap_mw[held], need[each])
     return power_mw, level_mw
 
 
@@ -128,11 +128,11 @@ def least_power(instance: Instance, cell: int, allocation: Allocation) -> LeastP
     """
     user, cap_mw = allocation.user[:, cell], instance.max_power_mw[:, cell]
     gain = sinr_per_mw(instance, cell, allocation.power_mw)
-    nats = instance.rate_kbps[cell] / kbps_per_nat(instance)
-    power_mw, level_mw = fill_demands(gain, cap_mw, user, nats)
+    demand_kbps = instance.rate_kbps[cell]
+    power_mw, level_mw = fill_demands(gain, cap_mw, user, demand_kbps / kbps_per_nat(instance))
     reached = np.isfinite(level_mw)
 
-    holds = (user[:, None] == np.arange(len(nats))) & reached
+    holds = (user[:, None] == np.arange(len(demand_kbps))) & reached
     held_gain = (gain * holds).sum(axis=1)
     saving = holds @ np.where(reached, level_mw, 0) * held_gain / (1 + held_gain * power_mw)
     judged = (user < 0) | reached[user]
@@ -140,8 +140,8 @@ def least_power(instance: Instance, cell: int, allocation: Allocation) -> LeastP
     zero_price = np.where(judged & (power_mw <= 0), np.maximum(1 - saving, 0), 0)
 
     slope = (1 - saving + cap_price - zero_price) / np.maximum(saving, 1)
-    priced = reached & (nats > 0)
-    surplus = (np.log1p(held_gain * power_mw) @ holds)[priced] / nats[priced] - 1
+    priced = reached & (demand_kbps > 0)
+    surplus = (rate_kbps(instance, held_gain * power_mw) @ holds)[priced] / demand_kbps[priced] - 1
     residuals = Residuals(
         stationarity=float(np.abs(slope[judged]).max(initial=0)),
         feasibility=float((-surplus).max(initial=0)),

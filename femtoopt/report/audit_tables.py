@@ -27,7 +27,7 @@ def audit_tables(audit: Audit) -> list[Table]:
 
 
 def gap_table(audit: Audit) -> Table:
-    """The main table: a row a heuristic."""
+    """The main table: a row per heuristic."""
     closed = audit.reference.status == "optimal"
     rows = [
         [
@@ -149,10 +149,8 @@ def _power_table(audit: Audit) -> Table:
     continuous = audit.side_references.get("continuous_least_power")
     rows = []
     for row in audit.heuristics:
-        cells = [
-            *_power(row.attempt.grid_stage, grid),
-            *_power(row.attempt.off_grid_point, continuous),
-        ]
+        made = row.attempt
+        cells = _power(made.grid_stage, grid) + _power(made.off_grid_point, continuous)
         if any(cells):
             rows.append([row.name, *cells])
     headings = ["heuristic", "on the grid", "least", "off the grid", "least"]

@@ -19,7 +19,7 @@ KERNELS = {
     "boxes": "models.lagrangian.boxes.tree:advance",
     "table": "models.lagrangian.table.tree:advance",
     "annealing": "heuristics.annealing.moves:cool",
-    "climbing": "heuristics.paper.climbing:climb",
+    "climbing": "heuristics.paper.alg3:climb",
     "assignment": "heuristics.assignment:_improve",
     "enumeration": "models.enumeration.walk:walk_for_best",
     "front": "models.enumeration.walk:walk_for_front",

@@ -1,1 +1,1 @@
-"""The allocation finder: simulated annealing on a smoothed objective."""
+"""The primal heuristic: simulated annealing on a smoothed objective."""

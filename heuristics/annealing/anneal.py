@@ -1,4 +1,4 @@
-"""`anneal`: femtoopt's own allocation finder, which `solve` also starts from."""
+"""`anneal`: femtoopt's own primal heuristic, which `solve` also starts from."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 
-_MOVES_A_CHOICE = 4000
+_MOVES_PER_CHOICE = 4000
 _MOST_WORK = 4e7
 """Moves, times the cells that one move touches."""
 
@@ -30,8 +30,8 @@ def run(
     """
     form = build_form(instance, problem)
     primal = PrimalHeuristic(instance, form, rng)
-    usual = _MOVES_A_CHOICE * instance.max_power_mw.size * instance.max_users
-    total = iteration_limit(max_iterations, usual, _MOST_WORK / primal.cells_a_move)
+    usual = _MOVES_PER_CHOICE * instance.max_power_mw.size * instance.max_users
+    total = iteration_limit(max_iterations, usual, _MOST_WORK / primal.cells_per_move)
     found, done = [], 0
     trace: list[TracePoint] = []
     for part, heat in ((1, 30.0), (4, 5.0), (16, 1.0)):

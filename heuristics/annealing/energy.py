@@ -67,9 +67,8 @@ def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> floa
     for user in range(len(share)):
         score += form.share_weight[cell, user] * share[user]
         if shape.demand_penalty[cell, user] > 0:
-            cost = shape.demand_penalty[cell, user] * _ramp(
-                1 - share[user], shape.dials[DEMAND_WIDTH] * shape.link_share[cell, user]
-            )
+            width = shape.dials[DEMAND_WIDTH] * shape.link_share[cell, user]
+            cost = shape.demand_penalty[cell, user] * _ramp(1 - share[user], width)
             if form.required[cell, user]:
                 penalty += cost
             elif form.gate[cell, user]:
@@ -102,12 +101,7 @@ def _welfare(shape: Shape, cell: int, score: float, penalty: float) -> float:
 
 @lean
 def adapt(
-    shape: Shape,
-    share: Floats,
-    power_mw: Floats,
-    score: Floats,
-    subchannels: int,
-    cooled: float,
+    shape: Shape, share: Floats, power_mw: Floats, score: Floats, subchannels: int, cooled: float
 ) -> float:
     """Fit the penalties to the state, and return the energy that one subchannel is worth."""
     form, cells = shape.form, len(score)

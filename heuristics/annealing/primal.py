@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from femtoopt.heuristics.annealing.energy import Shape
-from femtoopt.heuristics.annealing.moves import Links, State, cool
+from femtoopt.heuristics.annealing.moves import Network, State, cool
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Ints
 from femtoopt.network.canonical import CanonicalForm, as_shortfalls
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.grid import grid_allocation
+from femtoopt.network.grid import grid_allocation, level_powers_mw
 from femtoopt.network.instance import Instance
-from femtoopt.network.rates import kbps_per_nat, link_gains
+from femtoopt.network.rates import links_of, rate_kbps
 from femtoopt.runtime.control import Control
 
 
@@ -21,12 +21,12 @@ class PrimalHeuristic:
 
     def __init__(self, instance: Instance, form: CanonicalForm, rng: np.random.Generator) -> None:
         self._instance, self._form, self._rng = instance, form, rng
-        self._links = _links(instance, form)
+        self._net = _network(instance, form)
 
     @property
-    def cells_a_move(self) -> float:
+    def cells_per_move(self) -> float:
         """How many cells one move touches on average."""
-        return float((self._links.neighbours >= 0).sum() / self._instance.cells)
+        return float((self._net.neighbours >= 0).sum() / self._instance.cells)
 
     def find(self, control: Control, moves: int, threads: int, heat: float = 1.0) -> Allocation:
         """The best of one cooling on each thread. It is infeasible if none met the constraints."""
@@ -35,35 +35,30 @@ class PrimalHeuristic:
         return max(found, key=partial(feasible_objective, self._instance, self._form))
 
     def _cool(self, seed: int, moves: int, heat: float, halt: Ints) -> Allocation:
-        instance, form = self._instance, self._form
-        state = _new_state(instance, form.levels, seed)
-        cool(self._links, _shape(self._links, form), state, moves, heat, halt)
+        instance, form, net = self._instance, self._form, self._net
+        state = _new_state(instance, net, seed)
+        cool(net, _shape(instance, net, form), state, moves, heat, halt)
         user, level = state.best if state.best_objective[0] > -np.inf else state.choice
         return grid_allocation(instance, form.levels, user, level)
 
 
-def _links(instance: Instance, form: CanonicalForm) -> Links:
-    own, cross = link_gains(instance)
-    step_mw = instance.max_power_mw / (form.levels - 1)
-    cross *= step_mw[:, None, None, :]
-    near = np.asarray(cross.any(axis=(0, 2)))
+def _network(instance: Instance, form: CanonicalForm) -> Network:
+    links = links_of(instance, form.unit_kbps)
+    near = np.asarray((links.cross.any(axis=2) & (instance.max_power_mw[:, None] > 0)).any(axis=0))
     neighbours = np.full((instance.cells, instance.cells), -1)
     for cell, row in enumerate(near | near.T):
         neighbours[cell, : row.sum() + 1] = cell, *np.flatnonzero(row)
-    share_per_nat = kbps_per_nat(instance) / form.unit_kbps
-    return Links(
-        own * step_mw[:, :, None], cross, share_per_nat, step_mw, neighbours, instance.user_counts
-    )
+    return Network(links, level_powers_mw(instance, form.levels), neighbours, instance.user_counts)
 
 
-def _shape(links: Links, form: CanonicalForm) -> Shape:
-    form = as_shortfalls(form)
-    subchannels, top = len(links.own), form.levels - 1
-    sinr = links.own * top / (1 + links.cross.sum(axis=3) * top / 2)
-    link = np.minimum((links.share_per_nat * np.log1p(sinr)).mean(axis=0), 1e6)
+def _shape(instance: Instance, net: Network, form: CanonicalForm) -> Shape:
+    form, subchannels, cap_mw = as_shortfalls(form), instance.subchannels, instance.max_power_mw
+    heard = 1 + np.einsum("nkjt,nt->nkj", net.links.cross, cap_mw / 2)
+    link_kbps = rate_kbps(instance, net.links.own * cap_mw[:, :, None] / heard)
+    link = np.minimum(link_kbps.mean(axis=0) / form.unit_kbps, 1e6)
     data_link = (link * form.data).sum(axis=1) / np.maximum(form.data.sum(axis=1), 1)
     typical_share = np.maximum(np.minimum(data_link, form.alpha_cap), 1e-30)
-    typical_mw = np.maximum(links.step_mw.mean(axis=0), 1e-60)
+    typical_mw = np.maximum(np.diff(net.level_mw).mean(axis=(0, 2)), 1e-60)
     typical_score = np.where(
         form.data.any(axis=1),
         typical_share / np.maximum(form.data.sum(axis=1), 1),
@@ -72,27 +67,21 @@ def _shape(links: Links, form: CanonicalForm) -> Shape:
     typical_score += (form.share_weight * link).max(axis=1) + form.power_cost * typical_mw
     typical_score[typical_score == 0] = 1 / subchannels
     has_demand = form.required | form.gate | (form.shortfall_cost > 0)
-    penalty = np.where(has_demand, 4 * typical_score[:, None] / np.clip(link, 1e-3, 1), 0.0)
+    link, lead, dials = np.clip(link, 1e-3, 1), np.zeros_like(link), np.ones(4)
+    penalty = np.where(has_demand, 4 * typical_score[:, None] / link, 0.0)
     budget_penalty = np.where(np.isfinite(form.budget_mw), typical_score / typical_mw, 0.0)
-    lead, dials = np.zeros_like(link), np.ones(4)
-    return Shape(
-        form,
-        typical_share,
-        typical_score,
-        np.clip(link, 1e-3, 1),
-        penalty,
-        budget_penalty,
-        lead,
-        dials,
-    )
+    return Shape(form, typical_share, typical_score, link, penalty, budget_penalty, lead, dials)
 
 
-def _new_state(instance: Instance, levels: int, seed: int) -> State:
+def _new_state(instance: Instance, net: Network, seed: int) -> State:
+    """Users in turn, at the middle level, or silent under a budget."""
     subchannels, cells, users = instance.noise_mw.shape
     user = np.arange(subchannels)[:, None] % instance.user_counts
-    choice = np.stack([user, np.full_like(user, levels // 2) * (instance.total_power_mw == np.inf)])
+    level = net.level_mw.shape[2] // 2 * (instance.total_power_mw == np.inf)
+    choice = np.stack([user, np.broadcast_to(level, user.shape)])
     return State(
         choice=choice,
+        sent_mw=np.ascontiguousarray(net.level_mw[:, np.arange(cells), level]),
         heard=np.ones((subchannels, cells)),
         link=np.zeros((subchannels, cells)),
         share=np.zeros((cells, users)),

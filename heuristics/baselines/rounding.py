@@ -1,17 +1,21 @@
 """Powers that keep the budgets, and the way back to the grid for baselines that work off it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from femtoopt.heuristics.assignment import assign_users
-from femtoopt.network.allocation import Allocation
+from femtoopt.heuristics.run import Run, stop_notes
+from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import assess
+from femtoopt.network.grid import level_powers_mw
 from femtoopt.network.instance import Instance
 from femtoopt.runtime.control import Control
 
-ROUNDED = "It works off the grid. For the grid, its powers are rounded and its users chosen again."
-# A power within this part of a step from a level is at that level.
+_NOTE = "It works off the grid. For the grid, its powers are rounded and its users chosen again."
+# A power within this part of a level is at that level.
 _SLACK = 1e-12
 
 
@@ -23,23 +27,31 @@ def top_powers_mw(instance: Instance) -> Floats:
     return powers
 
 
+def rounded_run(instance: Instance, form: CanonicalForm, run: Run, control: Control) -> Run:
+    """Make an allocation off the grid the `final` of its run, and its rounding the grid stage."""
+    user, power_mw = run.allocation.user, run.allocation.power_mw
+    final = Allocation(np.where(power_mw > 0, user, NO_USER), power_mw)
+    on_grid = round_to_grid(instance, form, power_mw, control)
+    notes = (_NOTE, *run.notes, *stop_notes(run.converged, control, run.iterations))
+    return replace(run, allocation=on_grid, final=final, notes=notes, seeded=False)
+
+
 def round_to_grid(
     instance: Instance, form: CanonicalForm, power_mw: Floats, control: Control
 ) -> Allocation:
     """The best of rounding down, to the nearest level and up, as far as the budgets allow."""
-    step_mw = instance.max_power_mw / (form.levels - 1)
-    exact = power_mw / np.where(step_mw > 0, step_mw, 1)
-    low = np.floor(exact + _SLACK)
+    level_mw = level_powers_mw(instance, form.levels)
+    low = (level_mw <= power_mw[:, :, None] * (1 + _SLACK)).sum(axis=2) - 1
+    (n, cell), high = np.indices(low.shape), np.minimum(low + 1, form.levels - 1)
+    low_mw, high_mw = level_mw[n, cell, low], level_mw[n, cell, high]
+    step_mw = high_mw - low_mw
+    part = (power_mw - low_mw) / np.where(step_mw > 0, step_mw, np.inf)
     # Those nearest to the level above are raised first.
-    order = np.argsort(low - exact, axis=0, kind="stable")
-    left_mw = form.budget_mw - (low * step_mw).sum(axis=0)
-    affordable = np.zeros(low.shape, dtype=np.bool_)
-    running_mw = np.take_along_axis(step_mw, order, axis=0).cumsum(axis=0)
-    np.put_along_axis(affordable, order, running_mw <= left_mw, axis=0)
-
-    levels = (low + (affordable & (exact - low > part)) for part in (1, 0.5, _SLACK))
-    distinct = {level.tobytes(): level for level in levels}.values()
-    powers = (instance.max_power_mw * (level / (form.levels - 1)) for level in distinct)
+    order, affordable = np.argsort(-part, axis=0, kind="stable"), np.zeros(low.shape, np.bool_)
+    left_mw = form.budget_mw - low_mw.sum(axis=0)
+    affordable[order, cell] = step_mw[order, cell].cumsum(axis=0) <= left_mw
+    rounded = (np.where(affordable & (part > least), high_mw, low_mw) for least in (1, 0.5, _SLACK))
+    powers = {each.tobytes(): each for each in rounded}.values()
 
     def rank(allocation: Allocation) -> tuple[bool, float]:
         assessment = assess(instance, form, allocation)

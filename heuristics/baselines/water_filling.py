@@ -8,17 +8,17 @@ import numpy as np
 from scipy.optimize import brentq
 
 from femtoopt.heuristics.assignment import choose_users
-from femtoopt.heuristics.baselines.rounding import ROUNDED, round_to_grid, top_powers_mw
+from femtoopt.heuristics.baselines.rounding import rounded_run, top_powers_mw
 from femtoopt.heuristics.checks import iteration_limit
 from femtoopt.heuristics.paper.kkt import is_settled
-from femtoopt.heuristics.run import Run, is_traced, stop_notes, trace_point
-from femtoopt.network.allocation import NO_USER, Allocation
+from femtoopt.heuristics.run import Run, is_traced, trace_point
+from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
-from femtoopt.network.rates import kbps_per_nat
+from femtoopt.network.rates import kbps_per_nat, rate_kbps
 from femtoopt.network.waterfilling import fill_demands, fill_to_budget, sinr_per_mw
 from femtoopt.runtime.control import Control
 
@@ -41,7 +41,6 @@ def run(
     affordable = max(10, _RUN_WORK / instance.user_counts.sum())
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, affordable)
     power_mw, user = top_mw.copy(), np.zeros(top_mw.shape, dtype=np.int64)
-    nats_per_share = form.unit_kbps / kbps_per_nat(instance)
     trace, done, converged = [], 0, False
     while not (converged or done == limit or control.stopped):
         before_mw, done = power_mw.copy(), done + 1
@@ -50,22 +49,14 @@ def run(
                 break
             gain = sinr_per_mw(instance, cell, power_mw)
             if done <= _ROUNDS_OF_ASSIGNING:
-                link = np.log1p(gain * top_mw[:, cell, None]) / nats_per_share[cell]
+                link = rate_kbps(instance, gain * top_mw[:, cell, None]) / form.unit_kbps[cell]
                 user[:, cell] = choose_users(form, cell, link[:, :users], top_mw[:, cell].sum())
             power_mw[:, cell] = _fill(instance, form, cell, gain, user[:, cell])
         converged = is_settled(before_mw, power_mw) and not control.stopped
         if is_traced(done) or converged or done == limit or control.stopped:
             trace.append(trace_point(instance, form, done, Allocation(user, power_mw)))
-    return Run(
-        round_to_grid(instance, form, power_mw, control),
-        final=Allocation(np.where(power_mw > 0, user, NO_USER), power_mw),
-        iterations=done,
-        converged=converged,
-        trace=tuple(trace),
-        messages=0,
-        notes=(ROUNDED, *stop_notes(converged, control, done)),
-        seeded=False,
-    )
+    ended = Run(Allocation(user, power_mw), None, done, converged, tuple(trace), messages=0)
+    return rounded_run(instance, form, ended, control)
 
 
 def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user: Ints) -> Floats:
@@ -75,10 +66,11 @@ def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user
     if form.share_weight[cell].any():
         return fill_to_budget(held_gain, cap_mw, form.share_weight[cell, user], budget_mw)
 
-    nats, data = instance.rate_kbps[cell] / kbps_per_nat(instance), form.data[cell]
-    reach = np.bincount(user, np.log1p(held_gain * cap_mw), len(nats))
-    alpha = (reach[data] / nats[data]).min(initial=form.alpha_cap[cell])
-    wanted = np.minimum(np.where(data, alpha * nats, nats) if data.any() else nats, reach)
+    demand, data = instance.rate_kbps[cell], form.data[cell]
+    reach = np.bincount(user, rate_kbps(instance, held_gain * cap_mw), len(demand))
+    alpha = (reach[data] / demand[data]).min(initial=form.alpha_cap[cell])
+    wanted = np.where(data, alpha * demand, demand) if data.any() else demand
+    wanted = np.minimum(wanted, reach) / kbps_per_nat(instance)
 
     def powers(fraction: float, fixed: Floats) -> Floats:
         return fill_demands(gain, cap_mw, user, fixed + fraction * (wanted - fixed))[0]

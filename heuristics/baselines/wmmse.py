@@ -6,15 +6,15 @@ updates receivers, weights and amplitudes in closed form. No step lowers the wei
 
 import numpy as np
 
-from femtoopt.heuristics.baselines.rounding import ROUNDED, round_to_grid, top_powers_mw
+from femtoopt.heuristics.baselines.rounding import rounded_run, top_powers_mw
 from femtoopt.heuristics.checks import check_inside, iteration_limit
-from femtoopt.heuristics.run import Run, broadcasts, is_traced, stop_notes, trace_point
-from femtoopt.network.allocation import NO_USER, Allocation
+from femtoopt.heuristics.run import Run, broadcasts, is_traced, trace_point
+from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
-from femtoopt.network.rates import link_gains
+from femtoopt.network.rates import link_gains, rate_kbps
 from femtoopt.runtime.control import Control
 
 _USUAL_ITERATIONS = 1000
@@ -36,35 +36,28 @@ def run(
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / instance.gain.size)
     form, (own, cross) = build_form(instance, problem), link_gains(instance)
     power_mw = top_powers_mw(instance)
-    user, nats = _schedule(instance, own, cross, power_mw)
+    user, sum_kbps = _schedule(instance, own, cross, power_mw)
     trace = [trace_point(instance, form, 0, Allocation(user, power_mw))]
     done, converged = 0, False
     while not (converged or done == limit or control.stopped):
-        power_mw, before, done = _update(instance, own, cross, user, power_mw), nats, done + 1
-        user, nats = _schedule(instance, own, cross, power_mw)
-        converged = nats - before <= tolerance * nats
+        power_mw, before, done = _update(instance, own, cross, user, power_mw), sum_kbps, done + 1
+        user, sum_kbps = _schedule(instance, own, cross, power_mw)
+        converged = sum_kbps - before <= tolerance * sum_kbps
         if is_traced(done) or converged or done == limit or control.stopped:
             trace.append(trace_point(instance, form, done, Allocation(user, power_mw)))
     aim = () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
-    return Run(
-        round_to_grid(instance, form, power_mw, control),
-        final=Allocation(np.where(power_mw > 0, user, NO_USER), power_mw),
-        iterations=done,
-        converged=converged,
-        trace=tuple(trace),
-        messages=broadcasts(instance, instance.cells * done),
-        notes=(ROUNDED, *aim, *stop_notes(converged, control, done)),
-        seeded=False,
-    )
+    last, messages = Allocation(user, power_mw), broadcasts(instance, instance.cells * done)
+    ended = Run(last, None, done, converged, tuple(trace), messages=messages, notes=aim)
+    return rounded_run(instance, form, ended, control)
 
 
 def _schedule(
     instance: Instance, own: Floats, cross: Floats, power_mw: Floats
 ) -> tuple[Ints, float]:
-    """The best user [subchannel, cell], and the weighted sum rate in nats."""
+    """The best user [subchannel, cell], and the weighted sum rate in kbps."""
     sinr = own * power_mw[:, :, None] / (1 + np.einsum("nkjt,nt->nkj", cross, power_mw))
-    worth = instance.user_weight * np.log1p(sinr)
-    return worth.argmax(axis=2), float(worth.max(axis=2).sum())
+    weighted = instance.user_weight * rate_kbps(instance, sinr)
+    return weighted.argmax(axis=2), float(weighted.max(axis=2).sum())
 
 
 def _update(instance: Instance, own: Floats, cross: Floats, user: Ints, power_mw: Floats) -> Floats:

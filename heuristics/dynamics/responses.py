@@ -44,9 +44,9 @@ def take_turns(
     while not (converged or cycle or done == rounds or control.stopped):
         moves_before, done = moves, done + 1
         for cell, own in enumerate(lists):
-            if control.stopped or not len(
-                better := _better(own, profile[cell], allocation.power_mw, epsilon)
-            ):
+            if control.stopped:
+                break
+            if not len(better := _better(own, profile[cell], allocation.power_mw, epsilon)):
                 continue
             choices = rule(own, profile[cell], better)
             if len(choices) > 1:
@@ -60,9 +60,9 @@ def take_turns(
         if is_traced(done) or converged or cycle or done == rounds or control.stopped:
             trace.append(trace_point(instance, form, done, kept or allocation))
 
-    notes = (
-        (f"Play cycles every {cycle} rounds.",) if cycle else stop_notes(converged, control, done)
-    )
+    notes = stop_notes(converged, control, done)
+    if cycle:
+        notes = (f"Play cycles every {cycle} rounds.",)
     if kept is None:
         notes += ("No profile on the way met every demand.",)
     elif kept is not allocation:

@@ -1,6 +1,15 @@
-"""Algorithm 2: multiplicative weights. Its time-averaged joint play tends to a CCE."""
+"""Algorithm 2: multiplicative weights. Its time-averaged joint play tends to a CCE.
 
-from collections.abc import Callable, Sequence
+    (a)    all weights start at 1                         `Learner`
+    (b) 1  play in proportion to the weights              `Learner.probabilities`
+        2  take each strategy's expected cost             `ExactPlay.step`, or `SampledPlay.step`
+        3  multiply its weight by (1 - epsilon)^cost      `Learner.learn`
+    (c)    repeat until convergence                       `_iterate`
+
+A cost is 1 less the payoff in a `Game`. docs/paper.md lists every departure from the paper.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,7 +41,6 @@ class _Stop(NamedTuple):
 
 def learn(
     game_name: str,
-    finish: Callable[[Instance, Run, Control], Run] | None,
     instance: Instance,
     problem: Problem,
     rng: np.random.Generator,
@@ -47,7 +55,7 @@ def learn(
 ) -> Run:
     """Learn until play is within `tolerance` of an equilibrium, and its likeliest profile stays."""
     epsilon = check_inside("epsilon", epsilon, 0, 0.5)
-    sequential = check_choice("updates", updates, ("simultaneous", "sequential")) == "sequential"
+    in_turn = check_choice("updates", updates, ("simultaneous", "sequential")) == "sequential"
     sampled = check_choice("costs", costs, ("exact", "sampled")) == "sampled"
     form, game = build_form(instance, problem), Game(instance, game_name, problem.rho)
     cells = [Learner(each, epsilon) for each in list_all(instance, form.levels)]
@@ -58,14 +66,10 @@ def learn(
         check_count("patience", patience),
         iteration_limit(max_iterations, _USUAL_ITERATIONS, max(100, _SAMPLED_WORK / work)),
     )
-    play = (
-        SampledPlay(game, cells, sequential, rng) if sampled else ExactPlay(game, cells, sequential)
-    )
+    play = SampledPlay(game, cells, in_turn, rng) if sampled else ExactPlay(game, cells, in_turn)
     run = _iterate(instance, form, cells, play, stop, control)
     run = replace(run, seeded=sampled, notes=(_SAMPLED,) * sampled + run.notes)
-    if run.iterations:
-        run = _with_joint_play(run, game, cells, play)
-    return finish(instance, run, control) if finish else run
+    return _with_joint_play(run, game, cells, play) if run.iterations else run
 
 
 def _iterate(
@@ -84,9 +88,8 @@ def _iterate(
         done += 1
         if (likeliest := [cell.likeliest() for cell in cells]) != profile:
             profile, changed = likeliest, done
-        converged = (
-            done - changed >= stop.patience and _equilibrium_gap(cells, done) <= stop.tolerance
-        )
+        steady = done - changed >= stop.patience
+        converged = steady and _equilibrium_gap(cells, done) <= stop.tolerance
         if (ended := converged or done == stop.limit or control.stopped) or is_traced(done):
             if changed > point.iteration:
                 allocation = profile_allocation(lists, profile)
@@ -94,14 +97,8 @@ def _iterate(
             trace.append(point._replace(iteration=done))
             if control.progress:
                 control.progress(Progress("multiplicative weights", point.value))
-    return Run(
-        allocation,
-        iterations=done,
-        converged=converged,
-        trace=tuple(trace),
-        messages=broadcasts(instance, instance.cells * done),
-        notes=stop_notes(converged, control, done),
-    )
+    messages, notes = broadcasts(instance, len(cells) * done), stop_notes(converged, control, done)
+    return Run(allocation, None, done, converged, tuple(trace), messages=messages, notes=notes)
 
 
 def _equilibrium_gap(cells: Sequence[Learner], iterations: int) -> float:

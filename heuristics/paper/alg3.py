@@ -1,72 +1,55 @@
 """Algorithm 3: all cells draw new strategies at once, and keep them if the objective improves.
 
-Each cell gives one subchannel to any of its users, and draws all its powers anew. While a
-constraint is broken, improving means breaking it less.
+`search` is the paper's box and `climb` its step 1. While a constraint is broken, improving means
+breaking it less. docs/paper.md lists every departure from the paper.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from femtoopt.heuristics.checks import check_count, check_inside, iteration_limit
-from femtoopt.heuristics.paper import climbing, kkt
+from femtoopt.heuristics.paper import kkt
+from femtoopt.heuristics.paper.scoring import Scorer, build_scorer, score_cells
 from femtoopt.heuristics.run import Run, TracePoint, broadcasts, stop_notes, trace_point
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Ints
+from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
+from femtoopt.runtime.draws import Generator, below, new_generator
+from femtoopt.runtime.jit import inlined, kernel
+from femtoopt.runtime.kernels import objective_of
 
 _USUAL_ITERATIONS = 2_000_000
-# In the units of `Links.work`: a whole run, and the stretch between two looks at the clock.
+# In the units of `Scorer.work`: a whole run, and the stretch between two looks at the clock.
 _RUN_WORK = 300_000_000
 _STRETCH_WORK = 10_000_000
 
 
-@dataclass
-class _Walk:
-    """A climb, with fresh starts wherever it stalls outside the constraints."""
+class Point(NamedTuple):
+    """A joint strategy x. `user` and `level` are [subchannel, cell]."""
 
-    instance: Instance
-    form: CanonicalForm
-    links: climbing.Links
-    scratch: climbing.Scratch
-    redraw: bool
-    done: int = 0
-    restarts: int = 0
-    stalled: bool = False
-    best: climbing.Point = field(init=False)
+    user: Ints
+    level: Ints
+    quality: Floats
+    """Its violation and its objective. Less violation is better, and then more objective."""
 
-    def improvements(self, limit: int, patience: int, control: Control) -> Iterator[None]:
-        """Yield at each new best point, the start included."""
-        held, trial, self.best = (climbing.blank_point(self.instance) for _ in range(3))
-        draw = partial(climbing.climb, self.form, self.links, held, trial, self.scratch)
-        stretch, moved = max(1, _STRETCH_WORK // self.links.work), 0
-        found = draw(True, 1)
-        while True:
-            if found and _rank(held) < _rank(self.best):
-                self.best = climbing.Point._make(each.copy() for each in held)
-                yield
-            feasible = held.quality[0] == 0
-            left = moved + (patience if feasible else math.ceil(patience / 10)) - self.done
-            self.stalled = bool(feasible) and left <= 0
-            if self.stalled or self.done == limit or control.stopped:
-                return
-            if restart := left <= 0:
-                held.quality[0], self.restarts = np.inf, self.restarts + 1
-            tries = 1 if restart else min(stretch, left, limit - self.done)
-            found = draw(self.redraw or restart, tries)
-            self.done += found or tries
-            moved = self.done if found else moved
 
-    def allocation(self) -> Allocation:
-        return grid_allocation(self.instance, self.form.levels, self.best.user, self.best.level)
+class Draw(NamedTuple):
+    """The joint strategy under test, and what draws it."""
+
+    user: Ints
+    level: Ints
+    random: Generator
+    order: Ints
+    """[subchannel]: the order in which a budget is spent."""
 
 
 def search(
@@ -80,21 +63,18 @@ def search(
     max_iterations: int | None = None,
     target: float | None = None,
 ) -> Run:
-    """Climb until `patience` draws in a row fail, or until the value reaches `target`."""
-    form = build_form(instance, problem)
+    """Climb until `patience` draws in a row fail (the paper's N_1), or up to the value `target`."""
+    form, enough = build_form(instance, problem), math.inf
     patience = check_count("patience", patience)
-    enough = math.inf
     if target is not None:
         enough = form.sign * check_inside("target", target, -math.inf, math.inf)
-    links = climbing.build_links(instance, form)
-    limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / links.work)
-
-    walk = _Walk(instance, form, links, climbing.build_scratch(instance, rng), redraw)
+    walk = _Walk(form, build_scorer(instance, form), redraw)
+    limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / walk.scorer.work)
     trace: list[TracePoint] = []
-    reached = False
-    for _ in walk.improvements(limit, patience, control):
-        trace.append(trace_point(instance, form, walk.done, walk.allocation()))
-        violation, objective = walk.best.quality
+    for best in walk.improvements(rng, limit, patience, control):
+        allocation = grid_allocation(instance, form.levels, best.user, best.level)
+        trace.append(trace_point(instance, form, walk.done, allocation))
+        violation, objective = best.quality
         control.report("random search", form.sign, math.nan if violation else objective, math.nan)
         if reached := bool(violation == 0 and objective >= enough):
             break
@@ -103,33 +83,111 @@ def search(
 
     converged = walk.stalled or reached
     restarts = f"Started afresh {walk.restarts} times, having stalled with a constraint broken."
-    run = Run(
-        walk.allocation(),
-        iterations=walk.done,
-        converged=converged,
-        trace=tuple(trace),
-        messages=broadcasts(instance, instance.cells * (walk.done + 1)),
-        notes=((restarts,) if walk.restarts else ()) + stop_notes(converged, control, walk.done),
-    )
-    return _kkt_step(instance, form, run, walk.best.user, control)
+    notes = ((restarts,) if walk.restarts else ()) + stop_notes(converged, control, walk.done)
+    messages = broadcasts(instance, instance.cells * (walk.done + 1))
+    run = Run(allocation, None, walk.done, converged, tuple(trace), messages=messages, notes=notes)
+    return _kkt_step(instance, form, run, best.user, control)
 
 
-def _rank(point: climbing.Point) -> tuple[float, float]:
-    return point.quality[0], -point.quality[1]
+run = partial(search, False)
+
+
+@kernel
+def climb(
+    form: CanonicalForm, scorer: Scorer, held: Point, draw: Draw, redraw: bool, tries: int
+) -> int:
+    """Step 1, `tries` times: move `held` to the first better draw, and return its number or 0."""
+    subchannels, cells = held.user.shape
+    for tried in range(1, tries + 1):
+        for cell in range(cells):
+            _draw_users(held, draw, cell, scorer.users[cell], redraw)
+            scorer.power_mw[cell] = _draw_levels(scorer.level_mw, draw, cell, form.budget_mw[cell])
+        violation = score_cells(form, scorer, draw.user, draw.level)
+        if violation > held.quality[0]:
+            continue
+        objective = objective_of(form, scorer.score)  # Phi(x), equation (14) or (17)
+        if violation < held.quality[0] or objective > held.quality[1]:
+            held.quality[0], held.quality[1] = violation, objective
+            for n in range(subchannels):
+                for k in range(cells):
+                    held.user[n, k], held.level[n, k] = draw.user[n, k], draw.level[n, k]
+            return tried
+    return 0
+
+
+@inlined
+def _draw_users(held: Point, draw: Draw, cell: int, users: int, redraw: bool) -> None:
+    """A uniform user for one uniform subchannel, or with `redraw` for every subchannel."""
+    for n in range(len(held.user)):
+        draw.user[n, cell] = below(draw.random, users) if redraw else held.user[n, cell]
+    if not redraw:
+        draw.user[below(draw.random, len(held.user)), cell] = below(draw.random, users)
+
+
+@inlined
+def _draw_levels(level_mw: Floats, draw: Draw, cell: int, budget_mw: float) -> float:
+    """Draw uniform levels and return their power. A budget cuts them, in a random order."""
+    subchannels, _, levels = level_mw.shape
+    order, spent_mw = draw.order, 0.0
+    for turn in range(subchannels):
+        n, level = turn, below(draw.random, levels)
+        if budget_mw < np.inf:
+            other = turn + below(draw.random, subchannels - turn)
+            order[turn], order[other] = order[other], order[turn]
+            n = order[turn]
+            while spent_mw + level_mw[n, cell, level] > budget_mw:
+                level -= 1
+        draw.level[n, cell] = level
+        spent_mw += level_mw[n, cell, level]
+    return spent_mw
+
+
+@dataclass
+class _Walk:
+    """The box's start and its step 2, with a fresh start at each stall outside the constraints."""
+
+    form: CanonicalForm
+    scorer: Scorer
+    redraw: bool
+    done: int = 0
+    restarts: int = 0
+    stalled: bool = False
+
+    def improvements(
+        self, rng: np.random.Generator, limit: int, patience: int, control: Control
+    ) -> Iterator[Point]:
+        """Each new best point, the start included."""
+        user, level = np.zeros((2, *self.scorer.level_mw.shape[:2]), dtype=np.int64)
+        held, best = Point(user, level, np.array([np.inf, -np.inf])), (np.inf, np.inf)
+        draw = Draw(user.copy(), level.copy(), new_generator(rng), np.arange(len(user)))
+        step = partial(climb, self.form, self.scorer, held, draw)
+        stretch, moved = max(1, _STRETCH_WORK // self.scorer.work), 0
+        found = step(True, 1)  # the start: any draw beats an infinite violation
+        while True:
+            if found and (rank := (held.quality[0], -held.quality[1])) < best:
+                best = rank
+                yield Point._make(each.copy() for each in held)
+            feasible = held.quality[0] == 0
+            left = moved + (patience if feasible else math.ceil(patience / 10)) - self.done
+            self.stalled = bool(feasible) and left <= 0
+            if self.stalled or self.done == limit or control.stopped:
+                return
+            if restart := left <= 0:
+                held.quality[0], self.restarts = np.inf, self.restarts + 1
+            tries = 1 if restart else min(stretch, left, limit - self.done)
+            found = step(self.redraw or restart, tries)
+            self.done += found or tries
+            moved = self.done if found else moved
 
 
 def _kkt_step(
     instance: Instance, form: CanonicalForm, run: Run, user: Ints, control: Control
 ) -> Run:
-    """Once all demands are met, or with voice users, give up the rate that earns nothing."""
+    """Give up the rate that earns nothing. As in the paper, no power game follows the cost (12)."""
     earns = (form.share_weight > 0) | (form.data & (form.alpha_cap[:, None] > 1))
-    demands = instance.rate_kbps > 0
-    met = kkt.demands_met(instance, run.allocation)
-    if met and not earns.any():
+    is_penalty = form.power_cost.any() and form.shortfall_cost.any()
+    if not (is_penalty or earns.any()) and kkt.demands_met(instance, run.allocation):
         return kkt.with_power_game(instance, run, control, user)
-    if (demands & instance.voice & ~earns).any():
+    if ((instance.rate_kbps > 0) & instance.voice & ~earns).any():
         return kkt.with_trim(instance, run, control, ~earns)
     return run
-
-
-run = partial(search, False)

@@ -14,6 +14,9 @@ from femtoopt.network.games import Game
 from femtoopt.network.strategies import Strategies
 
 _BATCH_ENTRIES = 200_000
+# BLAS keeps a dot product this short on one thread. In a matrix product, its last digits would
+# depend on the number of threads.
+_DOT_LENGTH = 1024
 
 
 class Expectation:
@@ -27,30 +30,28 @@ class Expectation:
         alpha = game.alphas(cell, share, bundle[:, self._rows])
         self._utility = np.minimum(alpha, 1)
         if game.name == "penalty":
-            # Equation (13) is a sum over users: it needs a row a bundle, and not a strategy.
+            # Equation (13) is a sum over users: it needs a row per bundle, not per strategy.
             self._table = np.minimum(share, 1).reshape(-1, share.shape[2])
         else:
             self._table = game.alpha_payoffs(alpha)
         self._waiting: list[tuple[Floats, Floats]] = []
         self._utilities: list[float] = []
 
-    def columns(self, vector_probabilities: Sequence[Floats]) -> Floats:
-        """[column]: its probabilities, given each cell's probabilities [vector]."""
-        others = [
-            probabilities
-            for cell, probabilities in enumerate(vector_probabilities)
-            if cell != self._own.cell
-        ]
+    def columns(self, mixed: Sequence[Floats]) -> Floats:
+        """[column]: its probability, given each cell's probabilities [vector]."""
+        others = [each for cell, each in enumerate(mixed) if cell != self._own.cell]
         return reduce(np.multiply.outer, others, np.ones(1)).ravel()
 
     def payoffs(self, column_probabilities: Floats) -> Floats:
         """[strategy]"""
-        own, means = self._own, np.einsum("rc,c->r", self._table, column_probabilities)
+        own, rows = self._own, self._table[:, None, :]
+        parts = (slice(at, at + _DOT_LENGTH) for at in range(0, rows.shape[2], _DOT_LENGTH))
+        means = reduce(np.add, (rows[:, :, part] @ column_probabilities[part] for part in parts))
         if self._game.name == "penalty":
             served = means.reshape(len(own.bundle), -1, 1)
             return self._game.penalty_payoffs(own.cell, served, own.bundle, own.load)[:, 0]
         payoffs = np.zeros(len(own))
-        payoffs[self._rows] = means
+        payoffs[self._rows] = means[:, 0]
         return payoffs
 
     def log(self, probabilities: Floats, column_probabilities: Floats) -> None:

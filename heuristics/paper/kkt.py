@@ -27,7 +27,8 @@ def with_power_game(
 ) -> Run:
     """End a run that meets every demand: cells take turns at their least power.
 
-    `user` [subchannel, cell] also names the holders of silent subchannels, which may come alive.
+    The assignment is fixed. `user` [subchannel, cell] also names the holders of silent subchannels,
+    which may get power. Without it, `_best_holders` names them before the game.
     """
     user = _best_holders(instance, run.allocation) if user is None else user
     power_mw, feasible_mw = run.allocation.power_mw.copy(), run.allocation.power_mw
@@ -60,14 +61,14 @@ def with_trim(instance: Instance, run: Run, control: Control, trimmed: Bools) ->
     No power rises on any subchannel, so no other user loses any rate.
     """
     user, power_mw = run.allocation.user, run.allocation.power_mw.copy()
-    nats = instance.rate_kbps * trimmed / kbps_per_nat(instance)
+    demand_nats = instance.rate_kbps * trimmed / kbps_per_nat(instance)
     moves = 0
     for _ in range(MAX_ROUNDS):
         before_mw = power_mw.copy()
         for cell in range(instance.cells):
             if not control.stopped:
                 gain, own_mw = sinr_per_mw(instance, cell, power_mw), power_mw[:, cell]
-                least_mw, _ = fill_demands(gain, own_mw, user[:, cell], nats[cell])
+                least_mw, _ = fill_demands(gain, own_mw, user[:, cell], demand_nats[cell])
                 least_mw = np.where(trimmed[cell, user[:, cell]], least_mw, own_mw)
                 moves += not is_settled(own_mw, least_mw)
                 power_mw[:, cell] = least_mw
@@ -84,8 +85,8 @@ def is_settled(before_mw: Floats, after_mw: Floats) -> bool:
 def _respond(instance: Instance, cell: int, user: Ints, power_mw: Floats) -> bool:
     """Move a cell to its least power. It stays if its caps or its budget allow no such move."""
     gain = sinr_per_mw(instance, cell, power_mw)
-    nats = instance.rate_kbps[cell] / kbps_per_nat(instance)
-    least_mw, level_mw = fill_demands(gain, instance.max_power_mw[:, cell], user, nats)
+    demand_nats = instance.rate_kbps[cell] / kbps_per_nat(instance)
+    least_mw, level_mw = fill_demands(gain, instance.max_power_mw[:, cell], user, demand_nats)
     budget_mw = instance.total_power_mw[cell] * (1 + BUDGET_TOLERANCE / 2)
     if np.isinf(level_mw).any() or least_mw.sum() > budget_mw:
         return False
@@ -95,7 +96,7 @@ def _respond(instance: Instance, cell: int, user: Ints, power_mw: Floats) -> boo
 
 
 def _best_holders(instance: Instance, allocation: Allocation) -> Ints:
-    """Any user may hold a silent subchannel at no cost: take the one that hears it best."""
+    """All holders of a silent subchannel tie on the grid: take the one that hears it best."""
     best = [
         (sinr_per_mw(instance, k, allocation.power_mw) * (instance.rate_kbps[k] > 0)).argmax(axis=1)
         for k in range(instance.cells)

@@ -14,7 +14,7 @@ from femtoopt.network.games import TIE, Game
 from femtoopt.network.strategies import Strategies, profile_allocation
 
 # Smaller probabilities change no sum, and their products would be subnormal, which is slow.
-_LEAST_LOG_PROBABILITIES = -60.0
+_LEAST_LOG_WEIGHT = -60.0
 
 
 class Learner:
@@ -29,16 +29,15 @@ class Learner:
         """[strategy]: its payoffs against the joint play."""
         self.payoff = 0.0
         self.best_response_gap = 1.0
-        """What a best reply to the others' latest mixed strategies would gain, if known."""
+        """What a best response to the others' latest mixed strategies would gain, if known."""
         self.learn(self.learnt)
 
     def learn(self, payoff: Floats) -> None:
+        """Step 3, and then step 1. The weights are scaled so that the largest is 1."""
         self.learnt += payoff
         self.lead = self.learnt - self.learnt.max()
-        self.probabilities = (
-            np.exp(np.maximum(self._rate * self.lead, _LEAST_LOG_PROBABILITIES)) * self._copies
-        )
-        self.probabilities /= self.probabilities.sum()
+        weights = np.exp(np.maximum(self._rate * self.lead, _LEAST_LOG_WEIGHT)) * self._copies
+        self.probabilities = weights / weights.sum()
 
     def record(self, payoffs: Floats, payoff: float) -> None:
         self.hindsight += payoffs

@@ -6,6 +6,7 @@ import cases
 import game_oracle
 import numpy as np
 import pytest
+import reproduction
 from commands import femtoopt
 
 from femtoopt import save_instance
@@ -34,10 +35,9 @@ def test_refusals_exit_2():
         assert (done.code, done.out) == (2, "")
 
 
-def test_reproduce_draws_every_figure_beside_the_printed_numbers(tmp_path):
-    done = femtoopt(
-        "reproduce", "--instances", "1", "--seed", "2", "-o", tmp_path, "--format", "svg"
-    )
+def test_reproduce_draws_every_figure_beside_the_printed_numbers(tmp_path, monkeypatch):
+    reproduction.make_quick(monkeypatch, draw=True)
+    done = femtoopt(*reproduction.ARGUMENTS, "-o", tmp_path, "--format", "svg")
     assert done.code == 0
     assert "fitted" in done.out
     assert len(list(tmp_path.glob("*.svg"))) == 16

@@ -40,7 +40,7 @@ TIE = 1e-9
 """Two utilities of a cell are the same if they differ by at most this part of the larger."""
 
 _MOST_ENUMERATED_STEPS = 3e8
-_STEPS_A_SECOND = 1e7
+_STEPS_PER_SECOND = 1e7
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def front(
 ) -> Front:
     """The Pareto front of the cells' utilities under the voice mode and levels of `problem`.
 
-    `enumerate` walks the grid once. `search` and `milp` make a few constrained solves a point.
+    `enumerate` walks the grid once. `search` and `milp` make a few constrained solves per point.
     """
     began = time.monotonic()
     control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
@@ -126,7 +126,7 @@ def front(
     form = utility_form(instance, problem)
     note_beside_front(problem, "the front, only on its plot")
     note_unread_threads(method, threads)
-    affordable = min(_MOST_ENUMERATED_STEPS, _STEPS_A_SECOND * control.seconds_left)
+    affordable = min(_MOST_ENUMERATED_STEPS, _STEPS_PER_SECOND * control.seconds_left)
     if method == "auto" and enumeration_steps(instance, form) <= affordable:
         method = "enumerate"
     with control.catching_interrupt():

@@ -208,9 +208,8 @@ def _by_model(
         for each in (allocation, best)
     )
     swaps = (Swap(advice, better, gain),) if gain else ()
-    return CellRegret(
-        instance.cell_names[cell], payoff, gain, bound, better if gain else None, swaps
-    )
+    deviation = better if gain else None
+    return CellRegret(instance.cell_names[cell], payoff, gain, bound, deviation, swaps)
 
 
 def _named(instance: Instance, cell: int, user: Any, power_mw: Any) -> Strategy:

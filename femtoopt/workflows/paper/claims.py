@@ -43,10 +43,7 @@ class _Tally(NamedTuple):
         return f"on {self.below} instances, against {self.above} (ties: {self.level})"
 
     def measures(self, name: str) -> dict[str, float | None]:
-        return {
-            f"{name}_{part}": count
-            for part, count in zip(("for", "ties", "against"), self, strict=True)
-        }
+        return dict(zip((f"{name}_for", f"{name}_ties", f"{name}_against"), self, strict=True))
 
 
 def judge(samples: Sequence[Sample]) -> tuple[Claim, ...]:
@@ -96,22 +93,16 @@ def _faster(samples: Sequence[Sample]) -> Claim:
 def _sooner(samples: Sequence[Sample]) -> Claim:
     names = ("weights_settled", "matching_settled", "cautious_matching_settled")
     bold, cautious = (_tally(samples, names[0], other) for other in names[1:])
-    medians = [statistics.median(_values(samples, name)) for name in names]
-    shown = [f"{m:.0f}" if math.isfinite(m) else f"over {HORIZON}" for m in medians]
+    medians = {name: statistics.median(_values(samples, name)) for name in names}
+    shown = [f"{m:.0f}" if math.isfinite(m) else f"over {HORIZON}" for m in medians.values()]
+    finite = {f"median_{name}": m if m < math.inf else None for name, m in medians.items()}
     return Claim(
         "Multiplicative weights converges sooner than regret matching",
         _verdict(bold.wins, cautious.wins),
         f"Its utilities settle after a median of {shown[0]} iterations. Regret matching takes "
         f"{shown[1]} at the default inertia, and {shown[2]} at the inertia that its proof needs. "
         f"Multiplicative weights is sooner than the first {bold}; and than the second {cautious}.",
-        {
-            **{
-                f"median_{n}": m if m < math.inf else None
-                for n, m in zip(names, medians, strict=True)
-            },
-            **bold.measures("sooner"),
-            **cautious.measures("sooner_than_cautious"),
-        },
+        finite | bold.measures("sooner") | cautious.measures("sooner_than_cautious"),
     )
 
 
@@ -140,10 +131,8 @@ def _fairer_bargain(samples: Sequence[Sample]) -> Claim:
 
 
 def _proposition(samples: Sequence[Sample]) -> Claim:
-    hits, steps = (
-        sum(each.alg3m_to_optimum is not None for each in samples),
-        samples[0].proposition_steps,
-    )
+    hits = sum(each.alg3m_to_optimum is not None for each in samples)
+    steps = samples[0].proposition_steps
     median = statistics.median(_values(samples, "alg3m_to_optimum"))
     typical = f" The median is {median:,.0f}." if median < math.inf else ""
     return Claim(

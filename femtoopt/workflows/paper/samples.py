@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ def sample(seed: int, control: Control) -> Sample:
     alg3 = run("alg3", target=exact, patience=PATIENCE, max_iterations=steps)
     default = run("alg3")
     alg3m = run("alg3m", target=exact, patience=steps, max_iterations=steps)
-    matching = {"min_iterations": HORIZON, "max_iterations": HORIZON}
+    matching = partial(run, "regret-matching", min_iterations=HORIZON, max_iterations=HORIZON)
     return Sample(
         seed=seed,
         optimum=optimum,
@@ -96,10 +97,8 @@ def sample(seed: int, control: Control) -> Sample:
         alg3m_to_near=_first_at(alg3m, near),
         proposition_steps=steps,
         weights_settled=settling(alg1),
-        matching_settled=settling(run("regret-matching", **matching)),
-        cautious_matching_settled=settling(
-            run("regret-matching", inertia=2 * strategies, **matching)
-        ),
+        matching_settled=settling(matching()),
+        cautious_matching_settled=settling(matching(inertia=2 * strategies)),
         spread_alg1=_spread(instance, alg1.allocation),
         spread_alg2a=_spread(instance, run("alg2a").allocation),
         spread_optimum=_spread(instance, best),

@@ -102,7 +102,7 @@ class _Alternating:
     @cached_property
     def _moves_a_second(self) -> float:
         """A guess, until a cooling has been timed."""
-        return 4e6 / self._primal.cells_a_move
+        return 4e6 / self._primal.cells_per_move
 
     def take_turn(self, control: Control, share: float) -> None:
         control = control.within(share * control.seconds_left)

@@ -89,3 +89,10 @@ def test_voice_demands_are_met_on_the_papers_third_example(name):
     instance = load_instance("paper-3")
     run = run_heuristic(name, instance, Problem(), 0, Control(), max_iterations=150)
     assert oracle.value_of(instance, Problem(), run.final or run.allocation) is not None
+
+
+@pytest.mark.parametrize("name", GAME)
+def test_expected_costs_summed_in_parts_give_the_same_play(name, monkeypatch):
+    whole = for_horizon(name, cases.tiny(1), 20)
+    monkeypatch.setattr("femtoopt.heuristics.paper.expectation._DOT_LENGTH", 2)
+    assert for_horizon(name, cases.tiny(1), 20).play.regrets == pytest.approx(whole.play.regrets)

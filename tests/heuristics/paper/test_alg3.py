@@ -6,7 +6,7 @@ import oracle
 import pytest
 
 from femtoopt import Instance, Problem, load_instance
-from femtoopt.heuristics.paper import climbing
+from femtoopt.heuristics.paper import scoring
 from femtoopt.heuristics.registry import run_heuristic
 from femtoopt.runtime.control import Control
 
@@ -32,7 +32,7 @@ def test_rates_computed_on_the_way_give_the_same_run_as_the_table(monkeypatch):
         return run_heuristic("alg3", instance, Problem("sum-rate"), 1, Control(), **options)
 
     tabled = run()
-    monkeypatch.setattr(climbing, "_MAX_TABLE_ENTRIES", 0)
+    monkeypatch.setattr(scoring, "_MAX_TABLE_ENTRIES", 0)
     assert run() == tabled
 
 
@@ -82,3 +82,15 @@ def test_rate_that_the_objective_pays_for_is_not_trimmed():
     for objective in ("sum-rate", "max-min"):
         run = run_heuristic("alg3", load_instance("paper-2"), Problem(objective), 0, Control())
         assert run.final is None
+
+
+def test_the_power_game_follows_10_and_not_12():
+    instance = load_instance("paper-2")
+    on_10, on_12 = (
+        run_heuristic("alg3", instance, problem, 0, Control(), patience=50_000)
+        for problem in (Problem(), Problem("penalty", rho=5))
+    )
+    assert oracle.value_of(instance, Problem("min-power"), on_12.allocation) is not None
+    assert on_12.final is None
+    rates_kbps, _ = oracle.totals(instance, on_10.final.user, on_10.final.power_mw)
+    assert np.array(rates_kbps) == pytest.approx(instance.rate_kbps)

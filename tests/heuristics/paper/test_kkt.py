@@ -47,3 +47,14 @@ def test_the_trim_brings_the_over_served_to_their_demands_and_hurts_nobody(seed)
     )
     assert (after <= instance.rate_kbps * (1 + 1e-8)).all()
     assert (after >= np.minimum(before, instance.rate_kbps) * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize(("named", "holder"), [(None, 1), ([[0], [1], [0]], 0)])
+def test_a_silent_subchannel_stays_with_its_named_holder_or_goes_to_the_best(named, holder):
+    gain = np.reshape([1.0, 1, 1, 1, 5, 9], (3, 1, 2, 1))
+    arrays = {"max_power_mw": 3, "noise_mw": 1, "rate_kbps": 2, "bandwidth_hz": 1000}
+    start = Run(Allocation([[0], [1], [-1]], [[3], [3], [0]]))
+    instance = Instance.from_arrays(gain, **arrays)
+    final = kkt.with_power_game(instance, start, Control(), named and np.array(named)).final
+    assert final.user[2, 0] == holder
+    assert final.power_mw[2, 0] == pytest.approx(3 / gain[2, 0, holder, 0])
