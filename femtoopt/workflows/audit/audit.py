@@ -31,6 +31,7 @@ from femtoopt.workflows.audit.specs import (
 )
 from femtoopt.workflows.audit.trials import Trials
 from femtoopt.workflows.solve.evaluate import AllocationSource
+from femtoopt.workflows.solve.methods import check_method
 
 DEFAULT_SEEDS = 5
 MAX_SEEDS = 10_000
@@ -50,6 +51,7 @@ def audit(
     allocations: AllocationSource | Iterable[AllocationSource] = (),
     seed: int = 0,
     seeds: int | None = None,
+    method: str = "auto",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     heuristic_time_limit: float | None = None,
     gap: float | None = None,
@@ -66,10 +68,10 @@ def audit(
     too if the reference stays open. Each runs at `seeds` seeds from `seed` on, as time allows:
     by default five, and fewer for a slow one.
 
-    `time_limit` bounds the whole audit, and `heuristic_time_limit` one run. `gap`, `threads` and
-    `certificate` go to `solve`; a `reference` from an earlier `solve` spares solving again.
-    `side_references=False` leaves out the least power and the other kind of power, grid or
-    continuous.
+    `time_limit` bounds the whole audit, and `heuristic_time_limit` one run. `method`, `gap`,
+    `threads` and `certificate` go to `solve`; a `reference` from an earlier `solve` spares solving
+    again. `side_references=False` leaves out the least power and the other kind of power, grid or
+    continuous. With `method="milp"`, every bound comes from a Pyomo model.
     """
     started = time.perf_counter()
     stages = Stages(Control.start(time_limit, progress=progress))
@@ -77,12 +79,13 @@ def audit(
     enough_seconds = ENOUGH_SECONDS if seeds is None else math.inf
     seeds = DEFAULT_SEEDS if seeds is None else seeds
     _check(seed, seeds, heuristic_time_limit, certificate)
+    check_method(method, asked.continuous, proving=certificate is not None)
     chosen = _entries(loaded, heuristics, allocations)
     trials = Trials(
         loaded, asked, range(seed, seed + seeds), heuristic_time_limit, enough_seconds, stages
     )
     trials.enter(chosen or specs(PAPER))
-    references = References(loaded, asked, stages, gap, threads)
+    references = References(loaded, asked, stages, method, gap, threads)
     references.begin(reference)
     solve_again = certificate is not None or not (reference or references.settled)
     if not chosen and not references.settled:

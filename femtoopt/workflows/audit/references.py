@@ -34,11 +34,12 @@ class References:
         instance: Instance,
         problem: Problem,
         stages: Stages,
+        method: str,
         gap: float | None,
         threads: int | None,
     ) -> None:
         self.instance, self.problem, self.stages = instance, problem, stages
-        self.gap, self.threads = gap, threads
+        self.method, self.gap, self.threads = method, gap, threads
         self.sides: dict[str, Result] = {}
         self.notes: list[str] = []
         whole, (least, most) = stages.seconds_left, _SIDE_SECONDS
@@ -135,6 +136,7 @@ class References:
         form = build_form(self.instance, problem)
         objectives = {start: feasible_objective(self.instance, form, start) for start in known}
         feasible = [start for start in known if objectives[start] > -float("inf")]
+        method = "auto" if problem.continuous and self.method == "enumerate" else self.method
 
         @already_noted()
         def work(control: Control) -> Result:
@@ -146,6 +148,7 @@ class References:
                 return solve(
                     self.instance,
                     problem,
+                    method=method,
                     time_limit=max(control.seconds_left, 1e-3),
                     gap=gap,
                     threads=self.threads,

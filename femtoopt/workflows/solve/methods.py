@@ -53,17 +53,21 @@ def _is_small(instance: Instance, form: CanonicalForm, method: str) -> bool:
     return instance.gain.size <= _SMALL_GAINS
 
 
-def choose_method(
-    instance: Instance, form: CanonicalForm, control: Control, method: str, proving: bool
-) -> str:
+def check_method(method: str, continuous: bool, proving: bool) -> None:
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     if proving and method not in ("auto", "search"):
         raise InputError(
             f"method is {method!r}, which writes no certificate; allowed: auto, search"
         )
-    if method == "enumerate" and not form.levels:
+    if method == "enumerate" and continuous:
         raise InputError("method is 'enumerate', which needs a grid; allowed: auto, milp, search")
+
+
+def choose_method(
+    instance: Instance, form: CanonicalForm, control: Control, method: str, proving: bool
+) -> str:
+    check_method(method, not form.levels, proving)
     if method != "auto":
         return method
     if proving or not form.levels:
