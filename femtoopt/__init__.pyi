@@ -37,6 +37,8 @@ from .workflows.paper.reproduce import reproduce as reproduce
 from .workflows.solve.evaluate import evaluate as evaluate
 from .workflows.solve.export import export as export
 from .workflows.solve.model import add_tangent_cuts as add_tangent_cuts
+from .workflows.solve.model import cell_model as cell_model
+from .workflows.solve.model import least_power_model as least_power_model
 from .workflows.solve.model import pyomo_model as pyomo_model
 from .workflows.solve.model import read_allocation as read_allocation
 from .workflows.solve.model import solve_model as solve_model

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,31 @@ from femtoopt.runtime.control import Control
 Engine = Callable[[Instance, CanonicalForm, Control, Allocation | None], Outcome]
 
 
+class FixedNeighbours(NamedTuple):
+    """One cell of a network whose other cells keep their part of `allocation`."""
+
+    instance: Instance
+    cell: int
+    allocation: Allocation
+
+    @property
+    def alone(self) -> Instance:
+        return _alone(self.instance, self.cell, self.allocation.power_mw)
+
+    def around(self, own: Allocation) -> Allocation:
+        """The whole allocation, with `own`, which is of the cell alone, in the cell's place."""
+        user, power_mw = self.allocation.user.copy(), self.allocation.power_mw.copy()
+        user[:, [self.cell]], power_mw[:, [self.cell]] = own.user, own.power_mw
+        return Allocation(user, power_mw)
+
+
+def _alone(instance: Instance, cell: int, power_mw: Floats) -> Instance:
+    alone = instance.subset([cell])
+    others_mw = np.where(np.arange(instance.cells) == cell, 0.0, power_mw)
+    heard_mw = np.einsum("njt,nt->nj", instance.gain[:, cell, : alone.max_users], others_mw)
+    return replace(alone, interference_mw=alone.interference_mw + heard_mw[:, None, :])
+
+
 def isolate(
     instance: Instance, form: CanonicalForm, cell: int, power_mw: Floats
 ) -> tuple[Instance, CanonicalForm]:
@@ -24,10 +50,7 @@ def isolate(
     The objective is the cell's score. Its demands and its budget still bind, and its floor does
     not.
     """
-    alone = instance.subset([cell])
-    others_mw = np.where(np.arange(instance.cells) == cell, 0.0, power_mw)
-    heard_mw = np.einsum("njt,nt->nj", instance.gain[:, cell, : alone.max_users], others_mw)
-    alone = replace(alone, interference_mw=alone.interference_mw + heard_mw[:, None, :])
+    alone = _alone(instance, cell, power_mw)
     own = form.subset([cell], alone.max_users)._replace(
         combine=SUM, weight=np.ones(1), score_floor=np.full(1, -np.inf)
     )
@@ -46,12 +69,8 @@ def best_response(
 ) -> Outcome:
     """`allocation` with the best strategy for `cell` in its place, and a bound on its score."""
     alone, own = isolate(instance, form, cell, allocation.power_mw)
-    user, power_mw = allocation.user.copy(), allocation.power_mw.copy()
-    start = Allocation(user[:, [cell]], power_mw[:, [cell]])
+    start = Allocation(allocation.user[:, [cell]], allocation.power_mw[:, [cell]])
     if own.levels == 2 != form.levels:
         start = Allocation(start.user, alone.max_power_mw)
     best, bound = engine(alone, own, control, start)
-    if best is None:
-        return Outcome(None, bound)
-    user[:, [cell]], power_mw[:, [cell]] = best.user, best.power_mw
-    return Outcome(Allocation(user, power_mw), bound)
+    return Outcome(best and FixedNeighbours(instance, cell, allocation).around(best), bound)

@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from femtoopt.models.cell import best_response, isolate
-from femtoopt.models.formulations.network_milp import PatternModel, linear, total
+from femtoopt.models.cell import FixedNeighbours, best_response
+from femtoopt.models.formulations import cell_max_min
+from femtoopt.models.formulations.scaling.choices import CellChoices
+from femtoopt.models.formulations.terms import total
 from femtoopt.models.highs import BOUND_ERROR, run_highs
-from femtoopt.models.highs.matrix import OutOfTime
+from femtoopt.models.highs.grid_engine import check_milp_size
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.games import Game
+from femtoopt.network.grid import level_fractions
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
@@ -51,11 +54,11 @@ def best_deviation(
 def _by_own_model(
     game: Game, form: CanonicalForm, cell: int, allocation: Allocation, control: Control
 ) -> Reply:
-    alone, _ = isolate(game.instance, form, cell, allocation.power_mw)
-    try:
-        choices = PatternModel(alone, form.levels, control)
-    except OutOfTime:
-        return Reply([], 1.0)
+    neighbours, model = FixedNeighbours(game.instance, cell, allocation), pyo.ConcreteModel()
+    check_milp_size(alone := neighbours.alone, form.levels)
+    cell_max_min.add_sets(model, alone, form.levels)
+    cell_max_min.add_choices(model)
+    choices = CellChoices(alone, form.levels, model)
     _add_budget(choices)
     cost = _penalty(choices, game.rho) if game.name == "penalty" else _distance(choices)
     choices.model.cost = pyo.Objective(expr=cost)
@@ -67,12 +70,10 @@ def _by_own_model(
     own = choices.allocation()
     if own.power_mw.sum() > form.budget_mw[cell]:  # HiGHS's tolerance is wider than ours
         return Reply([], bound)
-    user, power_mw = allocation.user.copy(), allocation.power_mw.copy()
-    user[:, [cell]], power_mw[:, [cell]] = own.user, own.power_mw
-    return Reply([Allocation(user, power_mw)], bound)
+    return Reply([neighbours.around(own)], bound)
 
 
-def _add_budget(choices: PatternModel) -> None:
+def _add_budget(choices: CellChoices) -> None:
     """power <= budget"""
     budget_mw, caps_mw = choices.instance.total_power_mw[0], choices.instance.max_power_mw
     if budget_mw < caps_mw.sum():
@@ -81,7 +82,7 @@ def _add_budget(choices: PatternModel) -> None:
         choices.model.budget = pyo.Constraint(expr=choices.power(0, unit_mw) <= limit)
 
 
-def _penalty(choices: PatternModel, rho: float) -> Any:
+def _penalty(choices: CellChoices, rho: float) -> Any:
     """Equation (13), with shortfall >= 1 - share for each user with a demand."""
     model, demand_kbps = choices.model, choices.instance.rate_kbps[0]
     users = np.flatnonzero(demand_kbps).tolist()
@@ -89,14 +90,12 @@ def _penalty(choices: PatternModel, rho: float) -> Any:
     model.short = pyo.Constraint(
         users, rule=lambda m, j: m.shortfall[j] + choices.share(0, j, demand_kbps[j]) >= 1
     )
-    relative = choices.level[:, 0] / (choices.levels - 1) * choices.distinct
-    load = linear(
-        relative / max(np.count_nonzero(choices.instance.max_power_mw), 1), choices.pattern
-    )
+    relative = level_fractions(choices.levels) * choices.distinct
+    load = choices.of_patterns(relative / max(np.count_nonzero(choices.instance.max_power_mw), 1))
     return (load + rho / max(len(users), 1) * total(model.shortfall.values())) / (1 + rho)
 
 
-def _distance(choices: PatternModel) -> Any:
+def _distance(choices: CellChoices) -> Any:
     """|1 - alpha| with voice met: every data share >= 1 - distance, and one <= 1 + distance."""
     model, instance = choices.model, choices.instance
     demand_kbps, voice = instance.rate_kbps[0], instance.voice[0]

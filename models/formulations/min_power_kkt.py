@@ -1,51 +1,56 @@
-"""One cell's least power for a fixed assignment, bounded from below by a linear model.
+"""One cell's least power for a fixed assignment: equations (1)-(4).
 
-A rate is concave in its power, so its tangents lie above it. With tangents for rates, the demands
-are easier to meet, and the least power of the linear model is at most the true one.
+The rates are concave in the powers, so the KKT conditions are sufficient. `dual` takes the
+multipliers of the constraints, and `rc` those of power >= 0.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from femtoopt.models.highs import run_highs
-from femtoopt.network.arrays import Floats
-from femtoopt.runtime.control import Control
+from femtoopt.models.formulations.cell_max_min import add_budget
+from femtoopt.models.formulations.terms import param
+from femtoopt.network.arrays import Ints
+from femtoopt.network.instance import Instance
+from femtoopt.network.rates import kbps_per_nat, link_gains
 
-_TANGENTS = (0.5, 0.9, 1.0, 1.1, 2.0)
 
-
-def tangent_model(gain: Floats, cap_mw: Floats, nats: float, guess_mw: Floats) -> Any:
-    """min sum(p) with sum(rate) >= nats and rate <= tangents of log(1 + gain * p), for one user.
-
-    `gain` [subchannel] is the SINR of a milliwatt. The tangents touch around `guess_mw`. Powers
-    are in units of its sum, as is the objective, and rates are in units of `nats`.
-    """
-    unit_mw, subchannels = float(guess_mw.sum()), range(len(gain))
-    model = pyo.ConcreteModel(name="least_power")
-    # No single power of a solution at most twice as dear as the guess is above 2.
-    model.power = pyo.Var(subchannels, bounds=lambda _, n: (0, min(cap_mw[n] / unit_mw, 2.0)))
-    model.rate = pyo.Var(subchannels, bounds=(0, 1))
-    model.demand = pyo.Constraint(expr=pyo.quicksum(model.rate.values()) >= 1)
-    model.tangents = pyo.ConstraintList()
-    for n in subchannels:
-        for at_mw in np.unique(np.multiply(_TANGENTS, guess_mw[n])).tolist():
-            slope = gain[n] / (1 + gain[n] * at_mw)
-            height = math.log1p(gain[n] * at_mw) - slope * at_mw
-            line = height / nats + slope * unit_mw / nats * model.power[n]
-            model.tangents.add(model.rate[n] <= line)
-    model.objective = pyo.Objective(expr=pyo.quicksum(model.power.values()))
+def build(alone: Instance, user: Ints) -> Any:
+    """The model of a cell `alone`, in which `user` [subchannel] holds each subchannel."""
+    model = pyo.ConcreteModel(name="min_power_kkt")
+    add_assignment(model, alone, user)
+    add_powers(model, alone)
+    add_demands(model, alone)
+    add_budget(model, alone)
+    model.objective = pyo.Objective(expr=sum(model.power_mw.values()))  # (1)
+    model.dual, model.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
     return model
 
 
-def power_bound_mw(
-    gain: Floats, cap_mw: Floats, nats: float, guess_mw: Floats, control: Control
-) -> float:
-    """A lower bound on one user's least power, whatever the guess; tight if the guess is right."""
-    if not guess_mw.any():
-        return 0.0
-    answer = run_highs(tangent_model(gain, cap_mw, nats, guess_mw), control)
-    # Infeasible means that more than twice the guess is needed.
-    return float(np.clip(answer.bound, 0, 2) * guess_mw.sum())
+def add_assignment(model: Any, alone: Instance, user: Ints) -> None:
+    """(4): `held` has at most one pair (n, j) for each subchannel n"""
+    names, held = alone.user_names[0], np.flatnonzero(user >= 0)
+    model.subchannels, model.users = pyo.RangeSet(alone.subchannels), pyo.Set(initialize=names)
+    model.held = pyo.Set(dimen=2, initialize=[(n + 1, names[user[n]]) for n in held.tolist()])
+    model.sinr_per_mw = param(model.held, link_gains(alone)[0][held, 0, user[held]])
+
+
+def add_powers(model: Any, alone: Instance) -> None:
+    """(3): 0 <= power_mw[n] <= max_power_mw[n]"""
+    model.max_power_mw = param(model.subchannels, alone.max_power_mw)
+    model.power_mw = pyo.Var(model.subchannels, within=pyo.NonNegativeReals)
+    model.cap = pyo.Constraint(model.subchannels)
+    for n in model.subchannels:
+        model.cap[n] = model.power_mw[n] <= model.max_power_mw[n]
+
+
+def add_demands(model: Any, alone: Instance) -> None:
+    """(2): rate_kbps[j] = sum over its n of B log2(1 + sinr_per_mw * power_mw) >= demand_kbps[j]"""
+    model.demand_kbps = param(model.users, alone.rate_kbps)
+    model.rate_kbps, model.demand = pyo.Expression(model.users), pyo.Constraint(model.users)
+    for j in model.users:
+        sinrs = (model.sinr_per_mw[n, j] * model.power_mw[n] for n, i in model.held if i == j)
+        model.rate_kbps[j] = kbps_per_nat(alone) * sum(pyo.log(1 + sinr) for sinr in sinrs)
+        if model.demand_kbps[j] > 0:
+            model.demand[j] = model.rate_kbps[j] >= model.demand_kbps[j]

@@ -1,197 +1,107 @@
-"""The choices of the pattern MILP: one pattern a subchannel, and one user for each cell that sends.
+"""The whole network on the grid: one pattern per subchannel, and one user per cell that sends.
 
-Subchannels are numbered from 1, as in the paper; cells and users go by their names.
+A pattern is a vector of all cells' levels. Under it every rate is a known number, so rates and
+powers are linear. `scaling.objective.add_objective` puts any problem's objective on top.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+# ruff: noqa: E741
+
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from femtoopt.models.highs.grid_engine import check_milp_size
-from femtoopt.models.highs.matrix import check_clock
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import InputError
-from femtoopt.network.grid import grid_allocation, grid_levels, pattern_levels
+from femtoopt.models.formulations.terms import add_network_sets, grouped, name_totals, param, total
+from femtoopt.models.highs.matrix import timed
+from femtoopt.network.arrays import Bools, Floats, Ints
 from femtoopt.network.instance import Instance
-from femtoopt.network.rates import link_rates_kbps, pattern_powers_mw
 from femtoopt.runtime.control import Control
 
-_LEAST_COEFFICIENT = 1e-8
+
+def build(instance: Instance, level: Ints, allowed: Bools, control: Control | None) -> Any:
+    """The choices among the patterns `level` [pattern, cell] that are `allowed` [n, pattern]."""
+    model = pyo.ConcreteModel(name="femtoopt")
+    add_sets(model, instance, level, allowed, control)
+    add_variables(model)
+    add_patterns(model, control)
+    add_levels(model, control)
+    add_links(model, control)
+    add_assignment(model, control)
+    return model
 
 
-def linear(coefficients: Floats, variables: Any) -> Any:
-    """The sum of `coefficients * variables`, two arrays of one shape, without its zero terms."""
-    used = coefficients != 0
-    terms = zip(coefficients[used].tolist(), variables[used], strict=True)
-    return LinearExpression(list(map(MonomialTermExpression, terms)))
+def add_sets(
+    model: Any, instance: Instance, level: Ints, allowed: Bools, control: Control | None
+) -> None:
+    """patterns (n, p); sending (n, p, k) where level[p, k] > 0; links (n, p, k, j) of those"""
+    add_network_sets(model, instance)
+    users = dict(zip(instance.cell_names, instance.user_names, strict=True))
+    model.levels = pyo.Set(initialize=range(level.max(), 0, -1))
+    model.pattern_numbers = pyo.RangeSet(0, len(level) - 1)
+    model.level = param(model.pattern_numbers * model.cells, level)
+    model.patterns = pyo.Set(initialize=[(n + 1, p) for n, p in np.argwhere(allowed).tolist()])
+    sending = ((n, p, k) for n, p in model.patterns for k in users if model.level[p, k] > 0)
+    model.sending = pyo.Set(dimen=3, initialize=list(timed(sending, control)))
+    links = ((n, p, k, j) for n, p, k in model.sending for j in users[k])
+    model.links = pyo.Set(dimen=4, initialize=list(timed(links, control)))
 
 
-def total(variables: Iterable[Any]) -> Any:
-    """The sum of the variables; an expression even if there is none."""
-    return LinearExpression([variable for variable in variables if variable is not None])
-
-
-class PatternModel:
-    """A Pyomo model without an objective, in which rates and powers are linear.
-
-    at_least[n, cell, level]   binary: the cell sends on subchannel n at this level or above
-    assign[n, cell, user]      binary: the user holds subchannel n, at a power above 0
-    pattern[n, p]              1 if subchannel n has the levels of pattern p
-    link[n, p, cell, user]     pattern and assign at once
+def add_variables(model: Any) -> None:
+    """at_least[n, k, l]   binary: cell k sends on subchannel n at level l or above
+    assign[n, k, j]     binary: user j holds subchannel n, at a power above 0
+    pattern[n, p]       1 if subchannel n has the levels of pattern p
+    link[n, p, k, j]    pattern and assign at once
 
     The binaries force the others to 0 or 1. Branching on `at_least` halves the patterns, where
     branching on a pattern would rule out only one.
     """
-
-    def __init__(self, instance: Instance, levels: int, control: Control | None = None) -> None:
-        check_milp_size(instance, levels)
-        self.instance, self.levels = instance, levels
-        self.level = pattern_levels(instance.cells, levels)
-        # Under a cap of 0 all levels are the same, and only level 0 is kept.
-        self.distinct = ~((instance.max_power_mw == 0) @ (self.level > 0).T)
-        self.power_mw = pattern_powers_mw(instance, levels) * self.distinct[:, :, None]
-        self.rate_kbps = link_rates_kbps(instance, self.power_mw)
-        # The variables again, as arrays in the usual axis order, with None where there is none.
-        self.pattern = np.full(self.power_mw.shape[:2], None)
-        self.link = np.full(self.rate_kbps.shape, None)
-        self.assign = np.full(instance.noise_mw.shape, None)
-        self.model = model = pyo.ConcreteModel(name="femtoopt")
-        model.at_least = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
-        model.assign = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
-        model.pattern = pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval)
-        model.link = pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval)
-        model.one_pattern = pyo.Constraint(pyo.Any)
-        model.one_level = pyo.Constraint(pyo.Any)
-        model.one_user = pyo.Constraint(pyo.Any)
-        model.holds = pyo.Constraint(pyo.Any)
-        for n in range(instance.subchannels):
-            self._add_patterns(n, control)
-            self._add_levels(n, control)
-            self._add_users(n, control)
-
-    def _add_patterns(self, n: int, control: Control | None) -> None:
-        """sum over p of pattern = 1; sum over users of link = pattern, for each cell that sends."""
-        instance, model = self.instance, self.model
-        for p in np.flatnonzero(self.distinct[n]).tolist():
-            check_clock(control)
-            chosen = self.pattern[n, p] = model.pattern[n + 1, p]
-            for k in np.flatnonzero(self.level[p]).tolist():
-                cell = instance.cell_names[k]
-                for j, user in enumerate(instance.user_names[k]):
-                    self.link[n, p, k, j] = model.link[n + 1, p, cell, user]
-                model.one_user[n + 1, p, cell] = total(self.link[n, p, k]) == chosen
-        model.one_pattern[n + 1] = total(self.pattern[n]) == 1
-
-    def _add_levels(self, n: int, control: Control | None) -> None:
-        """sum of the patterns with the cell at a level = at_least that level - at_least the next"""
-        for k, cell in enumerate(self.instance.cell_names):
-            check_clock(control)
-            higher = 0
-            for level in range(self.levels - 1, 0, -1):
-                at_least = self.model.at_least[n + 1, cell, level]
-                exactly = total(self.pattern[n, self.level[:, k] == level])
-                self.model.one_level[n + 1, cell, level] = exactly == at_least - higher
-                higher = at_least
-
-    def _add_users(self, n: int, control: Control | None) -> None:
-        """sum over p of link = assign"""
-        for k, cell in enumerate(self.instance.cell_names):
-            for j, user in enumerate(self.instance.user_names[k]):
-                check_clock(control)
-                held = self.assign[n, k, j] = self.model.assign[n + 1, cell, user]
-                self.model.holds[n + 1, cell, user] = total(self.link[n, :, k, j]) == held
-
-    def declare_patterns_binary(self) -> None:
-        """For other solvers. Left to find this out, SCIP 10 can end on a fractional solution."""
-        for variable in self.model.pattern.values():
-            variable.domain = pyo.Binary
-
-    @contextmanager
-    def patterns_implied(self) -> Iterator[None]:
-        """Inside, binary patterns are continuous again: HiGHS is up to three times as fast so."""
-        declared = [each for each in self.model.pattern.values() if each.domain is pyo.Binary]
-        for variable in declared:
-            variable.domain = pyo.UnitInterval
-        try:
-            yield
-        finally:
-            for variable in declared:
-                variable.domain = pyo.Binary
-
-    def share(self, cell: int, user: int, enough_kbps: float) -> Any:
-        """The user's rate over `enough_kbps`, where no subchannel counts for more than 1."""
-        rate_kbps = self.rate_kbps[:, :, cell, user]
-        part = np.clip(np.minimum(rate_kbps, enough_kbps) / enough_kbps, _LEAST_COEFFICIENT, 1)
-        return linear(part * (rate_kbps > 0), self.link[:, :, cell, user])
-
-    def power(self, cell: int, unit_mw: float) -> Any:
-        """The cell's power over `unit_mw`, where no subchannel counts for more than 2."""
-        part = np.minimum(self.power_mw[:, :, cell], 2 * unit_mw) / unit_mw
-        return linear(part * (part >= _LEAST_COEFFICIENT), self.pattern)
-
-    def more_rate(self, allocation: Allocation, cell: int, user: int) -> list[Any]:
-        """Variables of which one is 1 wherever the user has a higher rate than in `allocation`."""
-        rate_kbps = self.rate_kbps[:, :, cell, user]
-        now_kbps = self._under(allocation, rate_kbps) * (allocation.user[:, [cell]] == user)
-        return list(self.link[:, :, cell, user][rate_kbps > now_kbps])
-
-    def less_power(self, allocation: Allocation, cell: int) -> list[Any]:
-        """Variables of which one is 1 wherever the cell spends less than in `allocation`."""
-        power_mw = self.power_mw[:, :, cell]
-        return list(self.pattern[self.distinct & (power_mw < self._under(allocation, power_mw))])
-
-    def allocation(self) -> Allocation:
-        """The allocation that the variables hold."""
-        pattern, assign = _values(self.pattern), _values(self.assign)
-        for variables, values in ((self.pattern, pattern), (self.assign, assign)):
-            _check_whole(variables, values)
-        level = self.level[pattern.argmax(axis=1)]
-        return grid_allocation(self.instance, self.levels, assign.argmax(axis=2), level)
-
-    def add_totals(self) -> None:
-        """Name the exact rates and powers, for constraints that others add."""
-        model = self.model
-        for name in ("rate_kbps", "power_mw", "cell_power_mw"):
-            model.add_component(name, pyo.Expression(pyo.Any))
-        for k, cell in enumerate(self.instance.cell_names):
-            for j, user in enumerate(self.instance.user_names[k]):
-                rate_kbps, links = self.rate_kbps[:, :, k, j], self.link[:, :, k, j]
-                model.rate_kbps[cell, user] = linear(rate_kbps, links)
-            for n in range(self.instance.subchannels):
-                model.power_mw[n + 1, cell] = linear(self.power_mw[n, :, k], self.pattern[n])
-            model.cell_power_mw[cell] = linear(self.power_mw[:, :, k], self.pattern)
-
-    def _under(self, allocation: Allocation, values: Floats) -> Floats:
-        """[subchannel, 1]: `values` [subchannel, pattern] at the allocation's patterns."""
-        level = grid_levels(self.instance, self.levels, allocation.power_mw)
-        assert level is not None
-        pattern: Ints = level @ self.levels ** np.arange(self.instance.cells)[::-1]
-        return np.take_along_axis(values, pattern[:, None], axis=1)
+    model.at_least = pyo.Var(model.subchannels * model.cells * model.levels, within=pyo.Binary)
+    model.assign = pyo.Var(model.subchannels * model.users, within=pyo.Binary)
+    model.pattern = pyo.Var(model.patterns, within=pyo.UnitInterval)
+    model.link = pyo.Var(model.links, within=pyo.UnitInterval)
 
 
-def _values(variables: Any) -> Floats:
-    """0 where there is no variable, and NaN for one without a value."""
-    values = [0.0 if variable is None else variable.value for variable in variables.flat]
-    return np.array(values, dtype=np.float64).reshape(variables.shape)
+def add_patterns(model: Any, control: Control | None) -> None:
+    """sum over p of pattern[n, p] = 1"""
+    on = grouped((n, chosen) for (n, _), chosen in timed(model.pattern.items(), control))
+    model.one_pattern = pyo.Constraint(model.subchannels)
+    for n in model.subchannels:
+        model.one_pattern[n] = total(on[n]) == 1
 
 
-def _check_whole(variables: Any, values: Floats) -> None:
-    if np.isnan(values).any():
-        raise InputError(
-            f"{variables[np.isnan(values)][0].name} has no value; allowed: a model that has been "
-            "solved, with its solution loaded"
-        )
-    if (fractional := np.abs(values - np.rint(values)) >= 0.01).any():
-        variable = variables[fractional][0]
-        cause = (
-            "It is declared binary, so the solver has stopped early or made an error: "
-            "try it without presolve, or use solve_model"
-            if variable.is_integer()
-            else "It is not declared binary, so this solves a relaxation"
-        )
-        raise InputError(f"{variable.name} is {variable.value:.3g}; allowed: 0 or 1. {cause}")
+def add_levels(model: Any, control: Control | None) -> None:
+    """sum of the patterns with cell k at level l = at_least[n, k, l] - at_least[n, k, l + 1]"""
+    model.one_level = pyo.Constraint(model.at_least.index_set())
+    sending = timed(model.sending, control)
+    exactly = grouped(((n, k, model.level[p, k]), model.pattern[n, p]) for n, p, k in sending)
+    for n, k, l in timed(model.at_least, control):
+        higher = model.at_least[n, k, l + 1] if l + 1 in model.levels else 0
+        model.one_level[n, k, l] = total(exactly[n, k, l]) == model.at_least[n, k, l] - higher
+
+
+def add_links(model: Any, control: Control | None) -> None:
+    """(4): sum over j of link[n, p, k, j] = pattern[n, p], for each cell k that sends"""
+    links = grouped(((n, p, k), link) for (n, p, k, _), link in timed(model.link.items(), control))
+    model.one_user = pyo.Constraint(model.sending)
+    for n, p, k in timed(model.sending, control):
+        model.one_user[n, p, k] = total(links[n, p, k]) == model.pattern[n, p]
+
+
+def add_assignment(model: Any, control: Control | None) -> None:
+    """sum over p of link[n, p, k, j] = assign[n, k, j]"""
+    model.holds = pyo.Constraint(model.assign.index_set())
+    links = grouped(((n, k, j), link) for (n, _, k, j), link in timed(model.link.items(), control))
+    for n, k, j in timed(model.assign, control):
+        model.holds[n, k, j] = total(links[n, k, j]) == model.assign[n, k, j]
+
+
+def add_totals(model: Any, rate_kbps: Floats, power_mw: Floats) -> None:
+    """rate_kbps[k, j] = sum of link_rate_kbps * link; power_mw[n, k] = sum of pattern_mw * pattern
+
+    The arrays are in the order of `links` and of `sending`.
+    """
+    rate = model.link_rate_kbps = param(model.links, rate_kbps)
+    power = model.pattern_mw = param(model.sending, power_mw)
+    rates = grouped((each[2:], rate[each] * model.link[each]) for each in model.links)
+    powers = grouped(((n, k), power[n, p, k] * model.pattern[n, p]) for n, p, k in model.sending)
+    name_totals(model, rates, powers)

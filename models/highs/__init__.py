@@ -48,16 +48,19 @@ def run_highs(
     absolute_gap: float = 0.0,
     cutoff: float | None = None,
     watch: Callable[[float, bool], None] | None = None,
+    duals: Any = None,
 ) -> Answer:
     """Solve `model`, whose objective has about the size `unit`, until `control` stops.
 
     Solutions worse than `cutoff` may be passed over. `watch(bound, found)` is called as the solve
     goes on, with `found` true when the variables have just been given a better solution.
+    After an LP, the `ComponentMap` `duals` has the objective's derivative in the right-hand side of
+    each constraint, and in the bound of each variable.
     """
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     factor = int(objective.sense) * _OBJECTIVE_SIZE / unit
     try:
-        variables, arrays = to_matrix(model, objective, factor, control)
+        variables, units, _, arrays = matrix = to_matrix(model, objective, factor, control)
     except OutOfTime:
         return Answer(-math.inf / factor, False, False)
     limit = math.inf if cutoff is None else cutoff * factor
@@ -75,9 +78,11 @@ def run_highs(
     with contextlib.closing(replies(job, control)) as stream:
         for reply in stream:
             if "values" in reply:
-                values = _load(variables, reply["values"], values)
+                values = _load(variables, reply["values"] * units, values)
             elif not math.isnan(reply["bound"]):
                 bound, finished = min(reply["bound"], limit), reply.get("finished", False)
+            if duals is not None and "duals" in reply:
+                duals.update(matrix.duals(reply["duals"] / factor))
             if reply.get("trouble"):
                 logging.getLogger("femtoopt").warning("HiGHS gave up: %s.", reply["trouble"])
             if watch:

@@ -7,25 +7,22 @@ each other. Pyomo loads only when a model is built.
 import contextlib
 import math
 import sys
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femtoopt.models.bracket import ceilings
+from femtoopt.models.formulations.scaling.mesh import Mesh
 from femtoopt.models.lagrangian.boxes.engine import BoxSearch
 from femtoopt.models.lagrangian.utility_bounds import TINY, cutoff_for
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.canonical import PRODUCT, SUM, CanonicalForm
+from femtoopt.network.canonical import PRODUCT, SUM, CanonicalForm, counted_users
 from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import assess
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control
-
-if TYPE_CHECKING:
-    from femtoopt.models.formulations.linearised_rates import Mesh
 
 MAX_GAINS = 200_000
 """Of subchannels x cells x users x cells: about the number of the first model's variables."""
@@ -37,18 +34,22 @@ _PASSED_OVER = 1e-12
 """One round does not look for a product under this part of the bound, which it then keeps."""
 
 
+def check_linearised_size(instance: Instance) -> None:
+    if instance.gain.size > MAX_GAINS:
+        raise TooLargeError(
+            f"the MILP of {instance.name!r} has {instance.gain.size:,} gains to linearise; "
+            f"allowed: at most {MAX_GAINS:,}. Use method 'search'"
+        )
+
+
 class LinearisedMilp:
     """Each turn builds the model, solves it, and refines the mesh."""
 
     def __init__(self, instance: Instance, form: CanonicalForm, start: Allocation | None) -> None:
-        if instance.gain.size > MAX_GAINS:
-            raise TooLargeError(
-                f"the MILP of {instance.name!r} has {instance.gain.size:,} gains to linearise; "
-                f"allowed: at most {MAX_GAINS:,}. Use method 'search'"
-            )
+        check_linearised_size(instance)
         self._instance, self._form, self._ceiling = instance, form, ceilings(instance, form)
         self._polisher, self._start = BoxSearch(instance, form), start
-        self._mesh: Mesh | None = None
+        self._mesh = Mesh(instance, counted_users(form))
         self._scores: list[Floats] = []
         """Where a product's logarithm has tangents."""
         self._stalled = False
@@ -81,13 +82,13 @@ class LinearisedMilp:
 
     def _round(self, control: Control, gap: float) -> bool:
         """False if another round would be the same."""
-        from femtoopt.models.formulations.linearised_rates import LinearisedModel, Mesh
-        from femtoopt.models.formulations.objective import add_objective
+        from femtoopt.models.formulations.scaling.choices import ContinuousChoices
+        from femtoopt.models.formulations.scaling.objective import add_objective
 
         instance, before = self._instance, (self.objective, self.bound)
         form, waived = self._positive_form()
-        mesh = self._mesh = self._mesh or Mesh()
-        rates = LinearisedModel(instance, form, self._top_mw(), mesh, control)
+        self._mesh.limit(self._top_mw())
+        rates = ContinuousChoices(instance, self._mesh, control)
         objective = add_objective(rates, form, self._ceiling, before)
         for score in self._scores:
             objective.tighten(score)
@@ -102,7 +103,7 @@ class LinearisedMilp:
         self._polish(control, found)
         changed = False
         for allocation in filter(None, (found, self.allocation)):
-            changed |= rates.refine(allocation, gap / 20)
+            changed |= self._mesh.refine(allocation, gap / 20)
             self._scores.append(assess(instance, form, allocation).score)
             changed |= objective.tighten(self._scores[-1])
         return changed or self.objective > before[0] or self.bound < before[1]

@@ -47,8 +47,8 @@ def solve_milp(
     if control.seconds_left < least_seconds + _LOADING_SECONDS * ("pyomo.core" not in sys.modules):
         return known
 
-    from femtoopt.models.formulations.network_milp import PatternModel
-    from femtoopt.models.formulations.objective import add_objective
+    from femtoopt.models.formulations.scaling.choices import PatternChoices
+    from femtoopt.models.formulations.scaling.objective import add_objective
     from femtoopt.models.highs.matrix import OutOfTime
     from femtoopt.models.highs.refinement import Refinement
 
@@ -56,7 +56,7 @@ def solve_milp(
         interval = feasible_objective(instance, form, known.allocation), known.bound
         control.report("milp", form.sign, *interval)
         try:
-            choices = PatternModel(instance, form.levels, control)
+            choices = PatternChoices(instance, form.levels, control)
             refinement = Refinement(choices, add_objective(choices, form, ceiling, interval), known)
         except OutOfTime:
             break

@@ -1,7 +1,8 @@
 """A linear Pyomo model as arrays, checked and scaled so that HiGHS reads what was meant."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.core as pyo
@@ -11,6 +12,10 @@ from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError
 from femtoopt.runtime.control import Control
 
+STAND_IN = "femtoopt_stand_in"
+"""The name of the block of `stand_ins.standing_in`."""
+
+_Item = TypeVar("_Item")
 _LARGEST_COEFFICIENT = 1e6
 _DROPPED_COEFFICIENT = 1e-9
 """HiGHS reads this and anything smaller as 0."""
@@ -22,27 +27,37 @@ class OutOfTime(Exception):
 
 class Matrix(NamedTuple):
     variables: list[Any]
-    """[column]"""
+    units: Floats
+    """[column]: each variable is its column times this."""
+    rows: list[tuple[Any, float]]
+    """Each constraint is its row times this."""
     arrays: dict[str, Any]
     """The columns and the rows, under the names that the worker reads."""
 
+    def duals(self, scaled: Floats) -> list[tuple[Any, float]]:
+        """Each constraint and each variable with its dual, from those of the rows and columns."""
+        owners = [*self.rows, *zip(self.variables, self.units, strict=True)]
+        return [(each, float(dual / by)) for (each, by), dual in zip(owners, scaled, strict=True)]
 
-def check_clock(control: Control | None) -> None:
-    """Raise `OutOfTime` once `control` has stopped."""
-    if control and control.stopped:
-        raise OutOfTime
+
+def timed(items: Iterable[_Item], control: Control | None) -> Iterator[_Item]:
+    """The items, with `OutOfTime` raised once `control` has stopped."""
+    for count, item in enumerate(items):
+        if control and count % 16 == 0 and control.stopped:
+            raise OutOfTime
+        yield item
 
 
 def to_matrix(model: Any, objective: Any, factor: float, control: Control) -> Matrix:
     """The active constraints of `model`, and the cost `factor * objective`."""
-    columns = _Columns()
+    columns = _Columns(getattr(model.component(STAND_IN), "units", {}))
     cost_columns, costs, offset = columns.linear(objective.expr, objective)
-    start, row_lower, row_upper = [0], [], []
+    start, row_lower, row_upper, rows = [0], [], [], []
     column: list[int] = []
     coefficient: list[float] = []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        check_clock(control)
-        row_columns, row_coefficients, lower, upper = _row(constraint, columns)
+    for constraint in timed(model.component_data_objects(pyo.Constraint, active=True), control):
+        row_columns, row_coefficients, lower, upper, scale = _row(constraint, columns)
+        rows.append((constraint, scale))
         column += row_columns
         coefficient += row_coefficients
         start.append(len(column))
@@ -61,14 +76,17 @@ def to_matrix(model: Any, objective: Any, factor: float, control: Control) -> Ma
         "integer": np.array(columns.integer, dtype=np.int32),
     }
     bounds: Floats = np.array(columns.bounds, dtype=np.float64).reshape(-1, 2)
-    return Matrix(columns.variables, arrays | {"lower": bounds[:, 0], "upper": bounds[:, 1]})
+    arrays |= {"lower": bounds[:, 0], "upper": bounds[:, 1]}
+    return Matrix(columns.variables, np.array(columns.units), rows, arrays)
 
 
 class _Columns:
     """The variables met so far, numbered in that order."""
 
-    def __init__(self) -> None:
+    def __init__(self, units: dict[int, tuple[float, float]]) -> None:
+        self._given_units = units
         self.variables: list[Any] = []
+        self.units: list[float] = []
         self.bounds: list[tuple[float, float]] = []
         self.integer: list[bool] = []
         self._number: dict[int, int] = {}
@@ -84,14 +102,20 @@ class _Columns:
             raise InputError(f"{owner.name} is not linear; allowed with HiGHS: linear expressions")
         if not math.isfinite(sum(terms.linear_coefs, terms.constant)):
             raise InputError(f"{owner.name} holds NaN or an infinity; allowed: finite numbers")
-        return list(map(self._column, terms.linear_vars)), list(terms.linear_coefs), terms.constant
+        numbers, coefficients = list(map(self._column, terms.linear_vars)), list(terms.linear_coefs)
+        if self._given_units:
+            coefficients = [c * self.units[n] for n, c in zip(numbers, coefficients, strict=True)]
+        return numbers, coefficients, terms.constant
 
     def _column(self, variable: Any) -> int:
         number = self._number.setdefault(id(variable), len(self.variables))
         if number == len(self.variables):
             self.variables.append(variable)
             self.integer.append(self._is_integer(variable))
-            self.bounds.append(_interval(*variable.bounds))
+            unit, beyond = self._given_units.get(id(variable), (1.0, math.inf))
+            self.units.append(unit := 1.0 if self.integer[-1] else unit)
+            lower, upper = _interval(*variable.bounds)
+            self.bounds.append((lower / unit, min(upper, beyond) / unit))
         return number
 
     def _is_integer(self, variable: Any) -> bool:
@@ -112,8 +136,8 @@ def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
-def _row(constraint: Any, columns: _Columns) -> tuple[list[int], list[float], float, float]:
-    """A row whose largest coefficient is from 1 to a million, and which HiGHS drops nothing of."""
+def _row(constraint: Any, columns: _Columns) -> tuple[list[int], list[float], float, float, float]:
+    """A row that HiGHS drops nothing of, scaled to a largest coefficient from 1 to a million."""
     try:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     except ValueError as error:
@@ -136,4 +160,4 @@ def _row(constraint: Any, columns: _Columns) -> tuple[list[int], list[float], fl
                 "allowed on a variable without bounds: a ratio under 1e9"
             )
         lower, upper = lower - most, upper - least
-    return kept_numbers, kept, lower, upper
+    return kept_numbers, kept, lower, upper, scale

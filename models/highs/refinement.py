@@ -1,4 +1,4 @@
-"""Solves the pattern MILP without believing it: answers are scored again, and false ones cut off.
+"""Solves a grid's MILP without believing it: answers are scored again, and false ones cut off.
 
 An answer is false when HiGHS's tolerances, an eased threshold or a tangent made it look better than
 it is. Every cut says that some rate must rise or some power fall, on some subchannel. Its
@@ -12,9 +12,15 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.bracket import outcome_of, rounding_margin, tilted
-from femtoopt.models.formulations.network_milp import PatternModel, total
-from femtoopt.models.formulations.objective import LogProduct, ObjectiveModel, objective_unit
+from femtoopt.models.formulations.scaling.choices import GridChoices
+from femtoopt.models.formulations.scaling.objective import (
+    LogProduct,
+    ObjectiveModel,
+    objective_unit,
+)
+from femtoopt.models.formulations.terms import total
 from femtoopt.models.highs import BOUND_ERROR
+from femtoopt.models.highs.stand_ins import restore, solution_of
 from femtoopt.models.zeros import FAINT_SHARE, least_positive_objective, least_positive_scores
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.canonical import MIN, PRODUCT, cell_score, objective_of
@@ -37,7 +43,7 @@ class Refinement:
 
     def __init__(
         self,
-        choices: PatternModel,
+        choices: GridChoices,
         objective: ObjectiveModel,
         known: Outcome,
         keep_values: bool = False,
@@ -58,7 +64,7 @@ class Refinement:
         self._leeway = 0.0
         """Where HiGHS's error hides the gap and the model cannot be rebuilt, all that comes this
         close to the best objective is cut off one by one."""
-        self._variables = list(self.model.component_data_objects(pyo.Var)) if keep_values else []
+        self._keep_values = keep_values
         self._solution: list[tuple[Any, float | None]] = []
 
     def run(self, control: Control, may_outgrow: bool = False) -> Outcome:
@@ -70,8 +76,7 @@ class Refinement:
                     break
         finally:
             self.model.del_component("refinement_cuts")
-        for variable, value in self._solution:
-            variable.set_value(value, skip_validation=True)
+        restore(self._solution)
         return outcome_of(self.instance, self.form, self.best, self.bound)
 
     def _round(self, control: Control, may_outgrow: bool) -> bool:
@@ -118,7 +123,7 @@ class Refinement:
             if assessment.feasible and assessment.objective > self.value:
                 self.best, self.value = allocation, assessment.objective
                 self.objective.tighten(assessment.score)
-                self._solution = [(each, each.value) for each in self._variables]
+                self._solution = solution_of(self.model.model()) if self._keep_values else []
         control.report("milp", self.form.sign, self.value, self._bound_from(bound))
 
     def _demand_positive_product(self) -> None:
@@ -145,15 +150,15 @@ class Refinement:
         self.objective.tighten(seen.score)
         for k, j in np.argwhere(short & (form.required | form.gate)).tolist():
             needed = 1 if form.required[k, j] else self.model.served[self.instance.cell_names[k]]
-            cuts.add(total(choices.more_rate(allocation, k, j)) >= needed)
+            cuts.add(choices.more_rate(allocation, k, j) >= needed)
         for k in np.flatnonzero(seen.power_mw > form.budget_mw).tolist():
-            cuts.add(total(choices.less_power(allocation, k)) >= 1)
+            cuts.add(choices.less_power(allocation, k) >= 1)
         for k in np.flatnonzero(seen.score < self._floor).tolist():
-            cuts.add(total(self._ways_up(allocation, seen, k)) >= 1)
+            cuts.add(self._ways_up(allocation, seen, k) >= 1)
         if seen.feasible:
             self._waived = max(self._waived, self._best_case(seen))
             ways = (self._ways_up(allocation, seen, k) for k in self._limiting_cells(seen))
-            cuts.add(total(way for of_cell in ways for way in of_cell) >= 1)
+            cuts.add(sum(ways, total([])) >= 1)
 
     def _best_case(self, seen: Assessment) -> float:
         """The highest objective that rounding may have hidden in what a cut at `seen` removes."""
@@ -178,8 +183,8 @@ class Refinement:
         zero = np.flatnonzero((seen.score <= form.disagreement) & (form.offset == 0)).tolist()
         return zero[:1] or list(range(self.instance.cells))
 
-    def _ways_up(self, allocation: Allocation, seen: Assessment, k: int) -> list[Any]:
-        """Variables of which one is 1 wherever cell `k` scores more than in `allocation`."""
+    def _ways_up(self, allocation: Allocation, seen: Assessment, k: int) -> Any:
+        """A count that is at least 1 wherever cell `k` scores more than in `allocation`."""
         form, share = self.form, seen.rate_kbps[k] / self.form.unit_kbps[k]
         gated = np.flatnonzero(form.gate[k] & (share < DEMAND_MET))
         if len(gated):
@@ -189,7 +194,6 @@ class Refinement:
         )
         data_share = np.where(form.data[k], share, np.inf)
         counts[data_share.argmin()] |= data_share.min() < form.alpha_cap[k]
-        ways = self.choices.less_power(allocation, k) if form.power_cost[k] else []
-        for j in np.flatnonzero(counts).tolist():
-            ways += self.choices.more_rate(allocation, k, j)
-        return ways
+        ways = self.choices.less_power(allocation, k) if form.power_cost[k] else total([])
+        users = np.flatnonzero(counts).tolist()
+        return ways + sum(self.choices.more_rate(allocation, k, j) for j in users)

@@ -62,7 +62,10 @@ def _solve(job: Message, replies: IO[bytes]) -> None:
     highs.run()
     status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        send(replies, {"values": np.array(highs.getSolution().col_value)})
+        solution = highs.getSolution()
+        priced = solution.dual_valid and status == statuses.kOptimal
+        duals = {"duals": np.array(solution.row_dual + solution.col_dual)} if priced else {}
+        send(replies, {"values": np.array(solution.col_value), **duals})
     bound = -math.inf
     if status in (statuses.kInfeasible, statuses.kObjectiveBound):
         bound = math.inf

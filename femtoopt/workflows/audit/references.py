@@ -60,6 +60,8 @@ class References:
         if given is None:
             seconds = min(_FIRST_SECONDS, self.stages.seconds_left / 5)
             self.main = self._solve("reference", self.problem, seconds, [], self.gap)
+        elif hasattr(given, "cell"):
+            raise InputError("the reference solves one cell; allowed: a result for the network")
         elif (given.instance, given.problem) == (self.instance, self.problem):
             self.main = given
         else:

@@ -15,8 +15,8 @@ from pyomo.repn.plugins.mps import ProblemWriter_mps
 from femtoopt.files.atomic import atomic_write, check_writable
 from femtoopt.files.instances import load_instance
 from femtoopt.models.bracket import ceilings
-from femtoopt.models.formulations.network_milp import PatternModel
-from femtoopt.models.formulations.objective import LogProduct, add_objective
+from femtoopt.models.formulations.scaling.choices import PatternChoices
+from femtoopt.models.formulations.scaling.objective import LogProduct, add_objective
 from femtoopt.models.highs.refinement import Refinement
 from femtoopt.network.canonical import objective_of
 from femtoopt.network.errors import unknown_name
@@ -82,12 +82,12 @@ def export(
     instance, problem = load_instance(instance), as_problem(problem)
     form = build_form(instance, problem)
     note_unread_fields(problem.objective, changed_fields(problem))
-    choices, ceiling = PatternModel(instance, form.levels), ceilings(instance, form)
+    choices, ceiling = PatternChoices(instance, form.levels), ceilings(instance, form)
     known = -math.inf, objective_of(form, ceiling.score)
     objective, exact = add_objective(choices, form, ceiling, known, margin=0.0), True
     if isinstance(objective, LogProduct):
         with control.catching_interrupt():
-            exact = _converge(choices, objective, known[1], control)
+            exact = _converge(objective, choices, control)
     elif not _SAFE_UNITS[0] <= objective.unit <= _SAFE_UNITS[1]:
         message = "The objective has about the size %.1g: scale it, or a solver may misread it."
         _LOG.warning(message, objective.unit)
@@ -104,11 +104,12 @@ def export(
     return control.deliver(Export(str(path), problem.objective, sense, *sizes, exact, negated))
 
 
-def _converge(choices: PatternModel, objective: LogProduct, bound: float, control: Control) -> bool:
+def _converge(objective: LogProduct, choices: PatternChoices, control: Control) -> bool:
     """Add tangents until the gap closes, and turn the objective from a logarithm into a product.
 
     The tangent of exp at the best product keeps the order of all solutions, and is exact there.
     """
+    bound = objective_of(objective.form, objective.scores.ceiling.score)
     refinement = Refinement(choices, objective, Outcome(None, bound))
     outcome = refinement.run(control)
     product = refinement.value if outcome.allocation else bound

@@ -1,97 +1,119 @@
-"""The pattern MILP as a Pyomo model that users extend, solve, read back and export."""
+"""The three Pyomo models that users extend, solve and read back. docs/models.md states them."""
 
 import time
-from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from femtoopt.files.instances import load_instance
-from femtoopt.models.bracket import ceilings
-from femtoopt.models.formulations.network_milp import PatternModel
-from femtoopt.models.formulations.objective import ObjectiveModel, add_objective
-from femtoopt.models.highs.refinement import Refinement
+from femtoopt.models.cell import FixedNeighbours
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.canonical import objective_of
 from femtoopt.network.errors import InputError
-from femtoopt.network.evaluation import assess
+from femtoopt.network.evaluation import evaluate_allocation
 from femtoopt.network.instance import Instance
-from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
-from femtoopt.network.result import Outcome, Result, make_result
+from femtoopt.network.result import Result, make_result
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
-from femtoopt.workflows.solve.model_changes import Original
+from femtoopt.workflows.solve import model_solvers
+from femtoopt.workflows.solve.evaluate import AllocationSource
+from femtoopt.workflows.solve.one_cell import fixed_neighbours
+from femtoopt.workflows.solve.solve import CONTINUOUS_GAP
 from femtoopt.workflows.unread import changed_fields, note_unread_fields
 
 
-@dataclass
-class _Parts:
-    """What femtoopt keeps on a model. `model.clone()` copies it along."""
+@dataclass(frozen=True)
+class CellResult(Result):
+    """The value and the bound are those of one cell. The allocation is the whole network's."""
 
-    problem: Problem
-    choices: PatternModel
-    objective: ObjectiveModel
-    original: Original
+    cell: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"cell": self.cell}
 
 
 def pyomo_model(instance: Instance | str | Path, problem: Problem | str = "sum-alpha") -> Any:
-    """The unsolved pattern MILP, as a Pyomo `ConcreteModel`. docs/pyomo.md lists its components."""
+    """The whole network's unsolved MILP: of patterns, or of linearised rates if `continuous`."""
     instance, problem = load_instance(instance), as_problem(problem)
-    form = build_form(instance, problem)
     note_unread_fields(problem.objective, changed_fields(problem))
-    choices = PatternModel(instance, form.levels)
-    choices.add_totals()
-    objective = add_objective(choices, form, ceilings(instance, form), margin=0.0)
-    choices.declare_patterns_binary()
-    choices.model.femtoopt_parts = _Parts(problem, choices, objective, Original(choices, objective))
-    return choices.model
+    kind = model_solvers.ContinuousSolver if problem.continuous else model_solvers.GridSolver
+    return kind(instance, problem).model
+
+
+def cell_model(
+    instance: Instance | str | Path, cell: str, allocation: AllocationSource | None = None
+) -> Any:
+    """The unsolved MILP of `cell`'s largest alpha on the grid: equations (10) and (11).
+
+    The other cells send as in `allocation`, or to their first users at their caps.
+    """
+    return model_solvers.CellSolver(fixed_neighbours(instance, cell, allocation)).model
+
+
+def least_power_model(
+    instance: Instance | str | Path, cell: str, allocation: AllocationSource
+) -> Any:
+    """The unsolved convex model of `cell`'s least continuous power: equations (1) to (4).
+
+    `allocation` gives the cell's assignment and the other cells' powers.
+    """
+    return model_solvers.PowerSolver(fixed_neighbours(instance, cell, allocation)).model
 
 
 def solve_model(
     model: Any,
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
-    gap: float = 0.0,
+    gap: float | None = None,
     threads: int = 1,
     progress: ProgressCallback | None = None,
 ) -> Result:
-    """Solve a `pyomo_model` with HiGHS, under the constraints that have been added to it.
+    """Solve any of the three models with HiGHS, under the constraints that have been added to it.
 
     The value is recomputed from the instance, and the variables are left at the best solution.
-    A change that HiGHS cannot honour, such as a disjunction, is refused by name.
+    A change that HiGHS cannot honour, such as a disjunction, is refused by name. `gap` is as in
+    `solve`, except that a `least_power_model` is always solved to its optimum.
     """
-    began, control = time.monotonic(), Control.start(time_limit, gap, threads, progress)
-    parts = _parts(model)
-    instance, objective = parts.choices.instance, parts.objective
-    known = Outcome(None, objective_of(objective.form, objective.scores.ceiling.score))
+    began, solver = time.monotonic(), _solver(model)
+    if gap is None:
+        gap = CONTINUOUS_GAP if solver.problem.continuous else 0.0
+    control = Control.start(time_limit, gap, threads, progress)
     with control.catching_interrupt():
-        intact = parts.original.check(control)
-        with parts.choices.patterns_implied() if intact else nullcontext():
-            outcome = Refinement(parts.choices, objective, known, keep_values=True).run(control)
-        if outcome.allocation:
-            parts.original.check_answer(outcome.allocation)
-    seconds = time.monotonic() - began
-    return control.deliver(make_result(instance, parts.problem, outcome, "milp", seconds))
+        outcome = solver.solve(control)
+    result = make_result(solver.instance, solver.problem, outcome, "milp", time.monotonic() - began)
+    return control.deliver(_among(solver.neighbours, result) if solver.neighbours else result)
 
 
 def read_allocation(model: Any) -> Allocation:
-    """The allocation in a `pyomo_model` whose solution has been loaded, by any solver."""
-    return _parts(model).choices.allocation()
+    """The network's allocation in a model whose solution has been loaded, by any solver."""
+    solver = _solver(model)
+    own = solver.allocation()
+    return solver.neighbours.around(own) if solver.neighbours else own
 
 
 def add_tangent_cuts(model: Any) -> bool:
-    """Make a `nash` model exact at the solution that it holds. False if it was so already.
+    """Make a `nash` or continuous `pyomo_model` exact at its solution. False if it was so already.
 
     With a solver of your own, solve and call this until it returns False.
     """
-    parts = _parts(model)
-    score = assess(parts.choices.instance, parts.objective.form, parts.choices.allocation()).score
-    return parts.objective.tighten(score)
+    return _solver(model).tighten()
 
 
-def _parts(model: Any) -> _Parts:
-    parts = getattr(model, "femtoopt_parts", None)
-    if not isinstance(parts, _Parts):
-        kind = type(model).__name__
-        raise InputError(f"model is a {kind} of another origin; allowed: one from pyomo_model")
-    return parts
+def _among(neighbours: FixedNeighbours, alone: Result) -> CellResult:
+    """The result of a cell alone, with the other cells put back."""
+    instance, (cell,) = neighbours.instance, alone.instance.cell_names
+    result = replace(CellResult(**vars(alone), cell=cell), instance=instance)
+    if alone.allocation is None:
+        return result
+    allocation = neighbours.around(alone.allocation)
+    cells = evaluate_allocation(instance, alone.problem, allocation).cells
+    return replace(result, allocation=allocation, cells=cells)
+
+
+def _solver(model: Any) -> model_solvers.Solver:
+    solver = getattr(model, "femtoopt_solver", None)
+    if not isinstance(solver, model_solvers.Solver):
+        raise InputError(
+            f"model is a {type(model).__name__} of another origin; allowed: one from pyomo_model, "
+            "cell_model or least_power_model"
+        )
+    return solver

@@ -1,4 +1,4 @@
-"""What a user has done to a `pyomo_model`, so that `solve_model` passes over none of it.
+"""What a user has done to a Pyomo model, so that `solve_model` passes over none of it.
 
 HiGHS sees only variables and linear constraints, and its answers are then scored from the instance.
 So three kinds of change could be lost: a component of another type, a built-in rule that was
@@ -6,7 +6,7 @@ loosened, and a limit on `score` from above. Each is either shown to be harmless
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
@@ -15,8 +15,8 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.kernel.base import ICategorizedObject
 
-from femtoopt.models.formulations.network_milp import PatternModel
-from femtoopt.models.formulations.objective import ObjectiveModel
+from femtoopt.models.formulations.scaling.objective import ObjectiveModel
+from femtoopt.models.highs.stand_ins import held_at, restore, solution_of
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import assess
@@ -56,8 +56,9 @@ class _Column(NamedTuple):
 class Original:
     """A model as it was built. `model.clone()` copies it along."""
 
-    def __init__(self, choices: PatternModel, objective: ObjectiveModel) -> None:
-        self.choices, self.objective, self.model = choices, objective, choices.model
+    def __init__(self, model: Any, exact: list[Any]) -> None:
+        self.model, self._exact = model, exact
+        self._objective = model.objective, model.objective.expr, model.objective.sense
         self._rows = [
             _Row(container.local_name, index, row.expr)
             for container in self.model.component_objects(pyo.Constraint)
@@ -67,45 +68,51 @@ class Original:
             _Column(each, each.lb, each.ub, each.is_integer())
             for each in self.model.component_data_objects(pyo.Var)
         ]
-        self._scores = [(score, score.expr) for score in self.model.score.values()]
+        named = model.component_data_objects(pyo.Expression)
+        self._expressions = [(each, each.expr) for each in named]
+        self._limits: list[str] = []
 
-    def check(self, control: Control) -> bool:
-        """Refuse the changes that a solve would pass over. True if all built-in rules stand."""
-        _check_components(self.model)
-        if not self.objective.is_unchanged() or any(
-            s.expr is not built for s, built in self._scores
-        ):
+    def check(self, solve: Callable[[], bool] | None = None, filled: tuple[str, ...] = ()) -> bool:
+        """Refuse the changes that a solve would pass over. True if all built-in rules stand.
+
+        A loosened rule is refused unless `solve()` shows it to be harmless. The suffixes that are
+        `filled` get no note.
+        """
+        _check_components(self.model, filled)
+        objective, expression, sense = self._objective
+        active = list(self.model.component_data_objects(pyo.Objective, active=True))
+        same = len(active) == 1 and active[0] is objective and objective.sense == sense
+        built = [(objective, expression), *self._expressions]
+        if not same or any(each.expr is not expression for each, expression in built):
             raise InputError(
-                "the model's objective has been changed; allowed in solve_model: added constraints "
-                f"and variables. Otherwise, {_OWN_SOLVER}"
+                "the model's objective has been changed, or a built-in expression has; allowed in "
+                f"solve_model: added constraints and variables. Otherwise, {_OWN_SOLVER}"
             )
         rows = [row for row in self._rows if not self._is_kept(row)]
         columns = [column for column in self._columns if _is_loosened(column)]
         if rows or columns:
-            self._check_loosened(rows, columns, control)
+            self._check_loosened(rows, columns, solve)
+        self._limits = list(self._limits_on_scores())
         return not (rows or columns)
 
-    def check_answer(self, allocation: Allocation) -> None:
+    def check_answer(self, objective: ObjectiveModel, allocation: Allocation | None) -> None:
         """Refuse an answer that meets the user's limits only by understating a score."""
-        if not (limits := list(self._limits_on_scores())):
+        if not self._limits or allocation is None:
             return
-        model, scores, instance = self.model, self.objective.scores, self.choices.instance
-        true = assess(instance, self.objective.form, allocation)
-        model.femtoopt_truth = rows = pyo.ConstraintList()
-        try:
-            for variable in (*model.at_least.values(), *model.assign.values()):
-                rows.add(variable == round(variable.value))
-            for k, (score, _) in enumerate(self._scores):
+        scores, solution = objective.scores, solution_of(self.model)
+        true = assess(scores.instance, objective.form, allocation)
+        choices = (each for variable in self._exact for each in variable.values())
+        with held_at(self.model, [(v, v.value) for v in choices if v.value is not None]) as rows:
+            for k, score in enumerate(scores.model.score.values()):
                 unit = float(scores.unit[k])
                 rows.add(score / unit >= float(true.score[k]) / unit - _TOLERANCE)
-            bound = self.objective.solve(Control(), 0.0).bound
-        finally:
-            model.del_component(rows)
-        if bound < true.objective - 10 * _TOLERANCE * max(abs(true.objective), self.objective.unit):
+            bound = objective.solve(Control(), 0.0).bound
+        restore(solution)
+        if bound < true.objective - 10 * _TOLERANCE * max(abs(true.objective), objective.unit):
             raise InputError(
-                f"{_listed(limits)}: a score or the objective is held from above, and the model "
-                "meets that by understating it; allowed: limits on `score` from below, and any "
-                "limits on rate_kbps and power_mw"
+                f"{_listed(self._limits)}: a score or the objective is held from above, and the "
+                "model meets that by understating it; allowed: limits on `score` or `alpha` from "
+                "below, and limits on rate_kbps and power_mw"
             )
 
     def _is_kept(self, row: _Row) -> bool:
@@ -114,18 +121,19 @@ class Original:
             return False
         return bool(container[row.index].active and container[row.index].expr is row.relation)
 
-    def _check_loosened(self, rows: list[_Row], columns: list[_Column], control: Control) -> None:
+    def _check_loosened(
+        self, rows: list[_Row], columns: list[_Column], solve: Callable[[], bool] | None
+    ) -> None:
         """Solve the model as it stands, and see whether its optimum needs the new freedom."""
-        if not self.objective.solve(control, 0.0).found:
+        if solve and not solve():
             return
-        broken = [_name(row) for row in rows if not _holds(row.relation)]
-        broken += [column.variable.name for column in columns if not _is_inside(column)]
+        broken = [_name(row) for row in rows if not (solve and _holds(row.relation))]
+        broken += [each.variable.name for each in columns if not (solve and _is_inside(each))]
         if broken:
             raise InputError(
                 f"{_listed(broken)}: a built-in constraint, bound or domain was removed or "
-                "loosened, and the model's optimum breaks it, so that it is no answer to the "
-                "problem; allowed in solve_model: tighter ones. Change the instance, or "
-                f"{_OWN_SOLVER}"
+                "loosened, so that the model's optimum need not answer the problem; allowed in "
+                f"solve_model: tighter ones. Change the instance, or {_OWN_SOLVER}"
             )
         _LOG.warning(
             "Built-in parts of the model were changed: %s. Its optimum meets the originals too.",
@@ -135,7 +143,7 @@ class Original:
     def _limits_on_scores(self) -> Iterator[str]:
         """The user's constraints and bounds on the variables that only approach a score."""
         model = self.model
-        exact = set(map(id, (model.at_least, model.assign, model.pattern, model.link)))
+        exact = set(map(id, self._exact))
         inner = {
             id(column.variable): column
             for column in self._columns
@@ -151,7 +159,7 @@ class Original:
                 yield row.name
 
 
-def _check_components(model: Any) -> None:
+def _check_components(model: Any, filled: tuple[str, ...]) -> None:
     """Every active component must be of a type that is understood."""
     unknown = []
     for block in model.block_data_objects(active=True):
@@ -159,7 +167,8 @@ def _check_components(model: Any) -> None:
         for component in block.component_objects(active=True, descend_into=False):
             kind = component.ctype.__name__
             if kind == "Suffix" and component.local_name not in _SOS_SUFFIXES:
-                _LOG.warning("solve_model neither reads nor fills the Suffix %s.", component.name)
+                if component.name not in filled:
+                    _LOG.warning("solve_model neither reads nor fills the Suffix %s.", component)
             elif kind not in _UNDERSTOOD and _has_active_members(component):
                 unknown.append((component.name, kind))
     if unknown:

@@ -82,8 +82,6 @@ def test_misuse_is_named():
         read_allocation(model)
     with pytest.raises(InputError, match="one from pyomo_model"):
         read_allocation(pyo.ConcreteModel())
-    with pytest.raises(InputError, match="needs a grid"):
-        pyomo_model(INSTANCE, Problem(continuous=True))
     model.objective.set_value(model.rate_kbps["FC1", "u1"])
     with pytest.raises(InputError, match="objective has been changed"):
         solve_model(model)

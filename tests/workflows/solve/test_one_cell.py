@@ -7,8 +7,6 @@ import oracle
 import pytest
 
 from femtoopt import Allocation, InputError, Instance, isolate_cell, least_power
-from femtoopt.models.formulations.min_power_kkt import power_bound_mw
-from femtoopt.runtime.control import Control
 
 BOTH = Allocation([[0], [0]], [[0], [0]])
 
@@ -26,13 +24,6 @@ def test_least_power_and_its_bound_meet_the_closed_form(cap_mw, power_mw, unit):
     assert least.feasible and np.divide(least.power_mw, unit) == pytest.approx(power_mw, rel=1e-12)
     assert least.total_mw * (1 - 1e-7) <= least.bound_mw <= least.total_mw
     assert (least.cap_price[0] > 0) == (cap_mw == 1.5)
-
-
-@pytest.mark.parametrize("guess_mw", [[0.1, 0.1], [5, 0], [1, 2], [9, 9]])
-def test_a_wrong_guess_gives_a_bound_that_is_valid_and_does_not_confirm_it(guess_mw):
-    gain, cap_mw = np.array([4.0, 1.0]), np.full(2, 9.0)
-    bound_mw = power_bound_mw(gain, cap_mw, np.log(16), np.array(guess_mw, float), Control())
-    assert bound_mw <= 2.75 and bound_mw != pytest.approx(sum(guess_mw), rel=1e-2)
 
 
 @pytest.mark.parametrize("seed", range(6))

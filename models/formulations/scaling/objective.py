@@ -1,7 +1,7 @@
 """The objective side of a MILP: shares and powers in, objective out.
 
-`add_merit` completes any `Totals` model for a `CanonicalForm`. The result is a relaxation, so its
-bounds hold; its solutions have to be scored again by whoever solves it.
+`add_objective` completes any `Totals` model for a `CanonicalForm`. The result is a relaxation, so
+its bounds hold; its solutions have to be scored again by whoever solves it.
 """
 
 import math
@@ -12,7 +12,14 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.bracket import Ceilings
-from femtoopt.models.formulations.scores import DEAREST_TERM, Reach, Scores, Totals, lowest_scores
+from femtoopt.models.formulations import nash_bargaining
+from femtoopt.models.formulations.scaling.scores import (
+    DEAREST_TERM,
+    Reach,
+    Scores,
+    Totals,
+    lowest_scores,
+)
 from femtoopt.models.highs import BOUND_ERROR, Answer, run_highs
 from femtoopt.network.arrays import Floats
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, objective_of
@@ -39,14 +46,6 @@ class ObjectiveModel:
         self._least_unit = unit / DEAREST_TERM
         sense = pyo.maximize if self.form.sign > 0 else pyo.minimize
         self.model.objective = pyo.Objective(expr=self.form.sign * self._expression(), sense=sense)
-        self._built = self.model.objective, self.model.objective.expr, sense
-
-    def is_unchanged(self) -> bool:
-        """Whether the model still has this objective, and no other."""
-        objective, expression, sense = self._built
-        active = list(self.model.component_data_objects(pyo.Objective, active=True))
-        same = objective.expr is expression and objective.sense == sense
-        return same and len(active) == 1 and active[0] is objective
 
     def solve(
         self,
@@ -57,7 +56,7 @@ class ObjectiveModel:
     ) -> Answer:
         """Run HiGHS to the relative `gap`, for an objective above `known`."""
         answer = run_highs(
-            self.model,
+            self.model.model(),
             control,
             unit=self.unit,
             watch=watch and (lambda bound, found: watch(self._objective_bound(bound), found)),
@@ -84,7 +83,7 @@ class ObjectiveModel:
         if form.combine != MIN:
             return pyo.quicksum(weight * model.score[cell] for weight, cell in counted)
         model.least_part = pyo.Var(bounds=(-1, 1))
-        model.least = pyo.Constraint(pyo.Any)
+        model.least = pyo.Constraint(model.cells)
         for _, cell in counted:
             model.least[cell] = model.least_part <= model.score[cell] / self.unit
         return self.unit * model.least_part
@@ -104,7 +103,7 @@ class LogProduct(ObjectiveModel):
         self.top = form.offset + np.maximum(scores.ceiling.score - form.disagreement, 0)
         """[cell]: the ceiling of each factor."""
         self._factor_unit = form.offset + scores.unit
-        self._touched: set[tuple[int, float]] = set()
+        self._touched: set[tuple[str, float]] = set()
         super().__init__(scores, 1.0)
         for part in _FIRST_TANGENTS:
             self._add_tangents(part * self.top)
@@ -113,32 +112,19 @@ class LogProduct(ObjectiveModel):
         return self._add_tangents(self.form.offset + np.maximum(score - self.form.disagreement, 0))
 
     def _expression(self) -> Any:
-        """factor <= offset + score - disagreement"""
-        model, form = self.model, self.form
-        model.factor_part = pyo.Var(pyo.Any, dense=False)
-        model.log_factor_part = pyo.Var(pyo.Any, dense=False, bounds=(-1e3, 1e3))
-        model.factor = pyo.Constraint(pyo.Any)
-        model.tangents = pyo.ConstraintList()
         # Just under its disagreement value, a cell still has the factor `offset`.
+        form = self.form
         shift = form.offset + min(form.offset, DISAGREEMENT_TOLERANCE) - form.disagreement
-        for k, cell in enumerate(self.scores.instance.cell_names):
-            unit = float(self._factor_unit[k])
-            model.factor_part[cell].bounds = -1e-3, float(self.top[k]) / unit
-            gain = model.score[cell] + float(shift[k])
-            model.factor[cell] = model.factor_part[cell] <= gain / unit
-        units = float(np.log(self._factor_unit).sum())
-        cells = self.scores.instance.cell_names
-        return pyo.quicksum(model.log_factor_part[cell] for cell in cells) + units
+        nash_bargaining.add_factors(self.model, shift, self._factor_unit, self.top)
+        return nash_bargaining.log_product(self.model, self._factor_unit)
 
     def _add_tangents(self, factor: Floats) -> bool:
-        model, before = self.model, len(self._touched)
         at = np.maximum(factor / self._factor_unit, 1 / _STEEPEST_TANGENT).tolist()
-        for k, (cell, t) in enumerate(zip(self.scores.instance.cell_names, at, strict=True)):
-            if (k, t) not in self._touched:
-                self._touched.add((k, t))
-                tangent = math.log(t) - 1 + model.factor_part[cell] / t
-                model.tangents.add(model.log_factor_part[cell] <= tangent)
-        return len(self._touched) > before
+        new = [each for each in zip(self.model.cells, at, strict=True) if each not in self._touched]
+        for cell, point in new:
+            nash_bargaining.add_tangent(self.model, cell, point)
+        self._touched.update(new)
+        return bool(new)
 
     def _limits(self, gap: float, known: float) -> dict[str, Any]:
         cutoff = math.log(known) if known > 0 else None

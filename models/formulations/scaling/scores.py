@@ -62,13 +62,16 @@ class Scores:
         self.reach, self.margin = reach, margin
         self.instance, self.model = totals.instance, totals.model
         model = self.model
-        for name in ("alpha_part", "rate_part", "shortfall"):
-            model.add_component(name, pyo.Var(pyo.Any, dense=False, within=pyo.UnitInterval))
-        model.served = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
-        for name in ("alpha_share", "rate_share", "shortfall_share", "gate", "demand", "budget"):
-            model.add_component(name, pyo.Constraint(pyo.Any))
+        gains = model.users * ["worth", "met"]
+        model.alpha_part = pyo.Var(model.cells, dense=False, within=pyo.UnitInterval)
+        model.rate_part = pyo.Var(gains, dense=False, within=pyo.UnitInterval)
+        model.shortfall = pyo.Var(model.users, dense=False, within=pyo.UnitInterval)
+        model.served = pyo.Var(model.cells, dense=False, within=pyo.Binary)
+        model.alpha_share, model.rate_share = pyo.Constraint(model.users), pyo.Constraint(gains)
+        model.shortfall_share, model.gate = pyo.Constraint(model.users), pyo.Constraint(model.users)
+        model.demand, model.budget = pyo.Constraint(model.users), pyo.Constraint(model.cells)
         model.unserved, model.floor = pyo.ConstraintList(), pyo.ConstraintList()
-        model.score = pyo.Expression(pyo.Any)
+        model.score = pyo.Expression(model.cells)
         # [cell]: the size of the score's largest term.
         self.unit = np.zeros(self.instance.cells)
         for k, cell in enumerate(self.instance.cell_names):

@@ -1,0 +1,1 @@
+"""What the models need from floating point: units, clipped coefficients and eased thresholds."""
