@@ -1,10 +1,11 @@
 """Compiling several kernels at once, each in a process of its own that fills the cache."""
 
 import importlib
-import subprocess
-import sys
+import logging
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import wait
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import femtoopt
 from femtoopt.runtime import jit
 from femtoopt.runtime.control import available_cores, clock
+from femtoopt.runtime.workers import side_by_side
 
 # The slowest to compile come first.
 KERNELS = {
@@ -27,16 +29,22 @@ KERNELS = {
 CHECKERS = ("grid proofs", "continuous proofs")
 
 
-def prepare(*names: str) -> None:
-    """Compile those of these kernels that are due, side by side. One alone waits for its call."""
-    due = [name for name in names if not _kernel(name).is_ready]
-    due = [
-        name for name in due if _kernel(name).cache.folder and not jit.is_in_python(_kernel(name))
-    ]
-    if len(due) > 1 and available_cores() > 1:
+def due(*names: str) -> list[str]:
+    """Those of these kernels that a call would compile and store."""
+    kernels = {name: _kernel(name) for name in KERNELS if name in names}
+    unready = (name for name, each in kernels.items() if not each.is_ready and each.cache.folder)
+    return [name for name in unready if not jit.is_in_python(kernels[name])]
+
+
+def prepare(*names: str, for_workers: bool = False) -> None:
+    """Compile those of these kernels that are due, side by side.
+
+    One alone waits for its call, unless it is `for_workers`, which would each compile it.
+    """
+    if (chosen := due(*names)) and (for_workers or min(len(chosen), available_cores()) > 1):
         jit.notice.say()
         with clock.paused():
-            compile_apart(due)
+            compile_apart(chosen)
 
 
 def compile_all() -> list[str]:
@@ -47,13 +55,15 @@ def compile_all() -> list[str]:
 
 def compile_apart(names: list[str]) -> None:
     """A process that fails costs only time: the kernel is then compiled when it is called."""
+    with side_by_side(available_cores()) as submit:
+        wait([submit(partial(_compile, name)) for name in names])
 
-    def run(name: str) -> None:
-        command = [sys.executable, "-P", "-m", __name__, name]
-        subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
 
-    with ThreadPoolExecutor(available_cores()) as pool:
-        list(pool.map(run, names))
+def _compile(name: str) -> None:
+    logging.disable()
+    jit.PYTHON_SECONDS = 0.0
+    with suppress(Exception), jit.in_python(but=[_kernel(name)] if name in KERNELS else []):
+        _exercise(name)
 
 
 def _kernel(name: str) -> Any:
@@ -79,9 +89,3 @@ def _exercise(name: str) -> None:
         femtoopt.front(network, method="enumerate")
     else:
         femtoopt.solve(network, problem, method="enumerate" if name == "enumeration" else "search")
-
-
-if __name__ == "__main__":
-    jit.PYTHON_SECONDS = 0.0
-    with jit.in_python(but=[_kernel(name) for name in sys.argv[1:] if name in KERNELS]):
-        _exercise(sys.argv[1])

@@ -4,7 +4,6 @@ There it cannot swallow Ctrl-C, overrun a time limit, keep an option or a thread
 earlier solve, or clash with another library's copy of its symbols.
 """
 
-import contextlib
 import logging
 import math
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.highs.matrix import OutOfTime, to_matrix
-from femtoopt.models.highs.process import replies
+from femtoopt.models.highs.worker import Message, solve_in_worker
 from femtoopt.network.arrays import Floats
 from femtoopt.runtime.control import Control
 
@@ -75,18 +74,21 @@ def run_highs(
     }
     job = arrays | {f"option_{name}": value for name, value in options.items()}
     values, bound, finished = None, -math.inf, False
-    with contextlib.closing(replies(job, control)) as stream:
-        for reply in stream:
-            if "values" in reply:
-                values = _load(variables, reply["values"] * units, values)
-            elif not math.isnan(reply["bound"]):
-                bound, finished = min(reply["bound"], limit), reply.get("finished", False)
-            if duals is not None and "duals" in reply:
-                duals.update(matrix.duals(reply["duals"] / factor))
-            if reply.get("trouble"):
-                logging.getLogger("femtoopt").warning("HiGHS gave up: %s.", reply["trouble"])
-            if watch:
-                watch(bound / factor, "values" in reply)
+
+    def hear(reply: Message) -> None:
+        nonlocal values, bound, finished
+        if "values" in reply:
+            values = _load(variables, reply["values"] * units, values)
+        elif not math.isnan(reply["bound"]):
+            bound, finished = min(reply["bound"], limit), reply.get("finished", False)
+        if duals is not None and "duals" in reply:
+            duals.update(matrix.duals(reply["duals"] / factor))
+        if reply.get("trouble"):
+            logging.getLogger("femtoopt").warning("HiGHS gave up: %s.", reply["trouble"])
+        if watch:
+            watch(bound / factor, "values" in reply)
+
+    solve_in_worker(job, control, hear)
     return Answer(bound / factor, values is not None, finished)
 
 

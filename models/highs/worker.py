@@ -1,21 +1,26 @@
-"""The child process that runs HiGHS, and the messages that it exchanges with its parent.
+"""A solve by HiGHS in a worker process, which is killed on time and otherwise kept for the next."""
 
-It runs as a script and imports nothing of femtoopt. A message is a set of named arrays.
-"""
-
-import io
 import math
-import os
-import queue
 import sys
-import threading
 import time
-from typing import IO, Any
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
+import cloudpickle
 import numpy as np
+
+from femtoopt.runtime.control import Control, clock
+from femtoopt.runtime.workers import StoppedError, WorkerDiedError, Workers, tell
 
 Message = dict[str, Any]
 
+# A worker gets this module's code with each job. Importing it there would load Pyomo too.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+_WORKERS = Workers()
+_GRACE_SECONDS = 0.2
 _REPORT_SECONDS = 0.1
 _OPTIONS = {
     "output_flag": False,
@@ -24,25 +29,28 @@ _OPTIONS = {
 }
 
 
-def send(stream: IO[bytes], message: Message) -> None:
-    packed = io.BytesIO()
-    np.savez(packed, **message)
-    stream.write(packed.tell().to_bytes(8, "little") + packed.getvalue())
-    stream.flush()
+def solve_in_worker(job: Message, control: Control, hear: Callable[[Message], None]) -> None:
+    """Pass on the replies to `job`, until the last one, Ctrl-C, or just after the deadline."""
+
+    def stopped() -> bool:
+        return control.interrupt.is_set() or clock() > control.deadline + _GRACE_SECONDS
+
+    try:
+        with suppress(StoppedError):
+            hear(_WORKERS.run(partial(_answer, job), stopped, hear))
+    except WorkerDiedError as error:
+        hear({"bound": -math.inf, "trouble": f"it {error}"})
 
 
-def receive(stream: IO[bytes]) -> Message | None:
-    """The next message, or None once the other side has gone."""
-    size = int.from_bytes(stream.read(8), "little")
-    packed = stream.read(size)
-    if size == 0 or len(packed) < size:
-        return None
-    with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
-        return {name: array if array.ndim else array.item() for name, array in arrays.items()}
+def _answer(job: Message) -> Message:
+    try:
+        return _solve(job)
+    except (ValueError, MemoryError) as error:
+        return {"bound": -math.inf, "trouble": repr(error)}
 
 
-def _solve(job: Message, replies: IO[bytes]) -> None:
-    """Minimise. Reply with each better `values` and `bound`, and at last with `finished`."""
+def _solve(job: Message) -> Message:
+    """Minimise. Tell of each better `values` and `bound`, and return whether it has `finished`."""
     import highspy
 
     highspy.Highs.resetGlobalScheduler(True)  # or another thread count is an error
@@ -53,11 +61,11 @@ def _solve(job: Message, replies: IO[bytes]) -> None:
         nonlocal reported
         if time.monotonic() > reported + _REPORT_SECONDS:
             reported = time.monotonic()
-            send(replies, {"bound": event.data_out.mip_dual_bound})
+            tell({"bound": event.data_out.mip_dual_bound})
 
     highs.cbMipInterrupt += on_poll
-    highs.cbMipImprovingSolution += lambda event: send(
-        replies, {"values": np.array(event.data_out.mip_solution)}
+    highs.cbMipImprovingSolution += lambda event: tell(
+        {"values": np.array(event.data_out.mip_solution)}
     )
     highs.run()
     status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
@@ -65,7 +73,7 @@ def _solve(job: Message, replies: IO[bytes]) -> None:
         solution = highs.getSolution()
         priced = solution.dual_valid and status == statuses.kOptimal
         duals = {"duals": np.array(solution.row_dual + solution.col_dual)} if priced else {}
-        send(replies, {"values": np.array(solution.col_value), **duals})
+        tell({"values": np.array(solution.col_value), **duals})
     bound = -math.inf
     if status in (statuses.kInfeasible, statuses.kObjectiveBound):
         bound = math.inf
@@ -75,7 +83,7 @@ def _solve(job: Message, replies: IO[bytes]) -> None:
         bound = info.objective_function_value
     finished = status == statuses.kOptimal or bound == math.inf
     trouble = "" if finished or status == statuses.kTimeLimit else highs.modelStatusToString(status)
-    send(replies, {"bound": bound, "finished": finished, "trouble": trouble})
+    return {"bound": bound, "finished": finished, "trouble": trouble}
 
 
 def _loaded(highspy: Any, job: Message) -> Any:
@@ -91,27 +99,3 @@ def _loaded(highspy: Any, job: Message) -> Any:
     if loaded == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refuses the model")
     return highs
-
-
-def _main() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever HiGHS prints must not land among the replies
-    jobs: queue.SimpleQueue[Message] = queue.SimpleQueue()
-
-    def listen() -> None:
-        while job := receive(sys.stdin.buffer):
-            jobs.put(job)
-        os._exit(0)  # the parent has gone, perhaps in the middle of a solve
-
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        try:
-            _solve(jobs.get(), replies)
-        except BrokenPipeError:
-            os._exit(0)
-        except (ValueError, MemoryError) as error:
-            send(replies, {"bound": -math.inf, "finished": False, "trouble": repr(error)})
-
-
-if __name__ == "__main__":
-    _main()

@@ -7,7 +7,7 @@ import pyomo.core as pyo
 import pytest
 
 from femtoopt import InputError, Problem, load_instance
-from femtoopt.models.highs import process, run_highs
+from femtoopt.models.highs import run_highs, worker
 from femtoopt.models.highs.grid_engine import solve_milp
 from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import feasible_objective
@@ -62,8 +62,8 @@ def test_an_infeasible_model_has_a_bound_that_nothing_reaches():
 
 def test_a_child_that_has_died_is_replaced():
     run_highs(knapsack(), Control())
-    process._idle[-1].process.kill()
-    process._idle[-1].process.wait()
+    worker._WORKERS._idle[-1].process.kill()
+    worker._WORKERS._idle[-1].process.wait()
     assert run_highs(knapsack(), Control()).bound == pytest.approx(9)
 
 

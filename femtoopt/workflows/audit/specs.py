@@ -1,12 +1,14 @@
 """What can be audited: a built-in heuristic, a user's file or callable, or a given allocation.
 
 Each kind has a `name` and a `run`. The heuristics also have a `digest`, which changes with their
-code. Built-ins and files are plain data, so they can be sent to another process or machine.
+code. Built-ins, files and packed callables are plain data, which can go to another machine.
 """
 
 import functools
 import importlib.util
+import logging
 import os
+import pickle
 import symtable
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -22,8 +24,9 @@ from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
-from femtoopt.workflows.audit.isolation import Task, run_callable, run_file
-from femtoopt.workflows.audit.user_code import Heuristic, Reply
+from femtoopt.workflows.audit.isolation import run_in_thread, run_in_worker
+from femtoopt.workflows.audit.packing import pack
+from femtoopt.workflows.audit.user_code import Heuristic, Reply, Task
 from femtoopt.workflows.solve.evaluate import AllocationSource
 from femtoopt.workflows.study.provenance.fingerprint import of_callable
 from femtoopt.workflows.study.provenance.installed import digest_of
@@ -70,20 +73,29 @@ class HeuristicFile:
         return digest_of(self.function, self.text)
 
     def run(self, task: Task, control: Control) -> Ending:
-        return _ending(run_file(self.path, self.text, self.function, task, control))
+        return _ending(run_in_worker((Path(self.path), self.text, self.function), task, control))
 
 
 @dataclass(frozen=True)
 class Function:
     name: str
-    function: Heuristic
+    function: Heuristic | None
+    """None in another process, which need not load the callable's libraries to pass it on."""
+    packed: bytes | None = field(repr=False)
+    """None if it cannot be copied."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Function, (self.name, None if self.packed else self.function, self.packed)
 
     @property
     def digest(self) -> str:
         return of_callable(self.function)
 
     def run(self, task: Task, control: Control) -> Ending:
-        return _ending(run_callable(self.function, task, control))
+        if self.packed:
+            return _ending(run_in_worker(self.packed, task, control))
+        assert self.function is not None
+        return _ending(run_in_thread(self.function, task, control))
 
 
 @dataclass(frozen=True)
@@ -107,8 +119,7 @@ def heuristic_spec(source: HeuristicSource) -> HeuristicSpec:
     if isinstance(source, HeuristicSpec):
         return source
     if callable(source):
-        named = source.func if isinstance(source, functools.partial) else source
-        return Function(getattr(named, "__name__", type(named).__name__), source)
+        return _function(source)
     if not isinstance(source, str):
         raise InputError(
             f"a heuristic is {shown(source)}; allowed: a name, 'FILE.py:FUNC' or a callable"
@@ -178,6 +189,20 @@ def named_apart(entries: Iterable[_Named]) -> list[_Named]:
     return list(by_name.values())
 
 
+def _function(function: Heuristic) -> Function:
+    named = function.func if isinstance(function, functools.partial) else function
+    name = getattr(named, "__name__", type(named).__name__)
+    try:
+        return Function(name, function, pack(function))
+    except pickle.PicklingError as error:
+        logging.getLogger("femtoopt").warning(
+            "%s cannot be copied to another process (%s), so it runs in this one: on one core, "
+            "and with no way to end a hang. Name it as 'FILE.py:FUNC' to avoid that.",
+            *(name, error),
+        )
+        return Function(name, function, None)
+
+
 def _read_file(path: str, function: str) -> HeuristicFile:
     with open_input(path) as file:
         source = read_limited(file, MAX_SOURCE_BYTES)
@@ -186,8 +211,9 @@ def _read_file(path: str, function: str) -> HeuristicFile:
             symbols = symtable.symtable(text, path, "exec").get_symbols()
         except (SyntaxError, ValueError, RecursionError) as error:
             raise InputError(f"not valid Python: {error}") from None
-        if not function or (function not in map(_name, symbols) and "import *" not in text):
-            defined = [_name(symbol) for symbol in symbols if symbol.is_namespace()]
+        names = [symbol.get_name() for symbol in symbols]
+        if not function or (function not in names and "import *" not in text):
+            defined = [symbol.get_name() for symbol in symbols if symbol.is_namespace()]
             if not function or not defined:
                 allowed = f"{path}:{defined[0] if defined else 'FUNC'}"
                 raise InputError(f"no function {function or 'is named'}; allowed: {allowed}")
@@ -195,10 +221,6 @@ def _read_file(path: str, function: str) -> HeuristicFile:
     return HeuristicFile(
         f"{Path(path).name}:{function}", str(Path(path).absolute()), function, text
     )
-
-
-def _name(symbol: symtable.Symbol) -> str:
-    return symbol.get_name()
 
 
 def _ending(reply: Reply) -> Ending:

@@ -1,48 +1,86 @@
-"""Calls a user's heuristic, in the process that `isolation` starts for it.
+"""Calls a user's heuristic, in the worker that `isolation` sends it to."""
 
-Requests and replies are JSON, one a line. A reply holds `seconds`, and either `user` and
-`power_mw` or `status` and `message`. Its `reads` are the files that the heuristic opened.
-"""
-
+import faulthandler
+import importlib.util
 import inspect
-import json
 import linecache
-import math
 import os
 import random
-import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NoReturn, TextIO
+from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from femtoopt.files.allocations import load_allocation
-from femtoopt.files.instances import instance_from_dict
 from femtoopt.files.text import shown
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
-from femtoopt.workflows.study.provenance.installed import is_library
+from femtoopt.runtime.workers import tell
+from femtoopt.workflows.audit.packing import adopt_registries, users_modules
 from femtoopt.workflows.study.provenance.reads import watching
 
 Heuristic = Callable[..., object]
 """`function(instance, rng)`. One with a parameter named `problem` is given that too."""
+Task = tuple[Instance, Problem, int]
+"""What to solve, and the seed."""
+Source = tuple[Path, str, str]
+"""A file's path, which need not exist on this machine, its text, and the name of a function."""
 Reply = dict[str, Any]
+"""`seconds`, the files that it `reads`, and `user` and `power_mw` or `status` and `message`."""
 
 _LONGEST_MESSAGE = 300
 _ORPHAN_SECONDS = 5
+_LONGEST_SECONDS = 2e6
+
+
+class Session(NamedTuple):
+    """What a kept worker takes over from its parent for each run."""
+
+    folder: Path
+    path: list[str]
+    arguments: list[str]
+    environment: dict[str, str]
+    registries: bytes | None
+
+
+def answer(code: Source | bytes, task: Task, session: Session, limit_seconds: float) -> Reply:
+    """Load a heuristic afresh, say that its clock may start, and call it."""
+    os.chdir(session.folder)
+    sys.path[:], sys.argv = session.path, session.arguments
+    os.environ.clear()
+    os.environ.update(session.environment)
+    sys.dont_write_bytecode = True  # cached bytecode hides an edit made within the same second
+    importlib.invalidate_caches()
+    modules = set(sys.modules)
+    try:
+        adopt_registries(session.registries)
+        load = _loader(code)
+        tell(None)
+        if limit_seconds < _LONGEST_SECONDS:  # this ends a hang even if the parent has been killed
+            faulthandler.dump_traceback_later(limit_seconds + _ORPHAN_SECONDS, exit=True, file=2)
+        return call(load, *task)
+    except Exception as error:
+        message = f"could not be loaded in its process ({error!r}); name it as 'FILE.py:FUNC'"
+        return {"seconds": 0.0, "status": "failed", "message": message}
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+        for name in users_modules(set(sys.modules) - modules):  # no run depends on an earlier one
+            del sys.modules[name]
 
 
 def call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, seed: int) -> Reply:
     """The reply for whatever the heuristic that `load` gives returns or raises."""
-    with watching() as reads:
+    with _seeded(seed), watching() as reads:
         reply = _call(load, instance, problem, seed)
     return reply | {"reads": dict(reads)}
 
@@ -51,6 +89,8 @@ def _call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, s
     started = time.perf_counter()
     try:
         function = load()
+        if torch := sys.modules.get("torch"):  # loading may have brought it in
+            torch.manual_seed(seed % 2**64)
         extra = {"problem": problem} if _takes_problem(function) else {}
         started = time.perf_counter()
         returned = function(instance, np.random.default_rng(seed), **extra)
@@ -67,85 +107,44 @@ def _call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, s
     return {"seconds": seconds, "user": user, "power_mw": power_mw}
 
 
-def serve() -> NoReturn:
-    """Run the heuristic file of each request on standard input, until that closes."""
-    requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
-    divert_streams()
-    try:
-        for line in requests:
-            _answer(json.loads(line), replies)
-    finally:
-        os._exit(0)  # threads that the heuristic left must not keep this process alive
-
-
-def divert_streams() -> None:
-    """From now on this process reads no input, and prints to standard error only."""
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdin = os.fdopen(0, closefd=False)
-    sys.stdout = sys.stderr = os.fdopen(2, "w", 1, errors="backslashreplace", closefd=False)
-
-
-def reply_once(
-    load: Callable[[], Heuristic],
-    task: tuple[Instance, Problem, int],
-    limit_seconds: float,
-    replies: TextIO,
-) -> None:
-    """Say that the clock may start, call the heuristic, and reply."""
-    print("{}", file=replies, flush=True)
-    sys.dont_write_bytecode = True  # cached bytecode hides an edit made within the same second
-    seed = task[2]
-    random.seed(seed)  # for heuristics that draw from the global generators
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Seed the global generators, and put them back afterwards."""
+    torch = sys.modules.get("torch")
+    states = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()
+    random.seed(seed)
     np.random.seed(seed % 2**32)
-    _end_after(limit_seconds + _ORPHAN_SECONDS)
-    reply = call(load, *task)
-    _end_after(math.inf)
-    with suppress(OSError, ValueError):
-        sys.stdout.flush()
-    print(json.dumps(reply), file=replies, flush=True)
+    if torch:
+        torch.manual_seed(seed % 2**64)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
+        if torch:
+            torch.set_rng_state(states[2])
 
 
-def _answer(request: dict[str, Any], replies: TextIO) -> None:
-    task = instance_from_dict(request["instance"]), Problem(**request["problem"]), request["seed"]
-    path, folders, modules = Path(request["path"]), list(sys.path), set(sys.modules)
-    os.chdir(request["folder"])
-    sys.path.insert(0, str(path.parent))
-    limit_seconds = float(request["limit_seconds"])
-    reply_once(lambda: _load(path, request["text"], request["name"]), task, limit_seconds, replies)
-    sys.path[:] = folders
-    _forget_users_modules(set(sys.modules) - modules, path.parent)
-
-
-def _forget_users_modules(names: set[str], folder: Path) -> None:
-    """They load afresh for each run, so that no run depends on an earlier one or on older code."""
-    origins = {name: str(getattr(sys.modules[name], "__file__", None) or "") for name in names}
-    # A package with compiled parts cannot be loaded twice.
-    compiled = {
-        name.partition(".")[0] for name, file in origins.items() if file and file[-3:] != ".py"
-    }
-    for name, file in origins.items():
-        top = name.partition(".")[0]
-        beside = Path(file).parent == folder or folder / top in Path(file).parents
-        if beside or (file and not is_library(file) and top not in compiled):
-            del sys.modules[name]
+def _loader(code: Source | bytes) -> Callable[[], Heuristic]:
+    """PyTorch is imported early if the code names it, to be seeded and not to count as its time."""
+    names_torch = b"torch" in code if isinstance(code, bytes) else "torch" in code[1]
+    if names_torch and importlib.util.find_spec("torch"):
+        importlib.import_module("torch")
+    if not isinstance(code, bytes):
+        return partial(_load, *code)
+    function = cloudpickle.loads(code)
+    return lambda: function
 
 
 def _load(path: Path, text: str, name: str) -> Heuristic:
     module = sys.modules["femtoopt_heuristic"] = ModuleType("femtoopt_heuristic")
     module.__file__ = str(path)
     sys.argv = [str(path)]
+    sys.path.insert(0, str(path.parent))
     linecache.cache[str(path)] = (len(text), None, text.splitlines(keepends=True), str(path))
     exec(compile(text, path, "exec"), vars(module))  # noqa: S102 - the user asked to run this file
     function: Heuristic = getattr(module, name)
     return function
-
-
-def _end_after(seconds: float) -> None:
-    """Have the system end this process then, in case nobody is left to do it."""
-    if hasattr(signal, "alarm"):
-        signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        signal.alarm(math.ceil(seconds) if seconds < 2**31 - 1 else 0)
 
 
 def _takes_problem(function: Heuristic) -> bool:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
 from femtoopt.workflows.audit.audit import audit
 from femtoopt.workflows.audit.result import Row
-from femtoopt.workflows.audit.specs import Builtin, Function, HeuristicFile, HeuristicSpec
+from femtoopt.workflows.audit.specs import Function, HeuristicFile, HeuristicSpec
 from femtoopt.workflows.solve.solve import solve
 from femtoopt.workflows.study.provenance.installed import own_digest
 from femtoopt.workflows.study.provenance.reads import digests, gathering
@@ -65,19 +65,6 @@ class Plan:
         named = (each for each in self.heuristics if not isinstance(each, Function))
         code = {f"the code of {each.name}": each.digest[:16] for each in named}
         return self.problem.to_dict() | own | limits | names | code
-
-    def to_json(self) -> str:
-        """For a worker process. A callable has no such form."""
-        return json.dumps(asdict(self))
-
-    @classmethod
-    def from_json(cls, text: str) -> "Plan":
-        given = json.loads(text)
-        given["problem"] = Problem(**given["problem"])
-        given["heuristics"] = tuple(
-            (HeuristicFile if "text" in each else Builtin)(**each) for each in given["heuristics"]
-        )
-        return cls(**given)
 
 
 def case_key(instance: Instance) -> str:

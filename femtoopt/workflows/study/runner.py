@@ -29,6 +29,7 @@ from femtoopt.runtime.control import (
     available_cores,
 )
 from femtoopt.workflows.audit.audit import MAX_SEEDS
+from femtoopt.workflows.audit.packing import pack_registries
 from femtoopt.workflows.audit.specs import Function, HeuristicSource, note_unread, specs
 from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
 from femtoopt.workflows.study.cluster import dask_cluster
@@ -68,7 +69,7 @@ def study(
     `instances` are instances, files, folders of files or bundled names, and `heuristics` are as
     for `audit`. `time_limit` and `gap` are for each instance's reference, and
     `heuristic_time_limit` is for one run. The cases run on `workers` processes, by default one a
-    core, or on the Dask `scheduler`. A callable runs on no other local process.
+    core, or on the Dask `scheduler`.
 
     Finished cases are kept in `output` + ".journal", from which the same call resumes. Under
     other options it refuses, unless `restart` discards them. If the code or data behind them may
@@ -155,12 +156,12 @@ def _note_strangers(journal: Journal, cases: list[_Case]) -> tuple[str, ...]:
 def _pool(
     plan: Plan, cases: int, workers: int | None, scheduler: str | None
 ) -> AbstractContextManager[Pool]:
+    stuck = [each.name for each in plan.heuristics if type(each) is Function and not each.packed]
     if scheduler is not None:
+        if stuck:
+            raise InputError(f"{stuck[0]} cannot be sent to a cluster; allowed: 'FILE.py:FUNC'")
         return dask_cluster(plan, scheduler)
-    count = min(cases, workers or available_cores())
-    if count > 1 and any(isinstance(each, Function) for each in plan.heuristics):
-        _LOG.warning("A callable runs on one core. Name it as 'FILE.py:FUNC' to use them all.")
-        count = 1
+    count = 1 if stuck or not pack_registries() else min(cases, workers or available_cores())
     return this_process(plan) if count == 1 else local_processes(plan, count)
 
 

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 
 import numpy as np
@@ -12,7 +13,6 @@ from links import at, link
 
 from femtoopt import InputError, Problem, run
 from femtoopt.runtime.control import Control
-from femtoopt.workflows.audit import isolation
 from femtoopt.workflows.audit.attempts import attempt
 from femtoopt.workflows.audit.specs import given_allocation, heuristic_spec, specs
 
@@ -90,15 +90,17 @@ def test_the_generator_is_seeded_and_the_problem_is_given_on_request():
         (lambda instance, rng: time.sleep(5), "timeout", "time limit"),
     ],
 )
-@pytest.mark.parametrize("forking", sorted({False, isolation.CAN_FORK}))
-def test_a_callable_that_goes_wrong_says_how(monkeypatch, forking, function, status, words):
-    monkeypatch.setattr(isolation, "CAN_FORK", forking)
+@pytest.mark.parametrize("copied", [True, False])
+def test_a_callable_that_goes_wrong_says_how(copied, function, status, words):
+    if not copied:
+        function = functools.partial(function)
+        function.lock = threading.Lock()
     made = run(link(), function, time_limit=0.2 if status == "timeout" else 30)
     assert (made.status, made.value) == (status, None)
     assert words in made.message
 
 
-@pytest.mark.skipif(not isolation.CAN_FORK, reason="callables share the process here")
+@pytest.mark.skipif(sys.platform != "linux", reason="the signal and its name are Linux's")
 def test_a_callable_that_kills_its_process_spares_ours():
     made = run(link(), lambda instance, rng: os.kill(os.getpid(), signal.SIGKILL))
     assert (made.status, made.message) == ("failed", "crashed its process (Killed)")

@@ -40,6 +40,7 @@ def is_own(path: str) -> bool:
     return path.startswith(tuple(f"{folder}{os.sep}" for folder in _OWN_FOLDERS.values()))
 
 
+@functools.cache
 def is_library(path: str) -> bool:
     """Whether the file is part of Python, of femtoopt or of an installed package."""
     return (
