@@ -64,9 +64,7 @@ class _Command(TyperCommand):
             from femtoopt.cli.given import FULLY_NOTED, settle
             from femtoopt.workflows.unread import already_noted
 
-            given = {
-                name for name in ctx.params if ctx.get_parameter_source(name).name != "DEFAULT"
-            }
+            given = {key for key in ctx.params if ctx.get_parameter_source(key).name != "DEFAULT"}
             settle(str(self.name), ctx.params, given)
             if self.name in FULLY_NOTED:
                 with already_noted():
@@ -100,9 +98,8 @@ def execute(arguments: Sequence[str] | None) -> int:
     """Run one command line and return its exit code."""
     with user_streams():
         try:
-            _build_app(sys.argv[1:] if arguments is None else arguments)(
-                args=arguments, prog_name="femtoopt"
-            )
+            app = _build_app(sys.argv[1:] if arguments is None else arguments)
+            app(args=arguments, prog_name="femtoopt")
         except SystemExit as stop:
             return int(stop.code or 0)
         except InputError as error:

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from femtoopt.cli.options import InstanceArgument, Json, JsonFile, Method, Threads, TimeLimit
+from femtoopt.cli.options import InstanceArgument, Json, JsonFile, Method, Threads, TimeLimit, bound
 from femtoopt.cli.output import answer, say, table
-from femtoopt.cli.views import json_saver, show_allocation
+from femtoopt.cli.views import show_allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent, percent_share
@@ -31,19 +31,7 @@ def command(
 
     if problem.objective != _NASH.objective:
         raise InputError(f"--objective is {problem.objective!r}; allowed in bargain: nash")
-    answer(
-        lambda progress: bargain(
-            instance,
-            problem,
-            method=method,
-            time_limit=time_limit,
-            threads=threads,
-            progress=progress,
-        ),
-        _show,
-        as_json=as_json,
-        save=json_saver(output),
-    )
+    answer(bound(bargain, locals()), _show, as_json=as_json, json_file=output)
 
 
 def _show(found: "Bargain") -> None:

@@ -1,11 +1,20 @@
 """`femtoopt equilibria`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit, output_folder
+from femtoopt.cli.options import (
+    InstanceArgument,
+    Json,
+    Levels,
+    TimeLimit,
+    bound,
+    option,
+    output_folder,
+)
 from femtoopt.cli.output import answer, say, table
 from femtoopt.files.atomic import make_folder, write_json
 from femtoopt.network.errors import InputError
@@ -27,12 +36,8 @@ def _only_zero(voice: str) -> str:
     return voice
 
 
-GameName = Annotated[
-    str, typer.Option("--game", metavar="NAME", help=f"One of {', '.join(GAMES)}.")
-]
-GameRho = Annotated[
-    float, typer.Option("--rho", metavar="RHO", help="penalty: the weight of shortfall in (13).")
-]
+GameName = Annotated[str, option("NAME", f"One of {', '.join(GAMES)}.")]
+GameRho = Annotated[float, option("RHO", "penalty: the weight of shortfall in (13).", "--rho")]
 GameVoice = Annotated[str, typer.Option("--voice", hidden=True, callback=_only_zero)]
 
 
@@ -42,9 +47,7 @@ def command(
     rho: GameRho = Problem.rho,
     levels: Levels = None,
     voice: GameVoice = "zero",
-    listed: Annotated[
-        int, typer.Option("--listed", metavar="N", help="Pure equilibria to list in the JSON.")
-    ] = 20,
+    listed: Annotated[int, option("N", "Pure equilibria to list in the JSON.")] = 20,
     folder: Annotated[
         Path | None,
         output_folder("-o", "--output", help="Save the six distributions, as ce-best.json etc."),
@@ -59,20 +62,8 @@ def command(
     """
     from femtoopt.workflows.games.equilibria import equilibria
 
-    answer(
-        lambda progress: equilibria(
-            instance,
-            game=game,
-            rho=rho,
-            levels=levels,
-            listed=listed,
-            time_limit=time_limit,
-            progress=progress,
-        ),
-        _show,
-        as_json=as_json,
-        save=(lambda found: _save(found, folder)) if folder else None,
-    )
+    save = partial(_save, folder=folder) if folder else None
+    answer(bound(equilibria, locals()), _show, as_json=as_json, save=save)
 
 
 def _save(found: "Equilibria", folder: Path) -> None:
@@ -80,9 +71,8 @@ def _save(found: "Equilibria", folder: Path) -> None:
     for kind in _KINDS:
         for end in ("best", "worst"):
             if distribution := document[kind][f"{end}_distribution"]:
-                write_json(
-                    make_folder(folder) / f"{kind}-{end}.json".replace("_", "-"), distribution
-                )
+                name = f"{kind}-{end}.json".replace("_", "-")
+                write_json(make_folder(folder) / name, distribution)
 
 
 def _show(found: "Equilibria") -> None:
@@ -93,19 +83,16 @@ def _show(found: "Equilibria") -> None:
         f"{count(found.pure_distinct, 'distinct allocation')}.",
         f"Best and worst are the expected sum-alpha, whose optimum is {number(found.optimum)}.",
         "A price is the optimum divided by the best, or by the worst.",
+        "",
     )
-    say()
     ranges = {name: getattr(found, kind) for kind, name in _KINDS.items()}
-    table(
-        ["equilibrium", "best", "worst", "price of stability", "price of anarchy"],
-        [
-            [name, *map(number, (r.best, r.worst, r.price_of_stability, r.price_of_anarchy))]
-            for name, r in ranges.items()
-        ],
-    )
+    rows = [
+        [name, *map(number, (r.best, r.worst, r.price_of_stability, r.price_of_anarchy))]
+        for name, r in ranges.items()
+    ]
+    table(["equilibrium", "best", "worst", "price of stability", "price of anarchy"], rows)
     if found.status != "exact":
-        say()
-        say("Not finished. The figures are those of equilibria found so far, and:")
+        say("", "Not finished. The figures are those of equilibria found so far, and:")
         for name, each in ranges.items():
             if each.best != each.best_bound:
                 say(f"  the best {name} one is at most {number(each.best_bound)}")

@@ -26,8 +26,8 @@ def command(
     """
     from femtoopt.workflows.solve.evaluate import evaluate
 
-    evaluation = answer(lambda _: evaluate(instance, allocation, problem), _show, as_json=as_json)
-    if not evaluation.feasible:
+    scored = answer(lambda **_: evaluate(instance, allocation, problem), _show, as_json=as_json)
+    if not scored.feasible:
         fail("The allocation breaks a constraint.")
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, output_file
+from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, bound, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.network.problem import Problem
 from femtoopt.report.wording import quantity
@@ -34,13 +34,7 @@ def command(
     """
     from femtoopt.workflows.solve.export import export
 
-    answer(
-        lambda progress: export(
-            instance, output, problem, minimise=minimise, time_limit=time_limit, progress=progress
-        ),
-        _show,
-        as_json=as_json,
-    )
+    answer(bound(export, locals(), path=output), _show, as_json=as_json)
 
 
 def _show(written: "Export") -> None:

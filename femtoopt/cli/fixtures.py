@@ -3,15 +3,23 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from femtoopt.cli.options import Json, Levels, Offset, Rho, Seed, Voice, output_folder
+from femtoopt.cli.options import (
+    Json,
+    Levels,
+    Offset,
+    Rho,
+    Seed,
+    Voice,
+    bound,
+    option,
+    output_folder,
+)
 from femtoopt.cli.output import answer, say, table
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem
 from femtoopt.report import wording
 from femtoopt.report.text import number
-from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 from femtoopt.workflows.unread import note
 
 if TYPE_CHECKING:
@@ -23,30 +31,23 @@ def command(
     seed: Seed = 0,
     size: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="kK-nN-mM",
-            help="Cells, subchannels and users a cell. Repeatable.  [default: k2-n4-m2]",
-        ),
+        option("kK-nN-mM", "Cells, subchannels and users a cell. Repeatable.  [default: k2-n4-m2]"),
     ] = None,
-    objective: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Repeatable.  [default: all]")
-    ] = None,
+    objective: Annotated[list[str] | None, option("NAME", "Repeatable.  [default: all]")] = None,
     kind: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME",
-            help="random, infeasible, barely-feasible, tie, silent-cell or inner-level. "
+        option(
+            "NAME",
+            "random, infeasible, barely-feasible, tie, silent-cell or inner-level. "
             "Repeatable.  [default: all]",
         ),
     ] = None,
-    count: Annotated[int, typer.Option(metavar="N", help="Cases of each kind.")] = 1,
+    count: Annotated[int, option("N", "Cases of each kind.")] = 1,
     voice: Voice = Problem.voice,
     rho: Rho = Problem.rho,
     offset: Offset = Problem.offset,
     levels: Levels = None,
-    time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For each solve.")
-    ] = DEFAULT_TIME_LIMIT,
+    time_limit: Annotated[float, option("SECONDS", "For each solve.")] = DEFAULT_TIME_LIMIT,
     as_json: Json = False,
 ) -> None:
     """Write a suite of test cases, each with its optimum and a certificate."""
@@ -63,19 +64,7 @@ def command(
         )
         for name in objective or OBJECTIVES
     ]
-
-    def work(progress: ProgressCallback) -> "Suite":
-        return fixtures(
-            output,
-            seed=seed,
-            sizes=size or DEFAULT_SIZE,
-            problems=problems,
-            kinds=kind or KINDS,
-            count=count,
-            time_limit=time_limit,
-            progress=progress,
-        )
-
+    work = bound(fixtures, locals(), folder=output, sizes=size or DEFAULT_SIZE, kinds=kind or KINDS)
     cases = answer(work, _show, as_json=as_json).cases
     made = {"--kind": {c.kind for c in cases}, "--objective": {c.problem.objective for c in cases}}
     for flag, names in (("--kind", kind), ("--objective", objective)):

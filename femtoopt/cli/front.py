@@ -1,22 +1,13 @@
 """`femtoopt front`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from femtoopt.cli.options import (
-    InstanceArgument,
-    Json,
-    JsonFile,
-    Method,
-    Seed,
-    Threads,
-    TimeLimit,
-    output_file,
-)
+from femtoopt.cli import options
+from femtoopt.cli.options import bound, option, output_file
 from femtoopt.cli.output import answer, fail, say, table
-from femtoopt.cli.views import MOST_CELL_COLUMNS, json_saver, show_allocation, show_list
+from femtoopt.cli.views import MOST_CELL_COLUMNS, show_allocation, show_list
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
@@ -39,21 +30,20 @@ _VERDICTS = {
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     problem: Problem,
     plot: Annotated[
         Path | None, output_file("--plot", help="Draw it as .pdf, .png or .svg.")
     ] = None,
     allocation: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Instead, test whether this one is Pareto optimal."),
+        str | None, option("FILE", "Instead, test whether this one is Pareto optimal.")
     ] = None,
-    method: Method = "auto",
-    seed: Seed = 0,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    threads: Threads = None,
-    output: JsonFile = None,
-    as_json: Json = False,
+    method: options.Method = "auto",
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    threads: options.Threads = None,
+    output: options.JsonFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """List the Pareto front of the cells' utilities, or test one allocation.
 
@@ -65,47 +55,18 @@ def command(
     if allocation is not None:
         if plot:
             raise InputError("--plot was given with --allocation; allowed: one of the two")
-        test = answer(
-            lambda progress: pareto_test(
-                instance,
-                allocation,
-                problem,
-                method=method,
-                time_limit=time_limit,
-                threads=threads,
-                progress=progress,
-            ),
-            _show_test,
-            as_json=as_json,
-            save=json_saver(output),
-        )
+        test = answer(bound(pareto_test, locals()), _show_test, as_json=as_json, json_file=output)
         if test.status == "infeasible":
             fail("The allocation breaks a constraint.")
         return
+    save = None
     if plot:
         from femtoopt.report.figures import figure_format
         from femtoopt.report.front_figure import plot_front
 
         figure_format(plot)
-
-    def save(found: "Front") -> None:
-        json_saver(output)(found)
-        if plot:
-            plot_front(found, plot, seed=seed, time_limit=_PLOT_PART * time_limit)
-
-    answer(
-        lambda progress: front(
-            instance,
-            problem,
-            method=method,
-            time_limit=time_limit,
-            threads=threads,
-            progress=progress,
-        ),
-        _show_front,
-        as_json=as_json,
-        save=save,
-    )
+        save = partial(plot_front, path=plot, seed=seed, time_limit=_PLOT_PART * time_limit)
+    answer(bound(front, locals()), _show_front, as_json=as_json, json_file=output, save=save)
 
 
 def _show_front(found: "Front") -> None:

@@ -1,12 +1,11 @@
 """`femtoopt generate`"""
 
-import functools
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from femtoopt.cli.options import Json, Seed, output_file
+from femtoopt.cli.options import Json, Seed, bound, option, output_file
 from femtoopt.cli.output import print_json, say
 from femtoopt.report.wording import describe_size
 
@@ -18,39 +17,25 @@ def command(
         str, typer.Argument(metavar="SCENARIO", help="paper, apartment-grid or dual-stripe.")
     ],
     output: Annotated[
-        str,
-        typer.Option(
-            "-o", "--output", metavar="INSTANCE", help="The file to write; a folder with --count."
-        ),
+        str, option("INSTANCE", "The file to write; a folder with --count.", "-o", "--output")
     ],
     seed: Seed = 0,
-    count: Annotated[
-        int, typer.Option(metavar="N", min=1, max=MAX_COUNT, help="Instances, with seeds in a row.")
-    ] = 1,
+    count: Annotated[int, option("N", "Instances, with seeds in a row.", min=1, max=MAX_COUNT)] = 1,
     cells: Annotated[
-        int | None,
-        typer.Option(metavar="K", help="[default: 2 for paper; by --deployment in a building]"),
+        int | None, option("K", "[default: 2 for paper; by --deployment in a building]")
     ] = None,
-    subchannels: Annotated[int, typer.Option(metavar="N", help="Of 180 kHz each.")] = 4,
-    users: Annotated[int, typer.Option(metavar="M", help="Of each cell.")] = 2,
-    voice_users: Annotated[
-        int, typer.Option(metavar="V", help="How many of them are voice users.")
-    ] = 0,
-    rate_kbps: Annotated[
-        float | None, typer.Option(metavar="KBPS", help="Every demand, instead of random.")
-    ] = None,
-    levels: Annotated[int, typer.Option(metavar="L", help="Power levels on the grid.")] = 4,
-    floors: Annotated[int, typer.Option(metavar="N", help="Of a building.")] = 1,
-    deployment: Annotated[
-        float, typer.Option(metavar="P", help="Chance that an apartment has a femtocell.")
-    ] = 0.2,
-    activation: Annotated[
-        float, typer.Option(metavar="P", help="Chance that a femtocell is on.")
-    ] = 0.5,
+    subchannels: Annotated[int, option("N", "Of 180 kHz each.")] = 4,
+    users: Annotated[int, option("M", "Of each cell.")] = 2,
+    voice_users: Annotated[int, option("V", "How many of them are voice users.")] = 0,
+    rate_kbps: Annotated[float | None, option("KBPS", "Every demand, instead of random.")] = None,
+    levels: Annotated[int, option("L", "Power levels on the grid.")] = 4,
+    floors: Annotated[int, option("N", "Of a building.")] = 1,
+    deployment: Annotated[float, option("P", "Chance that an apartment has a femtocell.")] = 0.2,
+    activation: Annotated[float, option("P", "Chance that a femtocell is on.")] = 0.5,
     macro_distance_m: Annotated[
-        float, typer.Option(metavar="M", help="From the building's centre; inf for no macrocell.")
+        float, option("M", "From the building's centre; inf for no macrocell.")
     ] = 300.0,
-    fading: Annotated[str, typer.Option(metavar="KIND", help="rayleigh or none.")] = "rayleigh",
+    fading: Annotated[str, option("KIND", "rayleigh or none.")] = "rayleigh",
     shadowing: Annotated[bool, typer.Option(help="Log-normal, for each link.")] = True,
     map_file: Annotated[
         Path | None, output_file("--map", help="Draw the first floor plan: .pdf, .png or .svg.")
@@ -61,22 +46,7 @@ def command(
     from femtoopt.files.folders import save_instances
     from femtoopt.scenarios.generate import generate
 
-    draw = functools.partial(
-        generate,
-        scenario,
-        cells=cells,
-        subchannels=subchannels,
-        users=users,
-        voice_users=voice_users,
-        rate_kbps=rate_kbps,
-        levels=levels,
-        floors=floors,
-        deployment=deployment,
-        activation=activation,
-        macro_distance_m=macro_distance_m,
-        fading=fading,
-        shadowing=shadowing,
-    )
+    draw = bound(generate, locals())
     first = draw(seed=seed)
     if map_file:
         from femtoopt.report.figures import save_figure

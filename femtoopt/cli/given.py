@@ -1,24 +1,24 @@
 """What was typed on a command line: no default overrides it, and a note names what is not read.
 
-An option counts as given even at its default value. `values` are a command's parameters by name.
+An option counts as given even at its default value. The problem in a result file goes before the
+defaults of a command that reads the file. `values` are a command's parameters by name.
 """
 
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Collection, Iterable, Set
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from femtoopt.cli.stored_problem import take_stored_problem
-from femtoopt.heuristics.registry import PAPER
-from femtoopt.workflows.unread import (
-    PROBLEM_FIELDS,
-    Runner,
-    fields_read,
-    note,
-    note_unread_fields,
-    note_unread_threads,
-    owners,
-)
+import numpy as np
 
-Values = dict[str, Any]
+from femtoopt.cli.run import parsed_options
+from femtoopt.files.text import read_json
+from femtoopt.heuristics.registry import PAPER
+from femtoopt.network.errors import InputError
+from femtoopt.network.objectives import OBJECTIVES
+from femtoopt.network.problem import Problem
+from femtoopt.workflows import unread
+from femtoopt.workflows.unread import PROBLEM_FIELDS, Runner, fields_read, note
 
 FULLY_NOTED = (
     *("bargain", "equilibria", "evaluate", "fixtures"),
@@ -29,139 +29,159 @@ FULLY_NOTED = (
 _SITE = ("floors", "deployment", "activation", "macro_distance_m", "fading", "shadowing")
 
 
-def settle(command: str, values: Values, given: Set[str]) -> None:
+def settle(command: str, values: dict[str, Any], given: Set[str]) -> None:
     """Adjust the defaults in `values` to what was `given`, and write the notes."""
-    if command in _RULES:
-        _RULES[command](values, given)
+    if rule := getattr(_Rules(values, given), command, None):
+        rule()
 
 
-def _unread(given: Set[str], names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if name in given:
-            note(f"--{name.replace('_', '-')} has no effect {reason}.")
+@dataclass
+class _Rules:
+    """A public method for each command that has rules."""
 
+    values: dict[str, Any]
+    given: Set[str]
 
-def _problem(values: Values, given: Set[str], heuristics: list[Runner] | None = None) -> None:
-    note_unread_fields(values["objective"], given, heuristics or ())
+    def solve(self) -> None:
+        self._take_stored([self.values["start"]])
+        self._problem()
+        self._threads()
+        if self.values["continuous"]:
+            self._unread(("levels",), "with --continuous")
 
+    def evaluate(self) -> None:
+        self._take_stored([self.values["allocation"]])
+        self._problem()
 
-def _threads(values: Values, given: Set[str]) -> None:
-    note_unread_threads(values["method"], values["threads"] if "threads" in given else None)
+    def export(self) -> None:
+        self._problem()
+        if self.values["objective"] != "nash":
+            self._unread(("time_limit",), "here: only a nash model is solved before it is written")
+
+    def bargain(self) -> None:
+        self._problem()
+        self._threads()
+
+    def audit(self) -> None:
+        self._take_stored(self.values["allocation"] or [])
+        heuristics = list(self.values["heuristic"] or (() if self.values["allocation"] else PAPER))
+        self._problem(_named(heuristics))
+        if not heuristics:
+            self._unread(("seeds", "heuristic_time_limit"), "without a heuristic")
+            if "seed" in self.given:
+                note("--seed only labels the rows, since no heuristic is run.")
+        elif "heuristic_time_limit" in self.given and "time_limit" not in self.given:
+            asked_seconds = len(heuristics) * self.values["heuristic_time_limit"]
+            if asked_seconds > self.values["time_limit"] / 2:
+                self.values["time_limit"] += asked_seconds
+                note(
+                    f"--time-limit is {self.values['time_limit']:g}, to make room for the heuristics' own."
+                )
+
+    def run(self) -> None:
+        self._problem([(self.values["heuristic"], parsed_options(self.values["option"]))])
+
+    def study(self) -> None:
+        if self.values["summarise"]:
+            read = ("instances", "output", "summarise", "restart", "report", "as_json")
+            self._unread(
+                tuple(name for name in self.values if name not in read), "with --summarise"
+            )
+        else:
+            self._problem(_named(self.values["heuristic"] or PAPER))
+
+    def hunt(self) -> None:
+        self._problem(_named([self.values["heuristic"]]))
+
+    def front(self) -> None:
+        self._take_stored([self.values["allocation"]], only=("voice", "levels"))
+        self._threads()
+        if not self.values["plot"]:
+            ignored = (
+                name for name in PROBLEM_FIELDS if name not in ("voice", "levels", "continuous")
+            )
+            self._unread((*ignored, "seed"), "without --plot")
+
+    def _game(self) -> None:
+        if self.values["game"] != "penalty":
+            self._unread(
+                ("rho",), f"on the game {self.values['game']}: it belongs to --game penalty"
+            )
+
+    def equilibria(self) -> None:
+        self._game()
+        if not self.values["as_json"]:
+            self._unread(("listed",), "without --json")
+
+    def regret(self) -> None:
+        only = ("levels", "rho") if self.values["game"] == "penalty" else ("levels",)
+        self._take_stored([self.values["play"]], only)
+        self._game()
+
+    def generate(self) -> None:
+        if self.values["scenario"] == "paper":
+            self._unread(_SITE, "on the scenario paper, which has no geometry")
+        elif self.values["cells"] is not None:
+            for name in sorted(self.given & {"deployment", "activation"}):
+                note(f"--{name} does not set the number of cells, since --cells is given.")
+
+    def fixtures(self) -> None:
+        if self.values["objective"]:
+            read = set[str]().union(*map(fields_read, self.values["objective"]))
+            for name in sorted(self.given & (set(PROBLEM_FIELDS) - read)):
+                note(
+                    f"--{name} belongs to --objective {unread.owners(name)}, which no case here has."
+                )
+
+    def _unread(self, names: tuple[str, ...], reason: str) -> None:
+        for name in names:
+            if name in self.given:
+                note(f"--{name.replace('_', '-')} has no effect {reason}.")
+
+    def _problem(self, heuristics: Collection[Runner] = ()) -> None:
+        unread.note_unread_fields(self.values["objective"], self.given, heuristics)
+
+    def _threads(self) -> None:
+        unread.note_unread_threads(
+            self.values["method"], self.values["threads"] if "threads" in self.given else None
+        )
+
+    def _take_stored(self, paths: Iterable[str | None], only: Collection[str] = ()) -> None:
+        """Fill the problem options that were not given from result files, where these agree.
+
+        `only` are the fields that the command reads; by default, those that its objective reads.
+        """
+        stored = {path: problem for path in paths if path and (problem := _problem_in(path))}
+        taken = []
+        for name in PROBLEM_FIELDS:  # the objective comes first, and decides which others count
+            if name in self.given or name not in (only or fields_read(self.values["objective"])):
+                continue
+            if name == "continuous" and "levels" in self.given:
+                continue
+            if not any(name in unread.changed_fields(problem) for problem in stored.values()):
+                continue
+            first, *others = (getattr(problem, name) for problem in stored.values())
+            if any(other != first for other in others):
+                note(f"The files differ in --{name}, so its default holds.")
+                continue
+            text = ",".join(map(str, np.ravel(first).tolist()))
+            self.values[name] = [text] if name == "disagreement" else first
+            taken.append(f"--{name}" if first is True else f"--{name} {text}")
+        if taken:
+            note(f"Taken from the problem in {', '.join(stored)}: {' '.join(taken)}.")
 
 
 def _named(heuristics: Iterable[str]) -> list[Runner]:
     return [(name, {}) for name in heuristics]
 
 
-def _solve(values: Values, given: Set[str]) -> None:
-    take_stored_problem([values["start"]], values, given)
-    _problem(values, given)
-    _threads(values, given)
-    if values["continuous"]:
-        _unread(given, ("levels",), "with --continuous")
-
-
-def _evaluate(values: Values, given: Set[str]) -> None:
-    take_stored_problem([values["allocation"]], values, given)
-    _problem(values, given)
-
-
-def _export(values: Values, given: Set[str]) -> None:
-    _problem(values, given)
-    if values["objective"] != "nash":
-        _unread(given, ("time_limit",), "here: only a nash model is solved before it is written")
-
-
-def _bargain(values: Values, given: Set[str]) -> None:
-    _problem(values, given)
-    _threads(values, given)
-
-
-def _audit(values: Values, given: Set[str]) -> None:
-    take_stored_problem(values["allocation"] or [], values, given)
-    heuristics = list(values["heuristic"] or (() if values["allocation"] else PAPER))
-    _problem(values, given, _named(heuristics))
-    if not heuristics:
-        _unread(given, ("seeds", "heuristic_time_limit"), "without a heuristic")
-        if "seed" in given:
-            note("--seed only labels the rows, since no heuristic is run.")
-    elif "heuristic_time_limit" in given and "time_limit" not in given:
-        asked_seconds = len(heuristics) * values["heuristic_time_limit"]
-        if asked_seconds > values["time_limit"] / 2:
-            values["time_limit"] += asked_seconds
-            note(f"--time-limit is {values['time_limit']:g}, to make room for the heuristics' own.")
-
-
-def _run(values: Values, given: Set[str]) -> None:
-    from femtoopt.cli.run import parsed_options
-
-    _problem(values, given, [(values["heuristic"], parsed_options(values["option"]))])
-
-
-def _study(values: Values, given: Set[str]) -> None:
-    if values["summarise"]:
-        read = ("instances", "output", "summarise", "restart", "report", "as_json")
-        _unread(given, tuple(name for name in values if name not in read), "with --summarise")
-    else:
-        _problem(values, given, _named(values["heuristic"] or PAPER))
-
-
-def _hunt(values: Values, given: Set[str]) -> None:
-    _problem(values, given, _named([values["heuristic"]]))
-
-
-def _front(values: Values, given: Set[str]) -> None:
-    take_stored_problem([values["allocation"]], values, given, only=("voice", "levels"))
-    _threads(values, given)
-    if not values["plot"]:
-        unread = (name for name in PROBLEM_FIELDS if name not in ("voice", "levels", "continuous"))
-        _unread(given, (*unread, "seed"), "without --plot")
-
-
-def _game(values: Values, given: Set[str]) -> None:
-    if values["game"] != "penalty":
-        _unread(given, ("rho",), f"on the game {values['game']}: it belongs to --game penalty")
-
-
-def _equilibria(values: Values, given: Set[str]) -> None:
-    _game(values, given)
-    if not values["as_json"]:
-        _unread(given, ("listed",), "without --json")
-
-
-def _regret(values: Values, given: Set[str]) -> None:
-    only = ("levels", "rho") if values["game"] == "penalty" else ("levels",)
-    take_stored_problem([values["play"]], values, given, only)
-    _game(values, given)
-
-
-def _generate(values: Values, given: Set[str]) -> None:
-    if values["scenario"] == "paper":
-        _unread(given, _SITE, "on the scenario paper, which has no geometry")
-    elif values["cells"] is not None:
-        for name in sorted(given & {"deployment", "activation"}):
-            note(f"--{name} does not set the number of cells, since --cells is given.")
-
-
-def _fixtures(values: Values, given: Set[str]) -> None:
-    if values["objective"]:
-        read = set[str]().union(*map(fields_read, values["objective"]))
-        for name in sorted(given & (set(PROBLEM_FIELDS) - read)):
-            note(f"--{name} belongs to --objective {owners(name)}, which no case here has.")
-
-
-_RULES: dict[str, Callable[[Values, Set[str]], None]] = {
-    "audit": _audit,
-    "bargain": _bargain,
-    "equilibria": _equilibria,
-    "evaluate": _evaluate,
-    "export": _export,
-    "fixtures": _fixtures,
-    "front": _front,
-    "generate": _generate,
-    "hunt": _hunt,
-    "regret": _regret,
-    "run": _run,
-    "solve": _solve,
-    "study": _study,
-}
+def _problem_in(path: str) -> Problem | None:
+    """None for a plain allocation. What is wrong with a file is for its real reader to say."""
+    if not Path(path).is_file():  # a pipe can be read only once
+        return None
+    try:
+        document = read_json(path)
+        problem = Problem(**document["problem"])
+        return problem if "format" in document and problem.objective in OBJECTIVES else None
+    except (InputError, KeyError, TypeError):
+        return None

@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from femtoopt.cli.options import HEURISTIC_HELP, Json, Seed, TimeLimit, output_folder
+from femtoopt.cli.options import HEURISTIC_HELP, Json, Seed, TimeLimit, bound, option, output_folder
 from femtoopt.cli.output import answer, say
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent
 from femtoopt.report.wording import count, describe_size
-from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
     from femtoopt.files.suites import Fixture
@@ -18,39 +16,21 @@ if TYPE_CHECKING:
 
 
 def command(
-    heuristic: Annotated[str, typer.Option(metavar="NAME", help=HEURISTIC_HELP)],
+    heuristic: Annotated[str, option("NAME", HEURISTIC_HELP)],
     output: Annotated[Path, output_folder("-o", "--output", help="The suite that it joins.")],
     problem: Problem,
-    size: Annotated[
-        str, typer.Option(metavar="kK-nN-mM", help="Cells, subchannels and users a cell.")
-    ] = "k2-n4-m2",
-    voice_users: Annotated[int, typer.Option(metavar="V", help="Among a cell's users.")] = 0,
+    size: Annotated[str, option("kK-nN-mM", "Cells, subchannels and users a cell.")] = "k2-n4-m2",
+    voice_users: Annotated[int, option("V", "Among a cell's users.")] = 0,
     seed: Seed = 0,
-    seeds: Annotated[
-        int, typer.Option(metavar="N", help="Seeds at all of which it must do badly.")
-    ] = 3,
-    trials: Annotated[int, typer.Option(metavar="N", help="Instances to try.")] = 1000,
+    seeds: Annotated[int, option("N", "Seeds at all of which it must do badly.")] = 3,
+    trials: Annotated[int, option("N", "Instances to try.")] = 1000,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     as_json: Json = False,
 ) -> None:
     """Find, shrink and certify a small instance on which a heuristic does badly."""
     from femtoopt.workflows.fixtures.hunt import hunt
 
-    def work(progress: ProgressCallback) -> "Hunt":
-        return hunt(
-            heuristic,
-            problem,
-            output=output,
-            size=size,
-            voice_users=voice_users,
-            seed=seed,
-            seeds=seeds,
-            trials=trials,
-            time_limit=time_limit,
-            progress=progress,
-        )
-
-    answer(work, _show, as_json=as_json)
+    answer(bound(hunt, locals()), _show, as_json=as_json)
 
 
 def _show(found: "Hunt") -> None:

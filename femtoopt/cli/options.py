@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -19,12 +19,21 @@ from femtoopt.network.problem import VOICE_MODES, Problem
 from femtoopt.report.save import report_kind
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
+_T = TypeVar("_T")
+
 FULL_POWER = "full-power"
 HEURISTIC_HELP = f"FILE.py:FUNC, or one of {', '.join(HEURISTICS)}."
 
 
-def _option(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help)
+def option(metavar: str, help: str, *flags: str, **settings: Any) -> Any:
+    """An option with a value. Without `flags`, it is named after its parameter."""
+    return typer.Option(*flags, metavar=metavar, help=help, **settings)
+
+
+def bound(function: Callable[..., _T], values: dict[str, Any], **more: Any) -> Callable[..., _T]:
+    """`function` with `more`, and with those of a command's `values` that it takes by that name."""
+    taken = inspect.signature(function).parameters
+    return functools.partial(function, **{k: v for k, v in values.items() if k in taken} | more)
 
 
 InstanceArgument = Annotated[
@@ -32,45 +41,40 @@ InstanceArgument = Annotated[
     typer.Argument(metavar="INSTANCE", help="An instance file, or a bundled one such as paper-1."),
 ]
 TimeLimit = Annotated[
-    float, _option("--time-limit", "SECONDS", "Stop by then with what is known; inf for no limit.")
+    float, option("SECONDS", "Stop by then with what is known; inf for no limit.")
 ]
-Seed = Annotated[
-    int, typer.Option("--seed", metavar="N", min=0, help="The same seed gives the same result.")
-]
-Threads = Annotated[int | None, _option("--threads", "N", "Threads for the search.")]
-Method = Annotated[str, _option("--method", "NAME", "auto, enumerate, milp or search.")]
+Seed = Annotated[int, option("N", "The same seed gives the same result.", min=0)]
+Threads = Annotated[int | None, option("N", "Threads for the search.")]
+Method = Annotated[str, option("NAME", "auto, enumerate, milp or search.")]
 
+Heuristics = Annotated[
+    list[str] | None, option("NAME", f"{HEURISTIC_HELP} Repeatable.  [default: the paper's four]")
+]
 GapTarget = Annotated[
     float | None,
-    _option("--gap", "FRACTION", "Stop at this gap.  [default: the optimum; 0.001 if continuous]"),
+    option("FRACTION", "Stop at this gap.  [default: the optimum; 0.001 if continuous]"),
 ]
 
-Objective = Annotated[str, _option("--objective", "NAME", f"One of {', '.join(OBJECTIVES)}.")]
-Voice = Annotated[
-    str, _option("--voice", "MODE", f"How voice demands count: {', '.join(VOICE_MODES)}.")
-]
-Rho = Annotated[float, _option("--rho", "MW", "penalty: the cost of each kbps of shortfall.")]
+Objective = Annotated[str, option("NAME", f"One of {', '.join(OBJECTIVES)}.")]
+Voice = Annotated[str, option("MODE", f"How voice demands count: {', '.join(VOICE_MODES)}.")]
+Rho = Annotated[float, option("MW", "penalty: the cost of each kbps of shortfall.")]
 Disagreement = Annotated[
     list[str] | None,
-    _option(
-        "--disagreement", "D[,D...]", "nash: one utility, one a cell, or full-power.  [default: 0]"
-    ),
+    option("D[,D...]", "nash: one utility, one a cell, or full-power.  [default: 0]"),
 ]
-Offset = Annotated[float, _option("--offset", "C", "nash: added to each factor.")]
-Levels = Annotated[
-    int | None, _option("--levels", "L", "Power levels on the grid, instead of the instance's.")
-]
+Offset = Annotated[float, option("C", "nash: added to each factor.")]
+Levels = Annotated[int | None, option("L", "Power levels on the grid, instead of the instance's.")]
 Continuous = Annotated[bool, typer.Option("--continuous", help="Allow any power up to the cap.")]
 
 
 def output_file(*flags: str, help: str, metavar: str = "FILE") -> Any:
     """An option for a `Path` to write, refused before the work starts if it cannot be written."""
-    return typer.Option(*flags, metavar=metavar, help=help, callback=_writable_file)
+    return option(metavar, help, *flags, callback=_writable_file)
 
 
 def output_folder(*flags: str, help: str) -> Any:
     """As `output_file`, for a folder that need not exist yet."""
-    return typer.Option(*flags, metavar="FOLDER", help=help, callback=_writable_folder)
+    return option("FOLDER", help, *flags, callback=_writable_folder)
 
 
 def _report_files(paths: list[Path] | None) -> list[Path] | None:
@@ -82,10 +86,9 @@ def _report_files(paths: list[Path] | None) -> list[Path] | None:
 
 Report = Annotated[
     list[Path] | None,
-    typer.Option(
-        "--report",
-        metavar="FILE",
-        help="Write a page (.html), the figures (.pdf) or the tables (.tex). Repeatable.",
+    option(
+        "FILE",
+        "Write a page (.html), the figures (.pdf) or the tables (.tex). Repeatable.",
         callback=_report_files,
     ),
 ]
@@ -97,8 +100,6 @@ def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
     A default for that parameter sets the default objective.
     """
     own = inspect.signature(command).parameters
-    if "problem" not in own:
-        return command
     shared = dict(inspect.signature(_problem).parameters)
     if isinstance(default := own["problem"].default, Problem):
         shared["objective"] = shared["objective"].replace(default=default.objective)

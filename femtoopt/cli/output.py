@@ -8,14 +8,15 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Annotated, Any, NoReturn, Protocol, TextIO, TypeVar
 
 import typer
 
 from femtoopt.cli.progress import showing_progress
-from femtoopt.files.atomic import format_json
+from femtoopt.files.atomic import format_json, write_json
 from femtoopt.report.text import printable
-from femtoopt.runtime.control import Interrupted, ProgressCallback
+from femtoopt.runtime.control import Interrupted
 
 CHECK_FAILED = 1
 BAD_INPUT = 2
@@ -35,23 +36,26 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and 
 
 
 def answer(
-    work: Callable[[ProgressCallback], _Answer],
+    work: Callable[..., _Answer],
     show: Callable[[_Answer], None],
     *,
     as_json: bool,
-    save: Callable[[_Answer], None] | None = None,
+    json_file: Path | None = None,
+    save: Callable[[_Answer], object] | None = None,
 ) -> _Answer:
-    """Do `work` with its progress shown, `save` the result, and print it as JSON or by `show`.
+    """Do `work(progress=...)`, write `json_file`, `save` the result, and print JSON or `show` it.
 
     After Ctrl-C the partial result is saved and printed likewise, and the command ends there.
     """
     interrupted = False
     try:
         with _stdout_reserved(), showing_progress(note) as progress:
-            result = work(progress)
+            result = work(progress=progress)
     except Interrupted as stop:
         result, interrupted = stop.partial, True
     try:
+        if json_file:
+            write_json(json_file, result.to_dict())
         if save:
             save(result)
     finally:  # a full disk must not cost the answer

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from femtoopt.cli.equilibria import GameName, GameRho, GameVoice
-from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit
+from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit, bound, option
 from femtoopt.cli.output import answer, say, table
 from femtoopt.cli.views import MOST_SUBCHANNELS
 from femtoopt.network.problem import Problem
@@ -25,9 +25,7 @@ def command(
     rho: GameRho = Problem.rho,
     levels: Levels = None,
     voice: GameVoice = "zero",
-    method: Annotated[
-        str, typer.Option("--method", metavar="NAME", help="One of auto, enumerate, milp.")
-    ] = "auto",
+    method: Annotated[str, option("NAME", "One of auto, enumerate, milp.")] = "auto",
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     as_json: Json = False,
 ) -> None:
@@ -38,25 +36,11 @@ def command(
     """
     from femtoopt.workflows.games.regret import regret
 
-    answer(
-        lambda progress: regret(
-            instance,
-            play,
-            game=game,
-            rho=rho,
-            levels=levels,
-            method=method,
-            time_limit=time_limit,
-            progress=progress,
-        ),
-        _show,
-        as_json=as_json,
-    )
+    answer(bound(regret, locals()), _show, as_json=as_json)
 
 
 def _show(found: "Regret") -> None:
-    say(f"Game {found.game}, sum-alpha {number(found.welfare)}: {_verdict(found)}")
-    say()
+    say(f"Game {found.game}, sum-alpha {number(found.welfare)}: {_verdict(found)}", "")
     columns = {"payoff": "payoff", "regret": "regret"}
     if found.status != "exact":
         columns["at most"] = "bound"

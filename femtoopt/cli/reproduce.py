@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from femtoopt.cli.options import Json, Seed, TimeLimit, output_folder
+from femtoopt.cli.options import Json, Seed, TimeLimit, bound, option, output_folder
 from femtoopt.cli.output import answer, note, say, table
 from femtoopt.report.text import MISSING, number
 
@@ -20,12 +18,8 @@ def command(
     folder: Annotated[
         Path, output_folder("-o", "--output", help="For the figures and reproduction.json.")
     ] = Path("reproduction"),
-    instances: Annotated[
-        int, typer.Option("--instances", metavar="N", help="Random instances for the claims.")
-    ] = 100,
-    kind: Annotated[
-        str, typer.Option("--format", metavar="NAME", help="Of the figures: png, pdf or svg.")
-    ] = "png",
+    instances: Annotated[int, option("N", "Random instances for the claims.")] = 100,
+    kind: Annotated[str, option("NAME", "Of the figures: png, pdf or svg.", "--format")] = "png",
     seed: Seed = 0,
     time_limit: TimeLimit = math.inf,
     as_json: Json = False,
@@ -45,19 +39,11 @@ def command(
         note(f"Writing the figures and reproduction.json to {folder}")
         save_reproduction(found, folder, kind=kind)
 
-    answer(
-        lambda progress: reproduce(
-            instances=instances, seed=seed, time_limit=time_limit, progress=progress
-        ),
-        _show,
-        as_json=as_json,
-        save=save,
-    )
+    answer(bound(reproduce, locals()), _show, as_json=as_json, save=save)
 
 
 def _show(found: "Reproduction") -> None:
-    say(found.note)
-    say()
+    say(found.note, "")
     headings = ["figure", "problem", "alpha", "power mW", "value", "optimum", "settled"]
     table(headings, [row for each in found.figures for row in _rows(each)], left=2)
     say(
@@ -65,13 +51,11 @@ def _show(found: "Reproduction") -> None:
         "is the iteration from which a run's utilities stay put."
     )
     if found.claims:
-        say()
-        say(f"The claims, on {len(found.samples)} random instances:")
+        say("", f"The claims, on {len(found.samples)} random instances:")
     for claim in found.claims:
         say(f"{claim.verdict.upper()}: {claim.statement}.", f"  {claim.finding}")
     if not found.complete:
-        say()
-        say("Not finished: only what was complete is shown.")
+        say("", "Not finished: only what was complete is shown.")
 
 
 def _rows(shown: "Counterpart") -> list[list[str]]:

@@ -1,9 +1,7 @@
 """`femtoopt run`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from femtoopt.cli.options import (
     HEURISTIC_HELP,
@@ -12,14 +10,16 @@ from femtoopt.cli.options import (
     JsonFile,
     Seed,
     TimeLimit,
+    bound,
+    option,
 )
 from femtoopt.cli.output import answer, fail, say
-from femtoopt.cli.views import json_saver, show_allocation, show_cells
+from femtoopt.cli.views import show_allocation, show_cells
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance, describe_problem
-from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 from femtoopt.workflows.unread import note
 
 if TYPE_CHECKING:
@@ -28,12 +28,11 @@ if TYPE_CHECKING:
 
 def command(
     instance: InstanceArgument,
-    heuristic: Annotated[str, typer.Option("--heuristic", metavar="NAME", help=HEURISTIC_HELP)],
+    heuristic: Annotated[str, option("NAME", HEURISTIC_HELP)],
     problem: Problem,
     seed: Seed = 0,
     option: Annotated[
-        list[str] | None,
-        typer.Option("--option", metavar="KEY=VALUE", help="An option of a built-in; repeatable."),
+        list[str] | None, option("KEY=VALUE", "An option of a built-in; repeatable.")
     ] = None,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     output: JsonFile = None,
@@ -45,12 +44,8 @@ def command(
     """
     from femtoopt.workflows.audit.run import run
 
-    def work(progress: ProgressCallback) -> "Attempt":
-        options = parsed_options(option)
-        settings: dict[str, Any] = {"time_limit": time_limit, "progress": progress}
-        return run(instance, heuristic, problem, seed=seed, options=options, **settings)
-
-    made = answer(work, _show, as_json=as_json, save=json_saver(output))
+    work = bound(run, locals(), options=parsed_options(option))
+    made = answer(work, _show, as_json=as_json, json_file=output)
     if made.value is None:
         fail(f"{made.name} {made.message}")
 

@@ -3,20 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from femtoopt.cli.options import (
-    GapTarget,
-    InstanceArgument,
-    Json,
-    JsonFile,
-    Method,
-    Threads,
-    TimeLimit,
-    output_file,
-)
+from femtoopt.cli import options
+from femtoopt.cli.options import option, output_file
 from femtoopt.cli.output import answer, say
-from femtoopt.cli.views import json_saver, show_allocation, show_cells
+from femtoopt.cli.views import show_allocation, show_cells
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
@@ -26,20 +16,18 @@ from femtoopt.workflows.unread import note
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     problem: Problem,
-    method: Method = "auto",
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    gap: GapTarget = None,
-    threads: Threads = None,
-    start: Annotated[
-        str | None, typer.Option("--start", metavar="FILE", help="An allocation to start from.")
-    ] = None,
+    method: options.Method = "auto",
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    gap: options.GapTarget = None,
+    threads: options.Threads = None,
+    start: Annotated[str | None, option("FILE", "An allocation to start from.")] = None,
     certificate: Annotated[
         Path | None, output_file("--certificate", help="Write a proof for `femtoopt verify`.")
     ] = None,
-    output: JsonFile = None,
-    as_json: Json = False,
+    output: options.JsonFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the best allocation, and a bound that nothing beats."""
     from femtoopt.files.allocations import load_allocation
@@ -63,7 +51,7 @@ def command(
             start=first,
         )
 
-    answer(work, _show, as_json=as_json, save=json_saver(output))
+    answer(work, _show, as_json=as_json, json_file=output)
 
 
 def _can_start(evaluation: Evaluation, problem: Problem) -> bool:

@@ -5,12 +5,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.audit import Heuristics
-from femtoopt.cli.options import GapTarget, Json, Report, Seed, output_file
+from femtoopt.cli.options import (
+    GapTarget,
+    Heuristics,
+    Json,
+    Report,
+    Seed,
+    bound,
+    option,
+    output_file,
+)
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import report_saver, show_table
 from femtoopt.network.problem import Problem
-from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
     from femtoopt.workflows.study.summary import Study
@@ -27,22 +35,14 @@ def command(
     ] = None,
     heuristic: Heuristics = None,
     seed: Seed = 0,
-    seeds: Annotated[
-        int, typer.Option(metavar="N", min=1, help="How many seeds, from --seed on.")
-    ] = 3,
+    seeds: Annotated[int, option("N", "How many seeds, from --seed on.", min=1)] = 3,
     time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For each instance's reference.")
+        float, option("SECONDS", "For each instance's reference.")
     ] = DEFAULT_TIME_LIMIT,
-    heuristic_time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For one run.")
-    ] = DEFAULT_TIME_LIMIT,
+    heuristic_time_limit: Annotated[float, option("SECONDS", "For one run.")] = DEFAULT_TIME_LIMIT,
     gap: GapTarget = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes.  [default: one a core]")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    workers: Annotated[int | None, option("N", "Local processes.  [default: one a core]")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Discard the cases of an earlier run.")
     ] = False,
@@ -56,30 +56,13 @@ def command(
     """Audit heuristics over many instances and seeds. The same command resumes."""
     from femtoopt.workflows.study.runner import study
 
-    def work(progress: ProgressCallback) -> "Study":
-        return study(
-            instances or (),
-            problem,
-            output=output,
-            heuristics=heuristic or (),
-            seed=seed,
-            seeds=seeds,
-            time_limit=time_limit,
-            heuristic_time_limit=heuristic_time_limit,
-            gap=gap,
-            workers=workers,
-            scheduler=scheduler,
-            restart=restart,
-            summarise=summarise,
-            progress=progress,
-        )
-
+    work = bound(study, locals(), instances=instances or (), heuristics=heuristic or ())
     answer(work, _show, as_json=as_json, save=report_saver(report))
 
 
-def _show(findings: "Study") -> None:
+def _show(result: "Study") -> None:
     from femtoopt.report.study_tables import study_lead, study_tables
 
-    say(*study_lead(findings))
-    for table in study_tables(findings):
+    say(*study_lead(result))
+    for table in study_tables(result):
         show_table(table)

@@ -1,5 +1,6 @@
 """`femtoopt verify`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -53,20 +54,9 @@ def command(
     problem: dict[str, Any] = {name: each for name, each in options.items() if each is not None}
     if disagreement:
         problem["disagreement"] = _utilities(",".join(disagreement))
-    verdict = answer(
-        lambda progress: verify(
-            certificate,
-            instance=instance,
-            problem=problem,
-            status=status,
-            max_gap=max_gap,
-            compiled=not no_compile,
-            progress=progress,
-        ),
-        _show,
-        as_json=as_json,
-    )
-    if not verdict:
+    check = partial(verify, certificate, problem=problem, compiled=not no_compile)
+    work = partial(check, instance=instance, status=status, max_gap=max_gap)
+    if not answer(work, _show, as_json=as_json):
         fail("The certificate is not valid.")
 
 

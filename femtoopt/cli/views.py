@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from femtoopt.cli.output import Document, say, table
-from femtoopt.files.atomic import write_json
+from femtoopt.cli.output import say, table
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.evaluation import CellReport
 from femtoopt.network.instance import Instance
@@ -76,22 +75,12 @@ def show_list(items: Sequence[str]) -> None:
         say(f"  and {len(items) - MOST_LISTED} more: --json lists all")
 
 
-def json_saver(path: Path | None) -> Callable[[Document], None]:
-    """The `save` for `answer` that writes the file of `--output`."""
-
-    def save(result: Document) -> None:
-        if path:
-            write_json(path, result.to_dict())
-
-    return save
-
-
 def report_saver(paths: Sequence[Path] | None) -> Callable[[Any], None]:
     """The `save` for `answer` that writes each file of `--report`."""
 
-    def save(findings: Any) -> None:
+    def save(result: Any) -> None:
         for path in paths or []:
-            write_report(findings, path)
+            write_report(result, path)
 
     return save
 
