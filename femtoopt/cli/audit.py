@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from femtoopt.cli import options
-from femtoopt.cli.options import bound, option, output_file
-from femtoopt.cli.output import answer, fail, say
+from femtoopt.cli.options import option, output_file
+from femtoopt.cli.output import answer, fail, say, with_options
 from femtoopt.cli.views import report_saver, show_table
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import percent
@@ -60,9 +60,8 @@ def command(
 
     if max_gap is not None:
         check_max_gap(max_gap)
-
     listed = {"heuristics": heuristic or (), "allocations": allocation or ()}
-    work = bound(audit, locals(), **listed, side_references=not gaps_only)
+    work = with_options(audit, locals(), **listed, side_references=not gaps_only)
     result = answer(work, _show, as_json=as_json, json_file=output, save=report_saver(report))
     if max_gap is not None and (rows := result.exceeding(max_gap)):
         unmet = f"--max-gap {max_gap:g} is not met by"

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from femtoopt.cli.options import InstanceArgument, Json, JsonFile, Method, Threads, TimeLimit, bound
-from femtoopt.cli.output import answer, say, table
+from femtoopt.cli import options
+from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.cli.views import show_allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
@@ -18,20 +18,20 @@ _NASH = Problem("nash")
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     problem: Problem = _NASH,
-    method: Method = "auto",
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    threads: Threads = None,
-    output: JsonFile = None,
-    as_json: Json = False,
+    method: options.Method = "auto",
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    threads: options.Threads = None,
+    output: options.JsonFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the Nash bargaining solution: as one allocation, and by sharing time between several."""
     from femtoopt.workflows.games.bargaining import bargain
 
     if problem.objective != _NASH.objective:
         raise InputError(f"--objective is {problem.objective!r}; allowed in bargain: nash")
-    answer(bound(bargain, locals()), _show, as_json=as_json, json_file=output)
+    answer(with_options(bargain, locals()), _show, as_json=as_json, json_file=output)
 
 
 def _show(found: "Bargain") -> None:

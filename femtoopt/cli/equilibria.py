@@ -6,16 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import (
-    InstanceArgument,
-    Json,
-    Levels,
-    TimeLimit,
-    bound,
-    option,
-    output_folder,
-)
-from femtoopt.cli.output import answer, say, table
+from femtoopt.cli import options
+from femtoopt.cli.options import option, output_folder
+from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.files.atomic import make_folder, write_json
 from femtoopt.network.errors import InputError
 from femtoopt.network.games import GAMES
@@ -42,18 +35,18 @@ GameVoice = Annotated[str, typer.Option("--voice", hidden=True, callback=_only_z
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     game: GameName = "alpha",
     rho: GameRho = Problem.rho,
-    levels: Levels = None,
+    levels: options.Levels = None,
     voice: GameVoice = "zero",
     listed: Annotated[int, option("N", "Pure equilibria to list in the JSON.")] = 20,
     folder: Annotated[
         Path | None,
         output_folder("-o", "--output", help="Save the six distributions, as ce-best.json etc."),
     ] = None,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    as_json: Json = False,
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: options.Json = False,
 ) -> None:
     """Find the best and worst equilibria of the game between cells.
 
@@ -63,7 +56,7 @@ def command(
     from femtoopt.workflows.games.equilibria import equilibria
 
     save = partial(_save, folder=folder) if folder else None
-    answer(bound(equilibria, locals()), _show, as_json=as_json, save=save)
+    answer(with_options(equilibria, locals()), _show, as_json=as_json, save=save)
 
 
 def _save(found: "Equilibria", folder: Path) -> None:

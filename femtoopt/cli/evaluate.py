@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from femtoopt.cli.options import InstanceArgument, Json
+from femtoopt.cli import options
 from femtoopt.cli.output import answer, fail, say
 from femtoopt.cli.views import show_cells, show_list
 from femtoopt.network.evaluation import Evaluation
@@ -13,12 +13,12 @@ from femtoopt.report.text import number
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     allocation: Annotated[
         str, typer.Argument(metavar="ALLOCATION", help="An allocation file or a result file.")
     ],
     problem: Problem,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Score an allocation and list its rates.
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import InstanceArgument, Json, TimeLimit, bound, output_file
-from femtoopt.cli.output import answer, say
+from femtoopt.cli import options
+from femtoopt.cli.options import output_file
+from femtoopt.cli.output import answer, say, with_options
 from femtoopt.network.problem import Problem
 from femtoopt.report.wording import quantity
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     output: Annotated[Path, output_file("-o", "--output", help="The file to write: .lp or .mps.")],
     problem: Problem,
     minimise: Annotated[
@@ -25,8 +26,8 @@ def command(
             "--minimise", help="Negate an objective that is maximised. CBC and GLPK need it in MPS."
         ),
     ] = False,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    as_json: Json = False,
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: options.Json = False,
 ) -> None:
     """Write the MILP as an LP or MPS file for another solver.
 
@@ -34,7 +35,7 @@ def command(
     """
     from femtoopt.workflows.solve.export import export
 
-    answer(bound(export, locals(), path=output), _show, as_json=as_json)
+    answer(with_options(export, locals(), path=output), _show, as_json=as_json)
 
 
 def _show(written: "Export") -> None:

@@ -3,18 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from femtoopt.cli.options import (
-    Json,
-    Levels,
-    Offset,
-    Rho,
-    Seed,
-    Voice,
-    bound,
-    option,
-    output_folder,
-)
-from femtoopt.cli.output import answer, say, table
+from femtoopt.cli import options
+from femtoopt.cli.options import option, output_folder
+from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.network.problem import Problem
 from femtoopt.report import wording
@@ -28,7 +19,7 @@ if TYPE_CHECKING:
 
 def command(
     output: Annotated[Path, output_folder("-o", "--output", help="The suite's folder.")],
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     size: Annotated[
         list[str] | None,
         option("kK-nN-mM", "Cells, subchannels and users a cell. Repeatable.  [default: k2-n4-m2]"),
@@ -43,12 +34,12 @@ def command(
         ),
     ] = None,
     count: Annotated[int, option("N", "Cases of each kind.")] = 1,
-    voice: Voice = Problem.voice,
-    rho: Rho = Problem.rho,
-    offset: Offset = Problem.offset,
-    levels: Levels = None,
+    voice: options.Voice = Problem.voice,
+    rho: options.Rho = Problem.rho,
+    offset: options.Offset = Problem.offset,
+    levels: options.Levels = None,
     time_limit: Annotated[float, option("SECONDS", "For each solve.")] = DEFAULT_TIME_LIMIT,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Write a suite of test cases, each with its optimum and a certificate."""
     from femtoopt.workflows.fixtures.fixtures import DEFAULT_SIZE, fixtures
@@ -64,7 +55,8 @@ def command(
         )
         for name in objective or OBJECTIVES
     ]
-    work = bound(fixtures, locals(), folder=output, sizes=size or DEFAULT_SIZE, kinds=kind or KINDS)
+    wanted = {"sizes": size or DEFAULT_SIZE, "problems": problems, "kinds": kind or KINDS}
+    work = with_options(fixtures, locals(), folder=output, **wanted)
     cases = answer(work, _show, as_json=as_json).cases
     made = {"--kind": {c.kind for c in cases}, "--objective": {c.problem.objective for c in cases}}
     for flag, names in (("--kind", kind), ("--objective", objective)):

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from femtoopt.cli import options
-from femtoopt.cli.options import bound, option, output_file
-from femtoopt.cli.output import answer, fail, say, table
+from femtoopt.cli.options import option, output_file
+from femtoopt.cli.output import answer, fail, say, table, with_options
 from femtoopt.cli.views import MOST_CELL_COLUMNS, show_allocation, show_list
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
@@ -55,8 +55,8 @@ def command(
     if allocation is not None:
         if plot:
             raise InputError("--plot was given with --allocation; allowed: one of the two")
-        test = answer(bound(pareto_test, locals()), _show_test, as_json=as_json, json_file=output)
-        if test.status == "infeasible":
+        work = with_options(pareto_test, locals())
+        if answer(work, _show_test, as_json=as_json, json_file=output).status == "infeasible":
             fail("The allocation breaks a constraint.")
         return
     save = None
@@ -66,10 +66,10 @@ def command(
 
         figure_format(plot)
         save = partial(plot_front, path=plot, seed=seed, time_limit=_PLOT_PART * time_limit)
-    answer(bound(front, locals()), _show_front, as_json=as_json, json_file=output, save=save)
+    answer(with_options(front, locals()), _show, as_json=as_json, json_file=output, save=save)
 
 
-def _show_front(found: "Front") -> None:
+def _show(found: "Front") -> None:
     points, names = found.points, found.instance.cell_names
     size = count(len(points), "point")
     say(*describe_instance(found.instance))

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from femtoopt.cli.options import Json, Seed, bound, option, output_file
-from femtoopt.cli.output import print_json, say
+from femtoopt.cli import options
+from femtoopt.cli.options import option, output_file
+from femtoopt.cli.output import print_json, say, with_options
 from femtoopt.report.wording import describe_size
 
 MAX_COUNT = 100_000
@@ -19,7 +20,7 @@ def command(
     output: Annotated[
         str, option("INSTANCE", "The file to write; a folder with --count.", "-o", "--output")
     ],
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     count: Annotated[int, option("N", "Instances, with seeds in a row.", min=1, max=MAX_COUNT)] = 1,
     cells: Annotated[
         int | None, option("K", "[default: 2 for paper; by --deployment in a building]")
@@ -40,13 +41,13 @@ def command(
     map_file: Annotated[
         Path | None, output_file("--map", help="Draw the first floor plan: .pdf, .png or .svg.")
     ] = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Draw seeded random instances: the paper's model, or femtocells in a building."""
     from femtoopt.files.folders import save_instances
     from femtoopt.scenarios.generate import generate
 
-    draw = bound(generate, locals())
+    draw = with_options(generate, locals())
     first = draw(seed=seed)
     if map_file:
         from femtoopt.report.figures import save_figure

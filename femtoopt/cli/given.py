@@ -20,10 +20,7 @@ from femtoopt.network.problem import Problem
 from femtoopt.workflows import unread
 from femtoopt.workflows.unread import PROBLEM_FIELDS, Runner, fields_read, note
 
-FULLY_NOTED = (
-    *("bargain", "equilibria", "evaluate", "fixtures"),
-    *("front", "hunt", "regret", "solve"),
-)
+FULLY_NOTED = ("bargain", "equilibria", "evaluate", "fixtures", "front", "hunt", "regret", "solve")
 """The commands whose functions have no note to add to those given here."""
 
 _SITE = ("floors", "deployment", "activation", "macro_distance_m", "fading", "shadowing")
@@ -74,9 +71,8 @@ class _Rules:
             asked_seconds = len(heuristics) * self.values["heuristic_time_limit"]
             if asked_seconds > self.values["time_limit"] / 2:
                 self.values["time_limit"] += asked_seconds
-                note(
-                    f"--time-limit is {self.values['time_limit']:g}, to make room for the heuristics' own."
-                )
+                total = self.values["time_limit"]
+                note(f"--time-limit is {total:g}, to make room for the heuristics' own.")
 
     def run(self) -> None:
         self._problem([(self.values["heuristic"], parsed_options(self.values["option"]))])
@@ -84,9 +80,7 @@ class _Rules:
     def study(self) -> None:
         if self.values["summarise"]:
             read = ("instances", "output", "summarise", "restart", "report", "as_json")
-            self._unread(
-                tuple(name for name in self.values if name not in read), "with --summarise"
-            )
+            self._unread([name for name in self.values if name not in read], "with --summarise")
         else:
             self._problem(_named(self.values["heuristic"] or PAPER))
 
@@ -97,16 +91,9 @@ class _Rules:
         self._take_stored([self.values["allocation"]], only=("voice", "levels"))
         self._threads()
         if not self.values["plot"]:
-            ignored = (
-                name for name in PROBLEM_FIELDS if name not in ("voice", "levels", "continuous")
-            )
-            self._unread((*ignored, "seed"), "without --plot")
-
-    def _game(self) -> None:
-        if self.values["game"] != "penalty":
-            self._unread(
-                ("rho",), f"on the game {self.values['game']}: it belongs to --game penalty"
-            )
+            read = ("voice", "levels", "continuous")
+            ignored = [name for name in PROBLEM_FIELDS if name not in read]
+            self._unread([*ignored, "seed"], "without --plot")
 
     def equilibria(self) -> None:
         self._game()
@@ -129,11 +116,10 @@ class _Rules:
         if self.values["objective"]:
             read = set[str]().union(*map(fields_read, self.values["objective"]))
             for name in sorted(self.given & (set(PROBLEM_FIELDS) - read)):
-                note(
-                    f"--{name} belongs to --objective {unread.owners(name)}, which no case here has."
-                )
+                owners = unread.owners(name)
+                note(f"--{name} belongs to --objective {owners}, which no case here has.")
 
-    def _unread(self, names: tuple[str, ...], reason: str) -> None:
+    def _unread(self, names: Iterable[str], reason: str) -> None:
         for name in names:
             if name in self.given:
                 note(f"--{name.replace('_', '-')} has no effect {reason}.")
@@ -141,10 +127,13 @@ class _Rules:
     def _problem(self, heuristics: Collection[Runner] = ()) -> None:
         unread.note_unread_fields(self.values["objective"], self.given, heuristics)
 
+    def _game(self) -> None:
+        if (game := self.values["game"]) != "penalty":
+            self._unread(("rho",), f"on the game {game}: it belongs to --game penalty")
+
     def _threads(self) -> None:
-        unread.note_unread_threads(
-            self.values["method"], self.values["threads"] if "threads" in self.given else None
-        )
+        if "threads" in self.given:
+            unread.note_unread_threads(self.values["method"], self.values["threads"])
 
     def _take_stored(self, paths: Iterable[str | None], only: Collection[str] = ()) -> None:
         """Fill the problem options that were not given from result files, where these agree.

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from femtoopt.cli.options import HEURISTIC_HELP, Json, Seed, TimeLimit, bound, option, output_folder
-from femtoopt.cli.output import answer, say
+from femtoopt.cli import options
+from femtoopt.cli.options import HEURISTIC_HELP, option, output_folder
+from femtoopt.cli.output import answer, say, with_options
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import number, percent
 from femtoopt.report.wording import count, describe_size
@@ -21,16 +22,16 @@ def command(
     problem: Problem,
     size: Annotated[str, option("kK-nN-mM", "Cells, subchannels and users a cell.")] = "k2-n4-m2",
     voice_users: Annotated[int, option("V", "Among a cell's users.")] = 0,
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     seeds: Annotated[int, option("N", "Seeds at all of which it must do badly.")] = 3,
     trials: Annotated[int, option("N", "Instances to try.")] = 1000,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    as_json: Json = False,
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: options.Json = False,
 ) -> None:
     """Find, shrink and certify a small instance on which a heuristic does badly."""
     from femtoopt.workflows.fixtures.hunt import hunt
 
-    answer(bound(hunt, locals()), _show, as_json=as_json)
+    answer(with_options(hunt, locals()), _show, as_json=as_json)
 
 
 def _show(found: "Hunt") -> None:

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import Json, bound, option
-from femtoopt.cli.output import print_json, say
+from femtoopt.cli import options
+from femtoopt.cli.options import option
+from femtoopt.cli.output import print_json, say, with_options
 
 if TYPE_CHECKING:
     from femtoopt.files.importing.importer import Imported
@@ -76,13 +77,13 @@ def command(
     encoding: Annotated[str | None, option("NAME", "Of a text table, such as cp1252.")] = None,
     decimal: Annotated[str | None, option("MARK", "A table's decimal mark: . or ,")] = None,
     name: Annotated[str | None, option("TEXT", "The instance's name.")] = None,
-    as_json: Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Turn channel gains from MATLAB, NumPy or a table into instances."""
     from femtoopt.files.folders import folder_notes
     from femtoopt.files.importing.importer import import_gains
 
-    imported = bound(import_gains, locals(), path=files)()
+    imported = with_options(import_gains, locals(), path=files)()
     written = imported.save(output)
     if as_json:
         warnings = [*imported.warnings, *folder_notes(output, written)]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
@@ -19,8 +19,6 @@ from femtoopt.network.problem import VOICE_MODES, Problem
 from femtoopt.report.save import report_kind
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
-_T = TypeVar("_T")
-
 FULL_POWER = "full-power"
 HEURISTIC_HELP = f"FILE.py:FUNC, or one of {', '.join(HEURISTICS)}."
 
@@ -28,12 +26,6 @@ HEURISTIC_HELP = f"FILE.py:FUNC, or one of {', '.join(HEURISTICS)}."
 def option(metavar: str, help: str, *flags: str, **settings: Any) -> Any:
     """An option with a value. Without `flags`, it is named after its parameter."""
     return typer.Option(*flags, metavar=metavar, help=help, **settings)
-
-
-def bound(function: Callable[..., _T], values: dict[str, Any], **more: Any) -> Callable[..., _T]:
-    """`function` with `more`, and with those of a command's `values` that it takes by that name."""
-    taken = inspect.signature(function).parameters
-    return functools.partial(function, **{k: v for k, v in values.items() if k in taken} | more)
 
 
 InstanceArgument = Annotated[

@@ -1,6 +1,8 @@
-"""What commands print: answers on standard output, everything else on standard error."""
+"""How a command runs and prints: answers on standard output, the rest on standard error."""
 
 import contextlib
+import functools
+import inspect
 import io
 import logging
 import os
@@ -30,9 +32,17 @@ class Document(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
 
+_T = TypeVar("_T")
 _Answer = TypeVar("_Answer", bound=Document)
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+
+def with_options(work: Callable[..., _T], given: dict[str, Any], **more: Any) -> Callable[..., _T]:
+    """`work` with `more`, and with those of a command's options that it takes by the same name."""
+    taken = inspect.signature(work).parameters
+    shared = {name: value for name, value in given.items() if name in taken}
+    return functools.partial(work, **shared | more)
 
 
 def answer(

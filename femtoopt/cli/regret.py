@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from femtoopt.cli import options
 from femtoopt.cli.equilibria import GameName, GameRho, GameVoice
-from femtoopt.cli.options import InstanceArgument, Json, Levels, TimeLimit, bound, option
-from femtoopt.cli.output import answer, say, table
+from femtoopt.cli.options import option
+from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.cli.views import MOST_SUBCHANNELS
 from femtoopt.network.problem import Problem
 from femtoopt.report.text import MISSING, number
@@ -17,17 +18,17 @@ if TYPE_CHECKING:
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     play: Annotated[
         str, typer.Argument(metavar="FILE", help="An allocation, a result or a distribution.")
     ],
     game: GameName = "alpha",
     rho: GameRho = Problem.rho,
-    levels: Levels = None,
+    levels: options.Levels = None,
     voice: GameVoice = "zero",
     method: Annotated[str, option("NAME", "One of auto, enumerate, milp.")] = "auto",
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    as_json: Json = False,
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    as_json: options.Json = False,
 ) -> None:
     """Measure how far play is from an equilibrium.
 
@@ -36,7 +37,7 @@ def command(
     """
     from femtoopt.workflows.games.regret import regret
 
-    answer(bound(regret, locals()), _show, as_json=as_json)
+    answer(with_options(regret, locals()), _show, as_json=as_json)
 
 
 def _show(found: "Regret") -> None:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from femtoopt.cli.options import Json, Seed, TimeLimit, bound, option, output_folder
-from femtoopt.cli.output import answer, note, say, table
+from femtoopt.cli import options
+from femtoopt.cli.options import option, output_folder
+from femtoopt.cli.output import answer, note, say, table, with_options
 from femtoopt.report.text import MISSING, number
 
 if TYPE_CHECKING:
@@ -20,9 +21,9 @@ def command(
     ] = Path("reproduction"),
     instances: Annotated[int, option("N", "Random instances for the claims.")] = 100,
     kind: Annotated[str, option("NAME", "Of the figures: png, pdf or svg.", "--format")] = "png",
-    seed: Seed = 0,
-    time_limit: TimeLimit = math.inf,
-    as_json: Json = False,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = math.inf,
+    as_json: options.Json = False,
 ) -> None:
     """Redraw the paper's figures and test its claims.
 
@@ -39,7 +40,7 @@ def command(
         note(f"Writing the figures and reproduction.json to {folder}")
         save_reproduction(found, folder, kind=kind)
 
-    answer(bound(reproduce, locals()), _show, as_json=as_json, save=save)
+    answer(with_options(reproduce, locals()), _show, as_json=as_json, save=save)
 
 
 def _show(found: "Reproduction") -> None:

@@ -3,17 +3,9 @@
 import json
 from typing import TYPE_CHECKING, Annotated
 
-from femtoopt.cli.options import (
-    HEURISTIC_HELP,
-    InstanceArgument,
-    Json,
-    JsonFile,
-    Seed,
-    TimeLimit,
-    bound,
-    option,
-)
-from femtoopt.cli.output import answer, fail, say
+from femtoopt.cli import options
+from femtoopt.cli.options import HEURISTIC_HELP, option
+from femtoopt.cli.output import answer, fail, say, with_options
 from femtoopt.cli.views import show_allocation, show_cells
 from femtoopt.network.errors import InputError
 from femtoopt.network.problem import Problem
@@ -27,16 +19,16 @@ if TYPE_CHECKING:
 
 
 def command(
-    instance: InstanceArgument,
+    instance: options.InstanceArgument,
     heuristic: Annotated[str, option("NAME", HEURISTIC_HELP)],
     problem: Problem,
-    seed: Seed = 0,
+    seed: options.Seed = 0,
     option: Annotated[
         list[str] | None, option("KEY=VALUE", "An option of a built-in; repeatable.")
     ] = None,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    output: JsonFile = None,
-    as_json: Json = False,
+    time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
+    output: options.JsonFile = None,
+    as_json: options.Json = False,
 ) -> None:
     """Run one heuristic and score its allocation.
 
@@ -44,7 +36,7 @@ def command(
     """
     from femtoopt.workflows.audit.run import run
 
-    work = bound(run, locals(), options=parsed_options(option))
+    work = with_options(run, locals(), options=parsed_options(option))
     made = answer(work, _show, as_json=as_json, json_file=output)
     if made.value is None:
         fail(f"{made.name} {made.message}")
@@ -53,11 +45,11 @@ def command(
 def parsed_options(texts: list[str] | None) -> dict[str, object]:
     """The values of --option by key."""
     pairs = list(map(_key_and_value, texts or []))
-    options = dict(pairs)
+    last = dict(pairs)
     for key, value in pairs:
-        if value is not options[key] and value != options[key]:
-            note(f"--option {key} takes one value, so only the last counts: {options[key]}.")
-    return options
+        if value is not last[key] and value != last[key]:
+            note(f"--option {key} takes one value, so only the last counts: {last[key]}.")
+    return last
 
 
 def _key_and_value(text: str) -> tuple[str, object]:

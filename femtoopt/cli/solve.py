@@ -1,5 +1,6 @@
 """`femtoopt solve`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from femtoopt.cli import options
 from femtoopt.cli.options import option, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import show_allocation, show_cells
-from femtoopt.network.evaluation import Evaluation, evaluate_allocation
+from femtoopt.network.evaluation import evaluate_allocation
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
@@ -34,28 +35,17 @@ def command(
     from femtoopt.files.instances import load_instance
     from femtoopt.workflows.solve.solve import solve
 
+    with_limits = partial(solve, method=method, time_limit=time_limit, gap=gap, threads=threads)
+
     def work(progress: ProgressCallback) -> Result:
         loaded = load_instance(instance)
         first = None if start is None else load_allocation(start, loaded)
-        if first and not _can_start(evaluate_allocation(loaded, problem, first), problem):
+        seen = first and evaluate_allocation(loaded, problem, first)
+        if seen and not (seen.feasible and (seen.on_grid or problem.continuous)):
             note(f"--start {start} is not used: it is off the grid or breaks a constraint.")
-        return solve(
-            loaded,
-            problem,
-            method=method,
-            time_limit=time_limit,
-            gap=gap,
-            threads=threads,
-            certificate=certificate,
-            progress=progress,
-            start=first,
-        )
+        return with_limits(loaded, problem, start=first, certificate=certificate, progress=progress)
 
     answer(work, _show, as_json=as_json, json_file=output)
-
-
-def _can_start(evaluation: Evaluation, problem: Problem) -> bool:
-    return evaluation.feasible and (evaluation.on_grid or problem.continuous)
 
 
 def _show(result: Result) -> None:

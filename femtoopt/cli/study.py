@@ -5,17 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from femtoopt.cli.options import (
-    GapTarget,
-    Heuristics,
-    Json,
-    Report,
-    Seed,
-    bound,
-    option,
-    output_file,
-)
-from femtoopt.cli.output import answer, say
+from femtoopt.cli import options
+from femtoopt.cli.options import option, output_file
+from femtoopt.cli.output import answer, say, with_options
 from femtoopt.cli.views import report_saver, show_table
 from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
@@ -33,14 +25,14 @@ def command(
         list[str] | None,
         typer.Argument(metavar="INSTANCE", help="Instance files, folders of them, bundled names."),
     ] = None,
-    heuristic: Heuristics = None,
-    seed: Seed = 0,
+    heuristic: options.Heuristics = None,
+    seed: options.Seed = 0,
     seeds: Annotated[int, option("N", "How many seeds, from --seed on.", min=1)] = 3,
     time_limit: Annotated[
         float, option("SECONDS", "For each instance's reference.")
     ] = DEFAULT_TIME_LIMIT,
     heuristic_time_limit: Annotated[float, option("SECONDS", "For one run.")] = DEFAULT_TIME_LIMIT,
-    gap: GapTarget = None,
+    gap: options.GapTarget = None,
     workers: Annotated[int | None, option("N", "Local processes.  [default: one a core]")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
     restart: Annotated[
@@ -50,13 +42,13 @@ def command(
         bool,
         typer.Option("--summarise", help="Run nothing: summarise the stored rows, however old."),
     ] = False,
-    report: Report = None,
-    as_json: Json = False,
+    report: options.Report = None,
+    as_json: options.Json = False,
 ) -> None:
     """Audit heuristics over many instances and seeds. The same command resumes."""
     from femtoopt.workflows.study.runner import study
 
-    work = bound(study, locals(), instances=instances or (), heuristics=heuristic or ())
+    work = with_options(study, locals(), instances=instances or (), heuristics=heuristic or ())
     answer(work, _show, as_json=as_json, save=report_saver(report))
 
 

@@ -1,11 +1,10 @@
 """`femtoopt verify`."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from femtoopt.cli.output import Json, answer, fail, say
+from femtoopt.cli.output import Json, answer, fail, say, with_options
 from femtoopt.network.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,8 +53,7 @@ def command(
     problem: dict[str, Any] = {name: each for name, each in options.items() if each is not None}
     if disagreement:
         problem["disagreement"] = _utilities(",".join(disagreement))
-    check = partial(verify, certificate, problem=problem, compiled=not no_compile)
-    work = partial(check, instance=instance, status=status, max_gap=max_gap)
+    work = with_options(verify, locals(), problem=problem, compiled=not no_compile)
     if not answer(work, _show, as_json=as_json):
         fail("The certificate is not valid.")
 

@@ -8,8 +8,8 @@ from femtoopt.cli.output import say, table
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.evaluation import CellReport
 from femtoopt.network.instance import Instance
+from femtoopt.report.document import Table
 from femtoopt.report.save import write_report
-from femtoopt.report.tables import Table
 from femtoopt.report.text import MISSING, number
 
 MOST_USERS = 40

@@ -16,12 +16,12 @@ from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
 
+AllocationSource = Allocation | Mapping[str, Any] | str | Path
+
 _ALLOWED = "an allocation, or the JSON of `solve` or `run`"
 
 
-def load_allocation(
-    source: Allocation | Mapping[str, Any] | str | Path, instance: Instance
-) -> Allocation:
+def load_allocation(source: AllocationSource, instance: Instance) -> Allocation:
     """An allocation for `instance`, from a file or a mapping that is one or holds one."""
     if isinstance(source, Allocation):
         source.check(instance)

@@ -4,10 +4,9 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
-from femtoopt.files.allocations import load_allocation
+from femtoopt.files.allocations import AllocationSource, load_allocation
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import check_format
 from femtoopt.network.allocation import Allocation
@@ -19,7 +18,7 @@ _SUM_TOLERANCE = 1e-6
 
 Distribution = tuple[tuple[float, Allocation], ...]
 """Pairs of a probability and an allocation."""
-PlaySource = Allocation | Mapping[str, Any] | Sequence[tuple[float, Any]] | str | Path
+PlaySource = AllocationSource | Sequence[tuple[float, Any]]
 
 
 def distribution_to_dict(distribution: Distribution, instance: Instance) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from femtoopt.files.atomic import make_folder
-from femtoopt.files.instances import save_instance
+from femtoopt.files.instances import InstanceSource, save_instance
 from femtoopt.files.suites import ALLOCATION_ENDING, INDEX
+from femtoopt.files.text import listing
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 
@@ -43,21 +44,15 @@ def save_instances(
 def folder_notes(folder: str | Path, written: Iterable[Path]) -> list[str]:
     """A note on the instances in a folder beside those just written, which a study would take."""
     own = {path.name for path in written}
-    others = [
-        name for path in _instance_files(_all_in(folder)) if (name := Path(path).name) not in own
-    ]
+    names = (Path(path).name for path in _instance_files(_all_in(folder)))
+    others = [name for name in names if name not in own]
     if not others:
         return []
-    more = f" and {len(others) - 8} more" if others[8:] else ""
-    return [
-        f"{folder} also holds {', '.join(others[:8])}{more}, written earlier. "
-        "A command that is given the folder reads them too."
-    ]
+    held = f"{folder} also holds {listing(others, 8)}, written earlier."
+    return [f"{held} A command that is given the folder reads them too."]
 
 
-def each_instance(
-    sources: Instance | str | Path | Iterable[Instance | str | Path],
-) -> Iterator[Instance | str]:
+def each_instance(sources: InstanceSource | Iterable[InstanceSource]) -> Iterator[Instance | str]:
     """The sources, with each folder or pattern replaced by its instance files. None is read."""
     for source in [sources] if isinstance(sources, Instance | str | os.PathLike) else sources:
         if not isinstance(source, str | os.PathLike):

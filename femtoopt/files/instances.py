@@ -8,20 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from femtoopt.files import schema
 from femtoopt.files.atomic import write_json
-from femtoopt.files.schema import (
-    INSTANCE_FORMAT,
-    CellRecord,
-    InstanceRecord,
-    UserRecord,
-    fixed_word,
-)
+from femtoopt.files.schema import INSTANCE_FORMAT, CellRecord, InstanceRecord, UserRecord
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import check_format, validated
 from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError, unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import check_size
+
+InstanceSource = Instance | str | Path
 
 BUNDLED = Path(str(files("femtoopt.instances")))
 _GAIN_ENDINGS = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".csv", ".tsv", ".xlsx")
@@ -32,7 +29,7 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.json"))
 
 
-def load_instance(source: Instance | str | Path) -> Instance:
+def load_instance(source: InstanceSource) -> Instance:
     """Read an instance file, or the bundled instance of that name if there is no such file."""
     if isinstance(source, Instance):
         return source
@@ -67,7 +64,7 @@ def instance_from_dict(document: Any, source: str | Path = "instance") -> Instan
     """The instance in a parsed JSON document. Messages name `source`."""
     with naming(source):
         if isinstance(document, dict) and "format" in document:
-            document = document | {"format": fixed_word(document["format"], INSTANCE_FORMAT)}
+            document = document | {"format": schema.fixed_word(document["format"], INSTANCE_FORMAT)}
         check_format(document, INSTANCE_FORMAT)
         return _build(validated(InstanceRecord, document))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 from femtoopt.files.atomic import check_writable
-from femtoopt.files.text import naming, open_input
+from femtoopt.files.text import naming
 from femtoopt.files.validation import check_format
 from femtoopt.network.errors import InputError
 
@@ -81,13 +81,6 @@ def open_journal(path: Path) -> Iterator[Journal]:
     with path.open("a+b") as file:
         with naming(path):
             _lock(file)
-        yield Journal(file)
-
-
-@contextmanager
-def read_journal(path: Path) -> Iterator[Journal]:
-    """A journal that is only read, also while its study runs."""
-    with open_input(path) as file:
         yield Journal(file)
 
 

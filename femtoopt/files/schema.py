@@ -15,14 +15,8 @@ from pydantic import (
 )
 
 from femtoopt.files.atomic import write_json
-from femtoopt.network.limits import (
-    LARGEST,
-    MAX_CELLS,
-    MAX_LEVELS,
-    MAX_SUBCHANNELS,
-    MAX_USERS,
-    SMALLEST,
-)
+from femtoopt.network import limits
+from femtoopt.network.limits import LARGEST, MAX_LEVELS, MAX_SUBCHANNELS, SMALLEST
 
 INSTANCE_FORMAT = "femtoopt-instance/1"
 
@@ -67,6 +61,11 @@ Service = Annotated[
 ]
 
 
+def _objects(noun: str, most: int) -> Any:
+    description = f"a list of 1 to {most} {noun}, each an object"
+    return Field(min_length=1, max_length=most, fail_fast=True, description=description)
+
+
 class Record(BaseModel):
     """A JSON object with known keys, whose values are never converted from another type."""
 
@@ -92,12 +91,7 @@ class CellRecord(Record):
     max_power_mw: PerSubchannel = Field(description=_EACH)
     total_power_mw: Number | None = Field(default=None, description=f"{_NUMBER}, or null for none")
     weight: Number = Field(default=1, description=_NUMBER)
-    users: list[UserRecord] = Field(
-        min_length=1,
-        max_length=MAX_USERS,
-        fail_fast=True,
-        description=f"a list of 1 to {MAX_USERS} users, each an object",
-    )
+    users: list[UserRecord] = _objects("users", limits.MAX_USERS)
 
 
 class InstanceRecord(Record):
@@ -117,12 +111,7 @@ class InstanceRecord(Record):
     power_levels: Annotated[int, Field(ge=2, le=MAX_LEVELS), BeforeValidator(_whole)] = Field(
         default=4, description=f"a whole number from 2 to {MAX_LEVELS}"
     )
-    cells: list[CellRecord] = Field(
-        min_length=1,
-        max_length=MAX_CELLS,
-        fail_fast=True,
-        description=f"a list of 1 to {MAX_CELLS} cells, each an object",
-    )
+    cells: list[CellRecord] = _objects("cells", limits.MAX_CELLS)
 
 
 class ChoiceRecord(Record):

@@ -18,9 +18,8 @@ def write_csv(
 ) -> None:
     """Write rows as they come. None is an empty cell, and every double reads back exactly."""
     with atomic_write(path) as file:
-        writer = csv.writer(
-            codecs.getwriter("utf-8")(file, "backslashreplace"), lineterminator="\n"
-        )
+        text = codecs.getwriter("utf-8")(file, "backslashreplace")
+        writer = csv.writer(text, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows([_cell(row[column]) for column in columns] for row in rows)
 

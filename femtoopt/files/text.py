@@ -4,7 +4,7 @@ import codecs
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,14 +16,7 @@ MAX_TEXT_BYTES = 512 * 2**20
 
 _CHUNK_BYTES = 2**20
 _SHOWN_CHARACTERS = 60
-# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 @contextmanager
@@ -47,6 +40,12 @@ def shown(value: object) -> str:
         return f"a whole number of {value.bit_length()} bits"
     text = repr(value)
     return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."
+
+
+def listing(names: Sequence[object], most: int = 12) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
 
 
 @contextmanager
@@ -80,10 +79,8 @@ def read_limited(file: BinaryIO, limit: int = MAX_TEXT_BYTES) -> bytes:
 
 def marked_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16 or UTF-32, give away."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    return json.detect_encoding(data) if b"\0" in data[:4] else None
+    marked = data.startswith(_MARKS) or b"\0" in data[:4]
+    return json.detect_encoding(data).removesuffix("-sig") if marked else None
 
 
 def decode_text(data: bytes, encoding: str | None = None, hint: str = "save it as UTF-8") -> str:

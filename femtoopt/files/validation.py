@@ -1,4 +1,4 @@
-"""Pydantic's findings as one message that names the field, the value and what is allowed."""
+"""Pydantic's errors as one message that names the field, the value and what is allowed."""
 
 import re
 from collections.abc import Sequence

@@ -2,7 +2,7 @@
 
 from femtoopt.network.games import TIE, Game
 from femtoopt.network.result import Result
-from femtoopt.report.tables import Table
+from femtoopt.report.document import Table
 from femtoopt.report.text import MISSING, number, percent, percent_range
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
 from femtoopt.workflows.audit.attempts import Point

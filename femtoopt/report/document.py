@@ -1,20 +1,31 @@
 """The content of a report, apart from the form that it is written in."""
 
-import io
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-from femtoopt.report.figures import styled
-from femtoopt.report.tables import Table
+
+class Table(NamedTuple):
+    """Plain text, which terminals, pages and LaTeX each set in their own way."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    """The first column holds names, and the others numbers."""
+    notes: Sequence[str] = ()
+
+    def without_empty_columns(self) -> "Table":
+        kept = [i for i in range(len(self.headings)) if any(row[i] for row in self.rows)]
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return self._replace(headings=[self.headings[i] for i in kept], rows=rows)
 
 
 class Plot(NamedTuple):
     title: str
     caption: str
-    figure: Figure
+    figure: "Figure"
 
 
 class Document(NamedTuple):
@@ -22,12 +33,3 @@ class Document(NamedTuple):
     lead: Sequence[str]
     tables: Sequence[Table]
     plots: Sequence[Plot]
-
-
-def figures_pdf(document: Document) -> bytes:
-    """The figures, one a page, each page the size of its figure."""
-    drawn = io.BytesIO()
-    with styled(), PdfPages(drawn, metadata={"CreationDate": None}) as pages:
-        for plot in document.plots:
-            pages.savefig(plot.figure)
-    return drawn.getvalue()

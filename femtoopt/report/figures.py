@@ -7,12 +7,13 @@ here touches pyplot or leaves a setting changed.
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -90,6 +91,15 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     drawn = io.BytesIO()
     with styled():
         figure.savefig(drawn, format=kind, metadata=_METADATA[kind])
+    return drawn.getvalue()
+
+
+def figures_pdf(figures: Iterable[Figure]) -> bytes:
+    """The figures, one a page, each page the size of its figure."""
+    drawn = io.BytesIO()
+    with styled(), PdfPages(drawn, metadata=_METADATA["pdf"]) as pages:
+        for figure in figures:
+            pages.savefig(figure)
     return drawn.getvalue()
 
 

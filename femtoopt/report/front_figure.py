@@ -10,15 +10,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from femtoopt.network.arrays import Floats
-from femtoopt.report.figures import (
-    COLOURS,
-    MARKERS,
-    figure_format,
-    label,
-    new_figure,
-    save_figure,
-    styled,
-)
+from femtoopt.report import figures
+from femtoopt.report.figures import COLOURS, MARKERS, label, new_figure, styled
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.games.front import Front
 from femtoopt.workflows.games.front_marks import Marks, front_marks
@@ -34,10 +27,10 @@ def plot_front(
     The paper's heuristics are run for it at `seed`, within `time_limit` in all.
     """
     if path is not None:
-        figure_format(path)
+        figures.figure_format(path)
     figure = _figure(front, front_marks(front, seed, Control.start(time_limit)))
     if path is not None:
-        save_figure(figure, path)
+        figures.save_figure(figure, path)
     return figure
 
 
@@ -90,10 +83,9 @@ def _upper_hull(points: Floats) -> Floats:
     """The corners among `points` [point, 2], which are sorted by their first utility."""
     corners: list[Floats] = []
     for point in points:
-        while (
-            len(corners) > 1
-            and np.linalg.det([corners[-1] - corners[-2], point - corners[-2]]) >= 0
-        ):
+        while len(corners) > 1:
+            if np.linalg.det([corners[-1] - corners[-2], point - corners[-2]]) < 0:
+                break
             corners.pop()
         corners.append(point)
     return np.array(corners).reshape(-1, 2)

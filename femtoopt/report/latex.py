@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from femtoopt.report.tables import Table
+from femtoopt.report.document import Table
 from femtoopt.report.text import printable
 
 _ESCAPES = {

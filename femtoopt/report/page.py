@@ -5,10 +5,9 @@ from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 
-from femtoopt.report.document import Document, Plot
+from femtoopt.report.document import Document, Plot, Table
 from femtoopt.report.figures import figure_bytes
 from femtoopt.report.latex import tables_latex
-from femtoopt.report.tables import Table
 from femtoopt.report.text import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

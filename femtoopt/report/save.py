@@ -20,13 +20,13 @@ def write_report(findings: "Audit | Study", path: str | Path) -> None:
     `.html` is one page that needs no network, with the other two inside it to download. `.pdf`
     holds the figures, one a page, and `.tex` the tables.
     """
-    from femtoopt.report import document, latex, page
+    from femtoopt.report import figures, latex, page
 
     kind = report_kind(path)
     check_writable(path)
     content = _document(findings)
     if kind == "pdf":
-        data = document.figures_pdf(content)
+        data = figures.figures_pdf(plot.figure for plot in content.plots)
     else:
         text = page.html(content) if kind == "html" else latex.tables_latex(content.tables)
         data = text.encode()
@@ -42,13 +42,13 @@ def report_kind(path: str | Path) -> str:
     return _KINDS[ending]
 
 
-def _document(findings: "Audit | Study") -> "Document":
+def _document(result: "Audit | Study") -> "Document":
     from femtoopt.report.audit_figures import audit_document
     from femtoopt.report.study_figures import study_document
     from femtoopt.workflows.audit.result import Audit
     from femtoopt.workflows.study.summary import Study
 
-    if not isinstance(findings, Audit | Study):
-        kind = type(findings).__name__
+    if not isinstance(result, Audit | Study):
+        kind = type(result).__name__
         raise InputError(f"a report is asked for on a {kind}; allowed: an Audit or a Study")
-    return audit_document(findings) if isinstance(findings, Audit) else study_document(findings)
+    return audit_document(result) if isinstance(result, Audit) else study_document(result)

@@ -11,18 +11,14 @@ def study_document(study: Study) -> Document:
     """The tables and figures of a study."""
     gaps = {summary.name: summary.gaps for summary in study.heuristics}
     runs = {summary.name: summary.runs for summary in study.heuristics}
+    within = (
+        "The share of runs whose gap to the bound is at most the given one. "
+        "A curve ends below 100% where some runs have no gap."
+    )
+    dots = "A dot is one run's gap to the bound, and the stroke is their mean."
     plots = [
-        Plot(
-            "Gap distributions",
-            "The share of runs whose gap to the bound is at most the given one. "
-            "A curve ends below 100% where some runs have no gap.",
-            gap_curves(gaps, runs),
-        ),
-        Plot(
-            "Every run",
-            "A dot is one run's gap to the bound, and the stroke is their mean.",
-            gap_strips(gaps),
-        ),
+        Plot("Gap distributions", within, gap_curves(gaps, runs)),
+        Plot("Every run", dots, gap_strips(gaps)),
     ]
     title = f"Study of {count(study.finished, 'instance')}"
     return Document(title, study_lead(study), study_tables(study), plots)

@@ -1,6 +1,6 @@
 """A study as sentences and tables."""
 
-from femtoopt.report.tables import Table
+from femtoopt.report.document import Table
 from femtoopt.report.text import MISSING, number, percent, percent_range
 from femtoopt.report.wording import count, describe_objective
 from femtoopt.workflows.study.summary import Study, Summary

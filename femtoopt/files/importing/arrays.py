@@ -2,20 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from femtoopt.files.importing.axes import (
-    AXES,
-    Selection,
-    check_selected_axes,
-    named_axis,
-    parse_selection,
-    picked,
-)
+from femtoopt.files.importing.axes import AXES, Layout, Selection, check_axes, named_axis, picked
 from femtoopt.files.importing.links import LinkGains, Notes, Source, check_drops, check_values
 from femtoopt.files.importing.plausibility import note_transposition
 from femtoopt.files.importing.units import declared_unit
@@ -28,21 +20,10 @@ Picks = dict[str, Sequence[int]]
 _FLATTENED = "If each row is a flattened matrix, give its size with --row-shape"
 
 
-@dataclass(frozen=True)
-class Layout:
-    """What the options say about an array's axes."""
-
-    axes: Sequence[str]
-    select: Sequence[str]
-    row_shape: Shape
-    files: Sequence[str]
-    """The names of the files that lie along the first axis, where there are several."""
-
-
 def array_source(name: str, variable: Variable, layout: Layout, notes: Notes) -> Source:
     """The selected part of a variable."""
     axes, receiver = _axis_names(layout.axes)
-    selection = dict(parse_selection(layout.select, receiver))
+    selection = layout.selection(receiver)
     variable = _rows_as_asked(name, variable, layout.row_shape, selection.pop("column", None))
     stored = _stored_axes(name, variable.shape, axes, layout.files)
     sizes = dict.fromkeys(axes, 1) | {axis: variable.shape[at] for at, axis in stored.items()}
@@ -112,7 +93,7 @@ def _stored_axes(
 
 
 def _picks(sizes: dict[str, int], selection: Selection, files: Selection) -> Picks:
-    check_selected_axes(selection, list(sizes))
+    check_axes(selection, list(sizes))
     cells, transmitters = sizes.get("cell"), sizes.get("transmitter", 1)
     if cells == transmitters:
         files = {"cell": files.get("transmitter", ()), **files}

@@ -7,10 +7,10 @@ import numpy as np
 
 from femtoopt.files.importing.axes import picked
 from femtoopt.files.importing.facts import user_facts
-from femtoopt.files.importing.links import LinkGains, Notes, listing
+from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.settings import Settings
 from femtoopt.files.importing.units import linear_gains, thermal_noise_mw
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.errors import InputError, TooLargeError
 from femtoopt.network.instance import Instance

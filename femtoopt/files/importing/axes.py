@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from femtoopt.files.importing.links import listing
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network.errors import InputError, unknown_name
 
 AXES = ("drop", "subchannel", "cell", "user", "transmitter")
@@ -23,6 +23,38 @@ _OTHER_NAMES = {
 _AXIS_OF = {name: axis for axis, names in _OTHER_NAMES.items() for name in (axis, *names.split())}
 _RANGE = re.compile(r"(-?\d{1,18})?:(-?\d{1,18})?(?::([1-9]\d{0,17})?)?")
 _POSITION = re.compile(r"-?\d{1,18}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the options say about where in a file the gains are."""
+
+    variable: str | None
+    axes: Sequence[str]
+    select: Sequence[str]
+    row_shape: tuple[int, ...]
+    decimal: str | None
+    named: Mapping[str, str]
+    """The variables or columns that hold facts about users, by fact."""
+    files: Sequence[str] = field(default=(), kw_only=True)
+    """The names of the files that lie along the first axis, where there are several."""
+
+    def selection(self, receiver: str) -> dict[str, list[str]]:
+        """Read `drop=0,subchannel=0:8,transmitter=TX3,TX4`. `receiver` is that name's axis."""
+        selection: dict[str, list[str]] = {}
+        items = None
+        for word in words(self.select):
+            name, equals, item = (part.strip() for part in word.rpartition("="))
+            if equals:
+                axis = "column" if squeezed(name) in ("column", "columns") else named_axis(name)
+                items = selection.setdefault(receiver if axis == "receiver" else axis, [])
+            if items is None or not item:
+                raise InputError(
+                    f"--select has {shown(word)}; allowed: AXIS=ITEMS, "
+                    "such as drop=0 or subchannel=0:8 or transmitter=TX3,TX4"
+                )
+            items.append(item)
+        return selection
 
 
 def squeezed(name: str) -> str:
@@ -48,25 +80,7 @@ def words(given: str | Iterable[object] | None) -> list[str]:
     return [word.strip() for text in texts for word in text.split(",") if word.strip()]
 
 
-def parse_selection(given: str | Iterable[str] | None, receiver: str) -> Selection:
-    """Read `drop=0,subchannel=0:8,transmitter=TX3,TX4`. `receiver` is that name's axis."""
-    selection: dict[str, list[str]] = {}
-    items = None
-    for word in words(given):
-        name, equals, item = (part.strip() for part in word.rpartition("="))
-        if equals:
-            axis = "column" if squeezed(name) in ("column", "columns") else named_axis(name)
-            items = selection.setdefault(receiver if axis == "receiver" else axis, [])
-        if items is None or not item:
-            raise InputError(
-                f"--select has {shown(word)}; allowed: AXIS=ITEMS, "
-                "such as drop=0 or subchannel=0:8 or transmitter=TX3,TX4"
-            )
-        items.append(item)
-    return selection
-
-
-def check_selected_axes(selection: Selection, present: Sequence[str]) -> None:
+def check_axes(selection: Selection, present: Sequence[str]) -> None:
     for axis in selection:
         if axis not in present:
             raise InputError(f"--select names the axis {axis!r}; allowed: {', '.join(present)}")

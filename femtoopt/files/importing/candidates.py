@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from femtoopt.files.importing.hdf5 import OCTAVE_DATASET
-from femtoopt.files.importing.links import Notes, listing
+from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.variables import Variable, Workspace, dimensions, read_part
+from femtoopt.files.text import listing
 from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError, unknown_name
 

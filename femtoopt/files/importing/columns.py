@@ -2,16 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from femtoopt.files.importing.axes import axis_of, named_axis, squeezed, words
+from femtoopt.files.importing.axes import Layout, axis_of, named_axis, squeezed, words
 from femtoopt.files.importing.facts import fact_of
 from femtoopt.files.importing.header import TextTable, counts_up
-from femtoopt.files.importing.links import Notes, listing
+from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import is_numeral
 from femtoopt.files.importing.strays import stray_columns
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network.errors import InputError, unknown_name
 
 _NAMES = re.compile(
@@ -37,9 +37,9 @@ _PLAIN_FACTS = ("ratekbps", "demandkbps", "rate", "demand", "service")
 class Columns:
     """Positions of a table's columns."""
 
-    role: dict[str, int] = field(default_factory=dict)
+    role: dict[str, int]
     """Of the axes."""
-    facts: dict[str, int] = field(default_factory=dict)
+    facts: dict[str, int]
     """Of the users' facts, as `facts.fact_of` names them."""
     optional: set[str] = field(default_factory=set)
     """The facts whose column may be about links and not users, and is then left out."""
@@ -48,17 +48,11 @@ class Columns:
     """What several `gains` are: `transmitter`, `subchannel`, or the two parts of a `complex`."""
 
 
-def find_columns(
-    table: TextTable,
-    variable: str | None,
-    axes: Sequence[str],
-    named: Mapping[str, str],
-    notes: Notes,
-) -> Columns:
-    """Each column's part. `axes` has entries AXIS=COLUMN, and `named` the headings of facts."""
-    chosen = _positions(table.names, variable)
-    columns = Columns(facts={fact: _position(table.names, name) for fact, name in named.items()})
-    columns.role = _roles(table.names, axes, [*columns.facts.values()])
+def find_columns(table: TextTable, layout: Layout, notes: Notes) -> Columns:
+    """Each column's part. The layout's `axes` are entries AXIS=COLUMN."""
+    chosen = _positions(table.names, layout.variable)
+    facts = {fact: _position(table.names, name) for fact, name in layout.named.items()}
+    columns = Columns(_roles(table.names, layout.axes, [*facts.values()]), facts)
     long = "transmitter" in columns.role
     taken = {*columns.role.values(), *columns.facts.values()}
     rest = [at for at in range(len(table.names)) if at not in taken]

@@ -1,30 +1,21 @@
 """From long tables (a row per link) or wide ones (a row per user) to the links of each drop."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from femtoopt.files.folders import natural_order
-from femtoopt.files.importing.arrays import Layout
-from femtoopt.files.importing.axes import AXES, check_selected_axes, parse_selection, picked
-from femtoopt.files.importing.columns import find_columns
+from femtoopt.files.importing.axes import AXES, Layout, Selection, check_axes, picked
 from femtoopt.files.importing.facts import POWERS
 from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.joining import with_file_column
-from femtoopt.files.importing.links import (
-    LinkGains,
-    Notes,
-    Source,
-    check_drops,
-    check_values,
-    listing,
-)
+from femtoopt.files.importing.links import LinkGains, Notes, Source, check_drops, check_values
 from femtoopt.files.importing.rows import Link, RowReader
 from femtoopt.files.importing.units import declared_unit
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network.arrays import Bools, Floats
 from femtoopt.network.errors import InputError, TooLargeError
 
@@ -38,24 +29,14 @@ Users = dict[tuple[str | None, str], int]
 """The position of each user, by its cell's name and its own."""
 
 
-def table_source(
-    tables: Sequence[TextTable],
-    variable: str | None,
-    layout: Layout,
-    named: Mapping[str, str],
-    decimal: str | None,
-    notes: Notes,
-) -> Source:
+def table_source(tables: Sequence[TextTable], layout: Layout, notes: Notes) -> Source:
     """The selected links of tables with headings, joined by the names in them."""
-    axes = with_file_column(tables, variable, layout, named, notes) if layout.files else layout.axes
+    layout = with_file_column(tables, layout, notes) if layout.files else layout
     spellings: dict[str, dict[str, str]] = {axis: {} for axis in AXES}
     spellings["cell"] = spellings["transmitter"]
-    readers = [
-        RowReader(t, find_columns(t, variable, axes, named, notes), spellings, decimal, notes)
-        for t in tables
-    ]
+    readers = [RowReader(table, layout, spellings, notes) for table in tables]
     names = _names(readers, layout.files)
-    kept = _selected(names, layout.select)
+    kept = _selected(names, layout.selection("user"))
     drops = _links_by_drop(readers, kept)
     wide = all(reader.across == "transmitter" for reader in readers)
     found, total = [], 0
@@ -97,9 +78,8 @@ def _names(readers: Sequence[RowReader], files: Sequence[str]) -> Names:
     return names
 
 
-def _selected(names: Names, select: Sequence[str]) -> Names:
-    selection = parse_selection(select, "user")
-    check_selected_axes(selection, list(names))
+def _selected(names: Names, selection: Selection) -> Names:
+    check_axes(selection, list(names))
     kept = {
         axis: [own[at] for at in picked(axis, selection.get(axis), len(own), own)]
         for axis, own in names.items()

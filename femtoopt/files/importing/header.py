@@ -5,17 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from femtoopt.files.importing import numerals
 from femtoopt.files.importing.axes import axis_of
-from femtoopt.files.importing.links import Notes, listing
-from femtoopt.files.importing.numerals import (
-    Entry,
-    decimal_mark,
-    is_numeral,
-    label_of,
-    parse_number,
-)
+from femtoopt.files.importing.links import Notes
+from femtoopt.files.importing.numerals import Entry, is_numeral, label_of, parse_number
 from femtoopt.files.importing.sheets import Row
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network.errors import InputError
 
 _SEARCHED_ROWS = 50
@@ -57,7 +52,8 @@ class TextTable:
                     f"line {self.line(row)} is short, and spaces do not show which entry is "
                     "missing. Write NaN in its place, and put headings with spaces in quotes.",
                 )
-        return given or decimal_mark((r.line, r.entries[at]) for r in self.rows for at in columns)
+        entries = ((row.line, row.entries[at]) for row in self.rows for at in columns)
+        return given or numerals.decimal_mark(entries)
 
 
 def find_table(rows: list[Row], flattened: bool, notes: Notes) -> TextTable:

@@ -10,20 +10,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from femtoopt.files.folders import save_instances
+from femtoopt.files.importing import settings
 from femtoopt.files.importing.assembly import assemble
 from femtoopt.files.importing.axes import row_lengths, words
-from femtoopt.files.importing.links import Notes, check_values, listing
+from femtoopt.files.importing.links import Notes, check_values
 from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
-from femtoopt.files.importing.settings import (
-    Power,
-    Quantities,
-    Settings,
-    gain_unit,
-    missing_value,
-    name_in,
-    subchannel_hz,
-)
+from femtoopt.files.importing.settings import Power, Quantities, Settings, name_in
 from femtoopt.files.importing.sources import Contents, Reading
+from femtoopt.files.text import listing
 from femtoopt.network.errors import InputError
 from femtoopt.network.instance import Instance
 
@@ -110,13 +104,13 @@ def import_gains(
     per_user = {"rate_kbps": rate_kbps, "weight": weight}
     named = {fact: word for fact, given in per_user.items() if (word := name_in(given))}
     layout = words(axes), words(select), row_lengths(row_shape)
-    with Reading(variable, *layout, sheet, encoding, decimal, named).of(paths, notes) as contents:
-        bandwidth_hz = subchannel_hz(bandwidth_hz, notes)
-        unit = gain_unit(unit, contents.source.unit, notes)
+    with Reading(variable, *layout, decimal, named, sheet, encoding).of(paths, notes) as contents:
+        bandwidth_hz = settings.subchannel_hz(bandwidth_hz, notes)
+        unit = settings.gain_unit(unit, contents.source.unit, notes)
         read = Quantities(contents.lookup if contents.workspace else None, bandwidth_hz, notes)
-        settings = Settings(
+        chosen = Settings(
             unit=unit,
-            missing=missing_value(missing, unit),
+            missing=settings.missing_value(missing, unit),
             subchannels=subchannels,
             serving=words(serving),
             max_power_mw=read.powers("--max-power", max_power),
@@ -127,18 +121,18 @@ def import_gains(
             snr_gap=snr_gap,
             levels=levels,
         )
-        return _imported(contents, settings, paths, name, notes)
+        return _imported(contents, chosen, paths, name, notes)
 
 
 def _imported(
-    contents: Contents, settings: Settings, paths: Sequence[Path], name: str | None, notes: Notes
+    contents: Contents, chosen: Settings, paths: Sequence[Path], name: str | None, notes: Notes
 ) -> Imported:
     source, unused = contents.source, contents.unused
     instances, stems, gains = [], [], 0
     for links in source.drops:
         stem, description = _naming(links.drop, source.drop_digits, paths, name)
         title = name if name and len(source.drops) == 1 else stem
-        instances.append(assemble(links, settings, title, description, notes))
+        instances.append(assemble(links, chosen, title, description, notes))
         stems.append(stem)
         gains += instances[-1].gain.size
         check_values("the set of instances", gains, "pick fewer drops with --select")
@@ -147,10 +141,10 @@ def _imported(
             f"defaults were taken, and these variables were not read: {listing(unused, 40)}. "
             "A power, --rate-kbps and --weight may each be the name of one."
         )
-    check_plausibility(instances, settings.unit, notes)
+    check_plausibility(instances, chosen.unit, notes)
     for warning in notes.values():
         logging.getLogger("femtoopt").warning("%s", warning)
-    summary = source.reading, settings.unit, own_snr_db(instances), tuple(notes.values())
+    summary = source.reading, chosen.unit, own_snr_db(instances), tuple(notes.values())
     return Imported(tuple(instances), *summary, tuple(unused), tuple(stems))
 
 

@@ -75,9 +75,3 @@ def check_drops(count: int) -> None:
         raise TooLargeError(
             f"there are {count:,} drops; allowed: at most {MAX_DROPS:,}, so pick with --select"
         )
-
-
-def listing(names: Sequence[object], most: int = 12) -> str:
-    """The first few names, for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + more

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from femtoopt.files.importing.arrays import Layout, array_source
-from femtoopt.files.importing.axes import axis_of, named_axis
+from femtoopt.files.importing.arrays import array_source
+from femtoopt.files.importing.axes import Layout, axis_of, named_axis
 from femtoopt.files.importing.columns import gain_columns, note_left_out
 from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes, Source
@@ -26,13 +26,7 @@ def is_matrix(tables: Sequence[TextTable], layout: Layout) -> bool:
     )
 
 
-def matrix_source(
-    tables: Sequence[TextTable],
-    variable: str | None,
-    layout: Layout,
-    decimal: str | None,
-    notes: Notes,
-) -> Source:
+def matrix_source(tables: Sequence[TextTable], layout: Layout, notes: Notes) -> Source:
     """The selected links of tables whose axes `--axes` names in their order."""
     if told := next((word for word in layout.axes if "=" in word), None):
         raise InputError(
@@ -47,9 +41,9 @@ def matrix_source(
         )
     matrices, headings = [], []
     for table in tables:
-        columns = _columns(table, variable, layout, notes)
+        columns = _columns(table, layout, notes)
         note_left_out(table, [at for at in range(len(table.names)) if at not in columns], notes)
-        mark = table.decimal_mark(columns, decimal, notes)
+        mark = table.decimal_mark(columns, layout.decimal, notes)
         values = np.array([[table.number(row, at, mark) for at in columns] for row in table.rows])
         matrices.append(Variable(values.shape, "double", values.__getitem__))
         headings.append([table.names[at] for at in columns])
@@ -62,11 +56,11 @@ def matrix_source(
     return replace(source, unit=declared_unit(headings[0], notes))
 
 
-def _columns(table: TextTable, variable: str | None, layout: Layout, notes: Notes) -> list[int]:
+def _columns(table: TextTable, layout: Layout, notes: Notes) -> list[int]:
     if any(table.names):
         _check_headings(table, layout)
-        return gain_columns(table, variable, notes)
-    if variable is not None:
+        return gain_columns(table, layout.variable, notes)
+    if layout.variable is not None:
         notes["variable"] = "--variable has no effect, since the table has no headings."
     by_hand = any(word.casefold().startswith("column") for word in layout.select)
     numbered = not by_hand and is_row_numbers(table, notes)

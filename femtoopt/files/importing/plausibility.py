@@ -43,7 +43,7 @@ def check_plausibility(instances: Sequence[Instance], unit: str, notes: Notes) -
             "Check --unit, --noise and --max-power."
         )
     first = instances[0]
-    if first.gain.any() and (hint := _unit_doubt(first, unit)):
+    if first.gain.any() and (hint := _unit_hint(first, unit)):
         notes["unit"] = hint
     if 0.1 < first.noise_mw[0, 0, 0] / thermal_noise_mw(1.0, 0) < 100 < first.bandwidth_hz / 10:
         notes["density"] = (
@@ -113,7 +113,7 @@ def _note_weak_own_links(instances: Sequence[Instance], notes: Notes) -> None:
         )
 
 
-def _unit_doubt(instance: Instance, unit: str) -> str | None:
+def _unit_hint(instance: Instance, unit: str) -> str | None:
     gain = instance.gain[instance.gain > 0]
     least, greatest, in_db = gain.min(), gain.max(), unit in ("db", "loss-db")
     if in_db and 0.97 < least <= greatest < 1.03:

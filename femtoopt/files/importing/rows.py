@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from femtoopt.files.importing.axes import AXES
-from femtoopt.files.importing.columns import Columns
+from femtoopt.files.importing.axes import AXES, Layout
+from femtoopt.files.importing.columns import find_columns
 from femtoopt.files.importing.facts import POWERS, in_own_unit
 from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes
@@ -45,18 +45,14 @@ class RowReader:
     """Reads rows as links. Names that differ only in letter case are one, as first spelt."""
 
     def __init__(
-        self,
-        table: TextTable,
-        columns: Columns,
-        spellings: Spellings,
-        decimal: str | None,
-        notes: Notes,
+        self, table: TextTable, layout: Layout, spellings: Spellings, notes: Notes
     ) -> None:
+        columns = find_columns(table, layout, notes)
         self.table, self.columns, self.spellings = table, columns, spellings
         self.across = columns.across if columns.across in AXES else None
         self.gains = {self._heading(at): at for at in columns.gains}
         self.places = [self._place(row, number) for number, row in enumerate(table.rows, start=1)]
-        self._decimal, self._notes, self._mark = decimal, notes, "."
+        self._decimal, self._notes, self._mark = layout.decimal, notes, "."
 
     def names(self) -> dict[str, list[str]]:
         """The names on each axis, as they come."""
@@ -69,9 +65,8 @@ class RowReader:
         if self.across:
             gains = {name: at for name, at in gains.items() if name in keep[self.across]}
         numeric = [at for fact, at in self.columns.facts.items() if fact != "service"]
-        self._mark = self.table.decimal_mark(
-            [*gains.values(), *numeric], self._decimal, self._notes
-        )
+        numbers = [*gains.values(), *numeric]
+        self._mark = self.table.decimal_mark(numbers, self._decimal, self._notes)
         for row, place in zip(self.table.rows, self.places, strict=True):
             if not all(name in keep[axis] for axis, name in place.items()):
                 continue

@@ -1,31 +1,27 @@
 """From one file or several, of any kind, to the gains and the variables beside them."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from numpy.typing import NDArray
 
-from femtoopt.files.importing.arrays import Layout, array_source
-from femtoopt.files.importing.candidates import (
-    choose_variable,
-    find_variable,
-    real_values,
-    unused_variables,
-)
+from femtoopt.files.importing import candidates
+from femtoopt.files.importing.arrays import array_source
+from femtoopt.files.importing.axes import Layout
 from femtoopt.files.importing.containers import file_kind
 from femtoopt.files.importing.delimited import table_source
 from femtoopt.files.importing.hdf5 import OCTAVE_DATASET, by_octave
 from femtoopt.files.importing.header import TextTable, find_table
-from femtoopt.files.importing.links import Notes, Source, check_drops, listing
+from femtoopt.files.importing.links import Notes, Source, check_drops
 from femtoopt.files.importing.matrices import is_matrix, matrix_source
 from femtoopt.files.importing.sheets import MAX_TABLE_CELLS, text_rows, worksheet_rows
-from femtoopt.files.importing.variables import Box, Shape, Variable, Workspace, stacked
+from femtoopt.files.importing.variables import Box, Variable, Workspace, stacked
 from femtoopt.files.importing.workspace import open_workspace
-from femtoopt.files.text import naming, open_input, shown
+from femtoopt.files.text import listing, naming, open_input, shown
 from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError, TooLargeError
 
@@ -42,28 +38,21 @@ class Contents:
     used: set[str] = field(default_factory=set)
 
     def lookup(self, name: str) -> Floats:
-        name = find_variable(self.workspace, name, {})
+        name = candidates.find_variable(self.workspace, name, {})
         self.used.add(name)
-        return real_values(name, self.workspace[name])
+        return candidates.real_values(name, self.workspace[name])
 
     @property
     def unused(self) -> list[str]:
-        return unused_variables(self.workspace, self.used)
+        return candidates.unused_variables(self.workspace, self.used)
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The options that say where in the files the gains are."""
+class Reading(Layout):
+    """A layout, with the options that say how to open a file."""
 
-    variable: str | None
-    axes: list[str]
-    select: list[str]
-    row_shape: Shape
     sheet: str | None
     encoding: str | None
-    decimal: str | None
-    named: Mapping[str, str]
-    """The variables or columns that hold facts about users, by fact."""
 
     @contextmanager
     def of(self, paths: Sequence[Path], notes: Notes) -> Iterator[Contents]:
@@ -75,9 +64,9 @@ class Reading:
             return
         with self._opened(paths[0], notes) as (kind, content):
             if isinstance(content, TextTable):
-                yield self._from_tables([content], [], notes)
+                yield self._from_tables([content], notes)
             else:
-                yield self._from_arrays(kind, content, self._chosen(content, notes), [], notes)
+                yield self._from_arrays(kind, content, self._chosen(content, notes), notes)
 
     @contextmanager
     def _opened(self, path: Path, notes: Notes) -> Iterator[tuple[str, TextTable | Workspace]]:
@@ -86,13 +75,11 @@ class Reading:
             for option, kinds in _UNDERSTOOD_BY.items():
                 if getattr(self, option) is not None and kind not in kinds:
                     notes[option] = f"--{option} has no effect on a file such as {path.name}."
-            tabular = kind in ("text", "xlsx")
-            with (
-                nullcontext(self._table(file, kind, notes))
-                if tabular
-                else open_workspace(file, kind)
-            ) as content:
-                yield kind, content
+            if kind in ("text", "xlsx"):
+                yield kind, self._table(file, kind, notes)
+            else:
+                with open_workspace(file, kind) as workspace:
+                    yield kind, workspace
 
     def _table(self, file: BinaryIO, kind: str, notes: Notes) -> TextTable:
         if kind == "text":
@@ -103,14 +90,15 @@ class Reading:
 
     def _chosen(self, workspace: Workspace, notes: Notes, files: int = 0) -> str:
         axes = len(self.axes) - files - max(len(self.row_shape) - 1, 0)
-        return choose_variable(workspace, self.variable, max(axes, 0), self.named.values(), notes)
+        taken = self.named.values()
+        return candidates.choose_variable(workspace, self.variable, max(axes, 0), taken, notes)
 
     def _joined(self, paths: Sequence[Path], notes: Notes) -> Contents:
         """Tables are joined by the names in them, and arrays are stacked along a new first axis."""
         if not paths:
             raise InputError("there is no file; allowed: one or more")
         check_drops(len(paths))
-        files, tables, workspaces, cells = _file_names(paths), [], [], 0
+        joined, tables, workspaces, cells = replace(self, files=_file_names(paths)), [], [], 0
         for path in paths:
             own: Notes = {}
             with self._opened(path, own) as (kind, content):
@@ -129,24 +117,17 @@ class Reading:
             if tables and workspaces:
                 raise InputError("some files are tables and some are arrays; allowed: one kind")
             if tables:
-                return self._from_tables(tables, files, notes)
-            return self._from_arrays(kind, _stacked(workspaces), workspaces[0][0], files, notes)
+                return joined._from_tables(tables, notes)
+            return joined._from_arrays(kind, _stacked(workspaces), workspaces[0][0], notes)
 
-    def _from_tables(
-        self, tables: Sequence[TextTable], files: Sequence[str], notes: Notes
-    ) -> Contents:
-        layout = Layout(self.axes, self.select, self.row_shape, files)
-        if is_matrix(tables, layout):
+    def _from_tables(self, tables: Sequence[TextTable], notes: Notes) -> Contents:
+        if is_matrix(tables, self):
             for name in self.named.values():
                 raise InputError(f"a matrix has no column {shown(name)}; allowed: numbers instead")
-            return Contents(matrix_source(tables, self.variable, layout, self.decimal, notes))
-        return Contents(
-            table_source(tables, self.variable, layout, self.named, self.decimal, notes)
-        )
+            return Contents(matrix_source(tables, self, notes))
+        return Contents(table_source(tables, self, notes))
 
-    def _from_arrays(
-        self, kind: str, workspace: Workspace, name: str, files: Sequence[str], notes: Notes
-    ) -> Contents:
+    def _from_arrays(self, kind: str, workspace: Workspace, name: str, notes: Notes) -> Contents:
         variable = workspace[name]
         if variable.read is None:
             raise InputError(f"the gains are in {variable.kind}; allowed: arrays of one size")
@@ -156,8 +137,7 @@ class Reading:
                 f"--axes names {len(self.axes)}; allowed: the array's {stored}. "
                 "If each row is a flattened matrix, give its size with --row-shape"
             )
-        layout = Layout(self.axes, self.select, self.row_shape, files)
-        return Contents(array_source(name, variable, layout, notes), workspace, {name})
+        return Contents(array_source(name, variable, self, notes), workspace, {name})
 
 
 def _file_names(paths: Collection[Path]) -> list[str]:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from femtoopt.files.importing.header import TextTable, counts_up
-from femtoopt.files.importing.links import Notes, listing
+from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import parse_number
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network.arrays import Floats
 
 _SAMPLED_ROWS = 200
@@ -23,7 +23,7 @@ def stray_columns(table: TextTable, columns: Sequence[int], notes: Notes) -> lis
     values = {at: _sample(table, at) for at in columns}
     peaks = {at: sample.max() for at, sample in values.items() if sample.size}
     family = max(counts.values(), default=0) > 1
-    strays, doubtful = [], []
+    strays, unusual = [], []
     for at in peaks:
         if counts[forms[at]] > 1 or _TRANSMITTER.search(table.names[at]):
             continue
@@ -33,10 +33,10 @@ def stray_columns(table: TextTable, columns: Sequence[int], notes: Notes) -> lis
         if (_apart(values[at], others) and (counting or family)) or (rising and family):
             strays.append(at)
         elif family or (counting and at == 0):
-            doubtful.append(shown(table.names[at]))
-    if doubtful and (family or not all(_are_numbers(sample) for sample in values.values())):
-        notes["doubtful"] = (
-            f"read as a transmitter, although unlike the others: column {listing(doubtful)}. "
+            unusual.append(shown(table.names[at]))
+    if unusual and (family or not all(_are_numbers(sample) for sample in values.values())):
+        notes["unusual"] = (
+            f"read as a transmitter, although unlike the others: column {listing(unusual)}. "
             "--axes user=COLUMN names the users' column, and --variable lists those of gains."
         )
     return strays
@@ -51,7 +51,7 @@ def is_row_numbers(table: TextTable, notes: Notes) -> bool:
     if _apart(first, [values.max() for values in rest if values.size]) and (counting or rest[1:]):
         return True
     if counting and first.size > 2:
-        notes["doubtful"] = (
+        notes["unusual"] = (
             "column 1 counts the rows, and is read as gains. --select column=1: leaves it out."
         )
     return False

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femtoopt.files.importing.links import LinkGains, Notes, listing
-from femtoopt.files.text import shown
+from femtoopt.files.importing.links import LinkGains, Notes
+from femtoopt.files.text import listing, shown
 from femtoopt.network.arrays import Bools, Floats
 from femtoopt.network.errors import InputError
 from femtoopt.network.limits import LARGEST

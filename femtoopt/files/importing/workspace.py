@@ -27,10 +27,9 @@ def open_workspace(file: BinaryIO, kind: str) -> Iterator[Workspace]:
                 variables = hdf5_variables(root, matlab=kind == "mat73")
             yield variables
         return
+    read = {"mat": _mat_variables, "npy": _npy_variables, "npz": _npz_variables}[kind]
     with library_reading(f".{kind}"):
-        variables = {"mat": _mat_variables, "npy": _npy_variables, "npz": _npz_variables}[kind](
-            file
-        )
+        variables = read(file)
     yield variables
 
 

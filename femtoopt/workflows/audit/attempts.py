@@ -1,4 +1,4 @@
-"""One run of one contender, scored from the instance."""
+"""One run of one heuristic, scored from the instance."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +10,7 @@ from femtoopt.network.evaluation import Evaluation, evaluate_allocation
 from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control, clock
-from femtoopt.workflows.audit.specs import Ending, Given, HeuristicSpec
+from femtoopt.workflows.audit.specs import Ending, Entry
 from femtoopt.workflows.unread import already_noted
 
 OFF_GRID_HINT = "its powers are off the grid, so the grid's optimum is no bound: use --continuous"
@@ -146,23 +146,17 @@ class Attempt:
 
 @already_noted()
 def attempt(
-    heuristic_spec: HeuristicSpec | Given,
-    instance: Instance,
-    problem: Problem,
-    seed: int,
-    control: Control,
+    entry: Entry, instance: Instance, problem: Problem, seed: int, control: Control
 ) -> Attempt:
-    """Run a contender within the time of `control`. What keeps it from answering is a status."""
+    """Run a heuristic within the time of `control`. What keeps it from answering is a status."""
     started = clock()
     try:
-        ending = heuristic_spec.run((instance, problem, seed), control)
+        ending = entry.run((instance, problem, seed), control)
     except InputError as error:
         status = "too-large" if isinstance(error, TooLargeError) else "refused"
         ending = Ending(None, status, str(error))
     seconds = clock() - started if ending.seconds is None else ending.seconds
-    ended = Attempt(
-        heuristic_spec.name, seed, ending.status, ending.message, seconds, problem, instance
-    )
+    ended = Attempt(entry.name, seed, ending.status, ending.message, seconds, problem, instance)
     return _scored(ended, ending.run) if ending.run else ended
 
 

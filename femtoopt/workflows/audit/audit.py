@@ -1,18 +1,16 @@
 """Heuristics against a proved optimum."""
 
 import math
-import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from femtoopt.files.allocations import AllocationSource
 from femtoopt.files.atomic import check_writable
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.heuristics.registry import PAPER
-from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result
 from femtoopt.runtime.arguments import check_whole
@@ -20,17 +18,8 @@ from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallba
 from femtoopt.runtime.stages import Stages
 from femtoopt.workflows.audit.references import References
 from femtoopt.workflows.audit.result import Audit, judged
-from femtoopt.workflows.audit.specs import (
-    Builtin,
-    Given,
-    HeuristicSource,
-    HeuristicSpec,
-    given_allocation,
-    named_apart,
-    specs,
-)
+from femtoopt.workflows.audit.specs import Builtin, HeuristicSources, audit_entries, specs
 from femtoopt.workflows.audit.trials import Trials
-from femtoopt.workflows.solve.evaluate import AllocationSource
 from femtoopt.workflows.solve.methods import check_method
 
 DEFAULT_SEEDS = 5
@@ -44,10 +33,10 @@ _HEURISTICS_SHARE = 0.4
 
 
 def audit(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     problem: Problem | str = "sum-alpha",
     *,
-    heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource] = (),
+    heuristics: HeuristicSources = (),
     allocations: AllocationSource | Iterable[AllocationSource] = (),
     seed: int = 0,
     seeds: int | None = None,
@@ -80,16 +69,16 @@ def audit(
     seeds = DEFAULT_SEEDS if seeds is None else seeds
     _check(seed, seeds, heuristic_time_limit, certificate)
     check_method(method, asked.continuous, proving=certificate is not None)
-    chosen = _entries(loaded, heuristics, allocations)
+    chosen = audit_entries(loaded, heuristics, allocations)
     trials = Trials(
         loaded, asked, range(seed, seed + seeds), heuristic_time_limit, enough_seconds, stages
     )
-    trials.enter(chosen or specs(PAPER))
+    trials.entries += chosen or specs(PAPER)
     references = References(loaded, asked, stages, method, gap, threads)
     references.begin(reference)
     solve_again = certificate is not None or not (reference or references.settled)
     if not chosen and not references.settled:
-        trials.enter([_OURS])
+        trials.entries.append(_OURS)
     try:
         kept_back = references.side_allowance if side_references else 0.0
         share = _HEURISTICS_SHARE if solve_again else 1.0
@@ -100,8 +89,8 @@ def audit(
             references.add_sides(trials.attempts)
     except KeyboardInterrupt:
         stages.control.interrupt.set()
-    findings = _audit_result(trials, references, leave_out=None if chosen else _OURS.name)
-    return stages.control.deliver(replace(findings, seconds=time.perf_counter() - started))
+    result = _audit_result(trials, references, leave_out=None if chosen else _OURS.name)
+    return stages.control.deliver(replace(result, seconds=time.perf_counter() - started))
 
 
 def _check(
@@ -115,18 +104,6 @@ def _check(
         )
     if certificate is not None:
         check_writable(certificate)
-
-
-def _entries(
-    instance: Instance,
-    heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource],
-    allocations: AllocationSource | Iterable[AllocationSource],
-) -> list[HeuristicSpec | Given]:
-    if isinstance(allocations, Allocation | Mapping | str | os.PathLike):
-        allocations = [allocations]
-    given = [given_allocation(source, instance) for source in allocations]
-    entries: list[HeuristicSpec | Given] = [*specs(heuristics), *given]
-    return named_apart(entries)
 
 
 def _audit_result(trials: Trials, references: References, leave_out: str | None) -> Audit:

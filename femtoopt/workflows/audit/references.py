@@ -1,7 +1,7 @@
 """The exact solves of an audit: its reference, and the side references that explain the rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from femtoopt.network.allocation import Allocation
@@ -12,7 +12,7 @@ from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
-from femtoopt.runtime.control import Control, Interrupted, Progress
+from femtoopt.runtime.control import Control, Interrupted, ProgressCallback
 from femtoopt.runtime.stages import Stages
 from femtoopt.workflows.audit.attempts import Attempt
 from femtoopt.workflows.audit.gaps import improved
@@ -24,25 +24,22 @@ _SIDE_SECONDS = (1.2, 30.0)
 """The least and the most that a side reference gets, unless the whole audit has little time."""
 
 
+@dataclass
 class References:
     """Solves for an audit, and keeps what is known so far."""
 
-    main: Result
+    instance: Instance
+    problem: Problem
+    stages: Stages
+    method: str
+    gap: float | None
+    threads: int | None
+    main: Result = field(init=False)
 
-    def __init__(
-        self,
-        instance: Instance,
-        problem: Problem,
-        stages: Stages,
-        method: str,
-        gap: float | None,
-        threads: int | None,
-    ) -> None:
-        self.instance, self.problem, self.stages = instance, problem, stages
-        self.method, self.gap, self.threads = method, gap, threads
+    def __post_init__(self) -> None:
         self.sides: dict[str, Result] = {}
         self.notes: list[str] = []
-        whole, (least, most) = stages.seconds_left, _SIDE_SECONDS
+        whole, (least, most) = self.stages.seconds_left, _SIDE_SECONDS
         self.side_seconds = min(whole / 15, max(least, whole / 50), most)
 
     @property
@@ -78,10 +75,8 @@ class References:
             if certificate is not None:
                 self.notes.append("No certificate was written: its solve had not begun.")
             return
-        attach: dict[str, Allocation] = {}
-        for made in attempts:
-            if made.seed == attempts[0].seed and made.status == "ok" and made.allocation:
-                attach[made.name] = made.allocation
+        shown = [made for made in attempts if made.seed == attempts[0].seed and made.status == "ok"]
+        attach = {made.name: made.allocation for made in shown if made.allocation}
         known, earlier = self._allocations(attempts), self.main
         self.main = self._solve(
             "reference", self.problem, seconds, known, self.gap, certificate, attach
@@ -142,10 +137,6 @@ class References:
 
         @already_noted()
         def work(control: Control) -> Result:
-            def report(progress: Progress) -> None:
-                if control.progress:
-                    control.progress(progress._replace(stage=f"{title}: {progress.stage}"))
-
             try:
                 return solve(
                     self.instance,
@@ -156,7 +147,7 @@ class References:
                     threads=self.threads,
                     certificate=certificate,
                     attach=attach if certificate else None,
-                    progress=report if control.progress else None,
+                    progress=titled(title, control.progress),
                     start=max(feasible, key=objectives.__getitem__, default=None),
                 )
             except Interrupted as stop:
@@ -165,6 +156,11 @@ class References:
                 return partial
 
         return self.stages.run(seconds, work)
+
+
+def titled(title: str, show: ProgressCallback | None) -> ProgressCallback | None:
+    """`show`, with `title` before each stage."""
+    return show and (lambda progress: show(progress._replace(stage=f"{title}: {progress.stage}")))
 
 
 def is_settled(result: Result, gap: float | None = None) -> bool:

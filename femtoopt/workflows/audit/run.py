@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.network.errors import InputError, TooLargeError
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.runtime.arguments import check_whole
@@ -19,7 +17,7 @@ from femtoopt.workflows.unread import note
 
 
 def run(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     heuristic: HeuristicSource,
     problem: Problem | str = "sum-alpha",
     *,

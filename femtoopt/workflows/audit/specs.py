@@ -6,7 +6,6 @@ code. Built-ins, files and packed callables are plain data, which can go to anot
 
 import functools
 import importlib.util
-import logging
 import os
 import pickle
 import symtable
@@ -15,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from femtoopt.files.allocations import load_allocation
+from femtoopt.files.allocations import AllocationSource, load_allocation
 from femtoopt.files.text import naming, open_input, read_json, read_limited, shown
 from femtoopt.heuristics.registry import HEURISTICS, run_heuristic
 from femtoopt.heuristics.run import Run
@@ -27,11 +26,10 @@ from femtoopt.runtime.control import Control
 from femtoopt.workflows.audit.isolation import run_in_thread, run_in_worker
 from femtoopt.workflows.audit.packing import pack
 from femtoopt.workflows.audit.user_code import Heuristic, Reply, Task
-from femtoopt.workflows.solve.evaluate import AllocationSource
 from femtoopt.workflows.study.provenance.fingerprint import of_callable
 from femtoopt.workflows.study.provenance.installed import digest_of
 from femtoopt.workflows.study.provenance.reads import report
-from femtoopt.workflows.unread import changed_fields, note_unread_fields
+from femtoopt.workflows.unread import changed_fields, note, note_unread_fields
 
 MAX_SOURCE_BYTES = 16 * 2**20
 
@@ -43,7 +41,7 @@ class Ending(NamedTuple):
     status: str = "ok"
     message: str | None = None
     seconds: float | None = None
-    """Where the contender has a better figure than the time that `run` took."""
+    """Where the heuristic has a better figure than the time that `run` took."""
 
 
 @dataclass(frozen=True)
@@ -110,8 +108,11 @@ class Given:
 HeuristicSpec = Builtin | HeuristicFile | Function
 HeuristicSource = HeuristicSpec | Heuristic | str
 """A built-in's name, `FILE.py:FUNC`, or a `function(instance, rng)`."""
+HeuristicSources = HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource]
+Entry = HeuristicSpec | Given
+"""What an audit has a row for."""
 
-_Named = TypeVar("_Named", bound=HeuristicSpec | Given)
+_Named = TypeVar("_Named", bound=Entry)
 
 
 def heuristic_spec(source: HeuristicSource) -> HeuristicSpec:
@@ -135,9 +136,7 @@ def heuristic_spec(source: HeuristicSource) -> HeuristicSpec:
     return _read_file(*source.rsplit(":", 1))
 
 
-def specs(
-    sources: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource],
-) -> list[HeuristicSpec]:
+def specs(sources: HeuristicSources) -> list[HeuristicSpec]:
     """One heuristic, several, or several by the names to show. No two get the same name."""
     if isinstance(sources, Mapping):
         return [replace(heuristic_spec(source), name=str(name)) for name, source in sources.items()]
@@ -146,7 +145,19 @@ def specs(
     return named_apart(map(heuristic_spec, sources))
 
 
-def note_unread(problem: Problem, entries: Iterable[HeuristicSpec | Given]) -> None:
+def audit_entries(
+    instance: Instance,
+    heuristics: HeuristicSources,
+    allocations: AllocationSource | Iterable[AllocationSource],
+) -> list[Entry]:
+    """The heuristics and then the given allocations, each with a name of its own."""
+    if isinstance(allocations, Allocation | Mapping | str | os.PathLike):
+        allocations = [allocations]
+    given = [given_allocation(source, instance) for source in allocations]
+    return named_apart([*specs(heuristics), *given])
+
+
+def note_unread(problem: Problem, entries: Iterable[Entry]) -> None:
     """A note for each field of `problem` that neither its objective nor a heuristic reads."""
     heuristics = [
         (each.key, each.options) if isinstance(each, Builtin) else ("", {})
@@ -195,10 +206,9 @@ def _function(function: Heuristic) -> Function:
     try:
         return Function(name, function, pack(function))
     except pickle.PicklingError as error:
-        logging.getLogger("femtoopt").warning(
-            "%s cannot be copied to another process (%s), so it runs in this one: on one core, "
-            "and with no way to end a hang. Name it as 'FILE.py:FUNC' to avoid that.",
-            *(name, error),
+        note(
+            f"{name} cannot be copied to another process ({error}), so it runs in this one: on one "
+            "core, and with no way to end a hang. Name it as 'FILE.py:FUNC' to avoid that."
         )
         return Function(name, function, None)
 

@@ -1,7 +1,6 @@
 """The heuristics' part of an audit: who runs at which seeds, and for how long."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from femtoopt.network.instance import Instance
@@ -10,14 +9,15 @@ from femtoopt.network.result import Result
 from femtoopt.runtime.control import Control, Progress
 from femtoopt.runtime.stages import Stages
 from femtoopt.workflows.audit.attempts import Attempt, attempt
-from femtoopt.workflows.audit.specs import Given, HeuristicSpec, note_unread
+from femtoopt.workflows.audit.references import titled
+from femtoopt.workflows.audit.specs import Entry, Given, note_unread
 
 _SAME_AT_EVERY_SEED = ("too-large", "refused")
 
 
 @dataclass
 class Trials:
-    """Every contender runs at the first seed. The other seeds take the time that is left."""
+    """Every heuristic runs at the first seed. The other seeds take the time that is left."""
 
     instance: Instance
     problem: Problem
@@ -27,12 +27,9 @@ class Trials:
     enough_seconds: float
     """A heuristic gets no more seeds once two or more runs have taken this long."""
     stages: Stages
-    entries: list[HeuristicSpec | Given] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
     attempts: list[Attempt] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-    def enter(self, entries: Iterable[HeuristicSpec | Given]) -> None:
-        self.entries.extend(entries)
 
     def run(self, seconds: float, reference: Result) -> None:
         """Spend up to `seconds`. `reference` is shown as progress."""
@@ -52,12 +49,12 @@ class Trials:
                     self.notes.append(
                         f"--time-limit stopped {entry.name} before --heuristic-time-limit did."
                     )
-                if _worth_repeating(entry, first):
+                if _varies_with_seed(entry, first):
                     repeated.append((entry, limit, first.seconds))
             self._repeat(repeated, kept_back, reference)
 
     def by_name(self) -> dict[str, list[Attempt]]:
-        """Each contender's attempts. One that Ctrl-C kept from starting has an empty attempt."""
+        """Each entry's attempts. One that Ctrl-C kept from starting has an empty attempt."""
         attempts: dict[str, list[Attempt]] = {entry.name: [] for entry in self.entries}
         for made in self.attempts:
             attempts[made.name].append(made)
@@ -65,10 +62,7 @@ class Trials:
         return {name: made or [Attempt(name, *unstarted)] for name, made in attempts.items()}
 
     def _repeat(
-        self,
-        repeated: list[tuple[HeuristicSpec | Given, float, float]],
-        kept_back: float,
-        reference: Result,
+        self, repeated: list[tuple[Entry, float, float]], kept_back: float, reference: Result
     ) -> None:
         """Run the later seeds. A run cut shorter than the first is no sample, and is dropped."""
         slow, late = [], []
@@ -96,29 +90,23 @@ class Trials:
         if late and not self.stages.interrupted:
             self.notes.append(f"--time-limit left no time for all seeds of: {', '.join(late)}.")
 
-    def _has_had_enough(self, entry: HeuristicSpec | Given) -> bool:
+    def _has_had_enough(self, entry: Entry) -> bool:
         own = (made.seconds for made in self.attempts if made.name == entry.name)
         return sum(own) > self.enough_seconds
 
-    def _attempt(
-        self, entry: HeuristicSpec | Given, seed: int, seconds: float, reference: Result
-    ) -> Attempt:
+    def _attempt(self, entry: Entry, seed: int, seconds: float, reference: Result) -> Attempt:
         stage = f"running {entry.name} at seed {seed}"
 
         def work(control: Control) -> Attempt:
-            if show := control.progress:
-                show(Progress(stage, reference.value, reference.bound))
-
-                def named(progress: Progress) -> None:
-                    show(progress._replace(stage=f"{stage}: {progress.stage}"))
-
-                control = replace(control, progress=named)
+            if control.progress:
+                control.progress(Progress(stage, reference.value, reference.bound))
+            control = replace(control, progress=titled(stage, control.progress))
             return attempt(entry, self.instance, self.problem, seed, control)
 
         return self.stages.run(seconds, work)
 
 
-def _worth_repeating(entry: HeuristicSpec | Given, first: Attempt) -> bool:
+def _varies_with_seed(entry: Entry, first: Attempt) -> bool:
     if isinstance(entry, Given) or first.status in (*_SAME_AT_EVERY_SEED, "timeout"):
         return False
     return first.run is None or first.run.seeded

@@ -3,12 +3,11 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.bracket import best_of, ceilings
 from femtoopt.models.cell import best_response
 from femtoopt.network.allocation import Allocation
@@ -44,6 +43,10 @@ class TimeSlot:
     utilities: tuple[float, ...]
     allocation: Allocation = field(repr=False)
 
+    def to_dict(self, instance: Instance) -> dict[str, Any]:
+        allocation = self.allocation.to_dict(instance)
+        return {"weight": self.weight, "utilities": list(self.utilities), "allocation": allocation}
+
 
 @dataclass(frozen=True)
 class TimeSharing:
@@ -70,14 +73,7 @@ class Bargain:
 
     def to_dict(self) -> dict[str, Any]:
         instance, shared = self.pure.instance, self.time_sharing
-        slots = [
-            {
-                "weight": slot.weight,
-                "utilities": list(slot.utilities),
-                "allocation": slot.allocation.to_dict(instance),
-            }
-            for slot in shared.slots
-        ]
+        slots = [slot.to_dict(instance) for slot in shared.slots]
         utilities = shared.utilities and list(shared.utilities)
         pure_utilities = self.pure_utilities and list(self.pure_utilities)
         return {
@@ -92,7 +88,7 @@ class Bargain:
 
 
 def bargain(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     problem: Problem | str = "nash",
     *,
     method: str = "auto",
@@ -122,19 +118,13 @@ def bargain(
     if result.status == "infeasible" and not control.stopped:
         with control.catching_interrupt():
             result = replace(result, diagnosis=diagnose(instance, problem, control))
-    return control.deliver(
-        Bargain(
-            disagreement=tuple(form.disagreement.tolist()),
-            pure=result,
-            pure_utilities=tuple(assess(instance, form, best).score.tolist()) if best else None,
-            time_sharing=sharing,
-            seconds=time.monotonic() - began,
-        )
-    )
+    scores = tuple(assess(instance, form, best).score.tolist()) if best else None
+    disagreement = tuple(form.disagreement.tolist())
+    return control.deliver(Bargain(disagreement, result, scores, sharing, time.monotonic() - began))
 
 
 def full_power_utilities(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     problem: Problem | str = "nash",
     *,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -179,15 +169,15 @@ def _check_full_power(instance: Instance, form: CanonicalForm) -> None:
         )
 
 
+@dataclass
 class _Corners:
     """The allocations found on the hull so far, and the solves that find more."""
 
-    def __init__(
-        self, instance: Instance, form: CanonicalForm, control: Control, method: str
-    ) -> None:
-        self.instance, self.form, self.method = instance, form, method
-        self.control = control
-        self.allocations: list[Allocation] = []
+    instance: Instance
+    form: CanonicalForm
+    control: Control
+    method: str
+    allocations: list[Allocation] = field(default_factory=list)
 
     def share_time(self, nash: CanonicalForm, pure: Allocation | None) -> TimeSharing:
         from femtoopt.models.equilibria.hull import assured_product, best_mix
@@ -226,7 +216,7 @@ class _Corners:
         return self._utilities(known.allocation), known.bound
 
     def _report(self, _: Progress) -> None:
-        """A priced sum means nothing to the user; the count of corners does."""
+        """A weighted sum means nothing to the user; the count of corners does."""
         if self.control.progress:
             self.control.progress(Progress("time-sharing, corners", done=len(self.allocations)))
 

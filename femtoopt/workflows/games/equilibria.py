@@ -3,25 +3,24 @@
 import math
 import time
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femtoopt.files.distributions import Distribution, distribution_to_dict
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.equilibria.correlated import Extreme, extreme_equilibrium
 from femtoopt.models.equilibria.dominance import advisable
 from femtoopt.models.equilibria.payoffs import PayoffTables, Profile, build_tables
 from femtoopt.models.equilibria.pure import best_welfare, pure_equilibria
 from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError
 from femtoopt.network.games import Game
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
 from femtoopt.network.result import relative_gap
 from femtoopt.network.strategies import profile_allocation
+from femtoopt.runtime.arguments import check_whole
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
 from femtoopt.workflows.unread import note_unread_rho
 
@@ -93,7 +92,7 @@ class Equilibria:
 
 
 def equilibria(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     *,
     game: str = "alpha",
     rho: float = Problem.rho,
@@ -108,8 +107,7 @@ def equilibria(
     """
     started, control = time.monotonic(), Control.start(time_limit, progress=progress)
     loaded, problem = load_instance(instance), Problem(rho=rho, levels=levels)
-    if not isinstance(listed, int) or not 0 <= listed <= MAX_LISTED:
-        raise InputError(f"listed is {listed!r}; allowed: a whole number from 0 to {MAX_LISTED:,}")
+    listed = check_whole("listed", listed, 0, MAX_LISTED)
     note_unread_rho(game, problem)
     levels = problem.levels or loaded.power_levels
     with control.catching_interrupt():

@@ -3,15 +3,13 @@
 import math
 import time
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from femtoopt.files.allocations import load_allocation
-from femtoopt.files.instances import load_instance
+from femtoopt.files.allocations import AllocationSource, load_allocation
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.bracket import ceilings
 from femtoopt.models.enumeration import enumerate_front, enumeration_steps
 from femtoopt.models.zeros import least_positive_scores
@@ -108,7 +106,7 @@ class ParetoTest:
 
 
 def front(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     problem: Problem | str = "sum-alpha",
     *,
     method: str = "auto",
@@ -143,8 +141,8 @@ def front(
 
 
 def pareto_test(
-    instance: Instance | str | Path,
-    allocation: Allocation | Mapping[str, Any] | str | Path,
+    instance: InstanceSource,
+    allocation: AllocationSource,
     problem: Problem | str = "sum-alpha",
     *,
     method: str = "auto",

@@ -1,6 +1,5 @@
 """The points that are drawn beside a Pareto front: the heuristics' and the bargaining solutions."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from femtoopt.runtime.control import Control
 from femtoopt.runtime.stages import Stages
 from femtoopt.workflows.games.front import Front
 from femtoopt.workflows.games.utilities import utility_form
+from femtoopt.workflows.unread import note
 
 
 class Marks(NamedTuple):
@@ -52,18 +52,17 @@ def front_marks(front: Front, seed: int, control: Control) -> Marks:
 def _heuristic_points(front: Front, seed: int, control: Control) -> dict[str, Floats]:
     """The grid stage of each heuristic, since the front is on the grid."""
     instance, points = front.instance, {}
-    form, log = utility_form(instance, front.problem), logging.getLogger("femtoopt")
-    stages = Stages(control)
+    form, stages = utility_form(instance, front.problem), Stages(control)
     for place, name in enumerate(PAPER):
         seconds = stages.seconds_left / (len(PAPER) - place)
         try:
             run = stages.run(seconds, partial(run_heuristic, name, instance, front.problem, seed))
         except TooLargeError as error:
-            log.warning("%s is not in the plot: %s", name, error)
+            note(f"{name} is not in the plot: {error}")
             continue
         seen = assess(instance, form, run.allocation)
         if seen.feasible:
             points[name if run.converged else f"{name}, not converged"] = seen.score
         else:
-            log.warning("%s is not in the plot: its allocation breaks a constraint.", name)
+            note(f"{name} is not in the plot: its allocation breaks a constraint.")
     return points

@@ -3,13 +3,12 @@
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from femtoopt.files.distributions import Distribution, PlaySource, load_distribution
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats
 from femtoopt.network.errors import InputError, unknown_name
@@ -87,7 +86,7 @@ class Regret:
 
 
 def regret(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     play: PlaySource,
     *,
     game: str = "alpha",

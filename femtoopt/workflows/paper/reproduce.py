@@ -36,7 +36,7 @@ class Reproduction:
     note: str = field(default=FITTED, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The findings as a JSON document."""
+        """The reproduction as a JSON document."""
         return {
             "format": "femtoopt-reproduction/1",
             **vars(self),
@@ -67,7 +67,7 @@ def reproduce(
 
 
 def _each(stage: str, total: int, work: Callable[[int], _T], control: Control) -> tuple[_T, ...]:
-    """The results of the work that ended in time. What was cut short would bias the findings."""
+    """The results of the work that ended in time. What was cut short would bias the verdicts."""
 
     def whole(index: int) -> _T | None:
         result = None if control.stopped else work(index)

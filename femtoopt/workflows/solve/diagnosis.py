@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from femtoopt.files.text import listing
 from femtoopt.models.cell import isolate
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.canonical import MIN, CanonicalForm, blank_form
@@ -126,7 +127,7 @@ def _summary(found: dict[str, Any]) -> list[str]:
         if cell["fraction"] is not None and cell["fraction"] < 1
     ]
     if short:
-        sentences.append(f"Short at that point: {_listed(short)}.")
+        sentences.append(f"Short at that point: {listing(short, _MOST_NAMED)}.")
     return sentences + _blame(found["cells"])
 
 
@@ -137,7 +138,7 @@ def _blame(cells: list[dict[str, Any]]) -> list[str]:
         if (bound := cell["fraction_alone_bound"]) is not None and bound < DEMAND_MET
     ]
     if hopeless:
-        return [f"Short even with every other cell silent: {_listed(hopeless)}."]
+        return [f"Short even with every other cell silent: {listing(hopeless, _MOST_NAMED)}."]
     if len(cells) > 1 and all((cell["fraction_alone"] or 0) >= DEMAND_MET for cell in cells):
         return ["Each cell has enough when the others are silent: interference is the cause."]
     return []
@@ -146,8 +147,3 @@ def _blame(cells: list[dict[str, Any]]) -> list[str]:
 def _percent(fraction: float) -> str:
     """With enough digits that a near miss does not read as 100%."""
     return f"{100 * fraction:.{11 if 0.9999 < fraction < 1 else 4}g}%"
-
-
-def _listed(items: list[str]) -> str:
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

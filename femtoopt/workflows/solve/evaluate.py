@@ -1,24 +1,14 @@
 """The value and the rates of a given allocation."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
-
-from femtoopt.files.allocations import load_allocation
-from femtoopt.files.instances import load_instance
-from femtoopt.network.allocation import Allocation
+from femtoopt.files.allocations import AllocationSource, load_allocation
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.unread import changed_fields, note_unread_fields
 
-AllocationSource = Allocation | Mapping[str, Any] | str | Path
-
 
 def evaluate(
-    instance: Instance | str | Path,
-    allocation: AllocationSource,
-    problem: Problem | str = "sum-alpha",
+    instance: InstanceSource, allocation: AllocationSource, problem: Problem | str = "sum-alpha"
 ) -> Evaluation:
     """Score an allocation, given as an object, by names, or as an allocation or result file.
 

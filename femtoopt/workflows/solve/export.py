@@ -1,6 +1,5 @@
 """The pattern MILP as an LP or MPS file, for any solver."""
 
-import logging
 import math
 import re
 import tempfile
@@ -13,20 +12,19 @@ from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.mps import ProblemWriter_mps
 
 from femtoopt.files.atomic import atomic_write, check_writable
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.bracket import ceilings
 from femtoopt.models.formulations.scaling.choices import PatternChoices
 from femtoopt.models.formulations.scaling.objective import LogProduct, add_objective
 from femtoopt.models.highs.refinement import Refinement
 from femtoopt.network.canonical import objective_of
 from femtoopt.network.errors import unknown_name
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
 from femtoopt.workflows.solve.methods import is_settled
-from femtoopt.workflows.unread import changed_fields, note_unread_fields
+from femtoopt.workflows.unread import changed_fields, note, note_unread_fields
 
 _WRITERS = {".lp": LPWriter, ".mps": ProblemWriter_mps}
 _LONGEST_NAME = 100
@@ -37,7 +35,6 @@ _SENSE_RISK = (
     "--minimise (minimise=True in Python) writes a file without one."
 )
 _CBC_RISK = " and CBC ignores, so that CBC minimises and reports a wrong optimum"
-_LOG = logging.getLogger("femtoopt")
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,7 @@ class Export:
 
 
 def export(
-    instance: Instance | str | Path,
+    instance: InstanceSource,
     path: str | Path,
     problem: Problem | str = "sum-alpha",
     *,
@@ -89,8 +86,8 @@ def export(
         with control.catching_interrupt():
             exact = _converge(objective, choices, control)
     elif not _SAFE_UNITS[0] <= objective.unit <= _SAFE_UNITS[1]:
-        message = "The objective has about the size %.1g: scale it, or a solver may misread it."
-        _LOG.warning(message, objective.unit)
+        size = f"{objective.unit:.1g}"
+        note(f"The objective has about the size {size}: scale it, or a solver may misread it.")
     choices.declare_patterns_binary()
     model, negated = choices.model, minimise and form.sign > 0
     if negated:
@@ -99,7 +96,7 @@ def export(
     sense = "max" if form.sign > 0 and not negated else "min"
     _write(model, path, ending, minimise)
     if ending == ".mps" and not minimise:
-        _LOG.warning(_SENSE_RISK, _CBC_RISK if sense == "max" else "")
+        note(_SENSE_RISK % (_CBC_RISK if sense == "max" else ""))
     sizes = model.nvariables(), model.nconstraints()
     return control.deliver(Export(str(path), problem.objective, sense, *sizes, exact, negated))
 

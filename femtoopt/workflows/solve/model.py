@@ -2,20 +2,18 @@
 
 import time
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from femtoopt.files.instances import load_instance
+from femtoopt.files.allocations import AllocationSource
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.cell import FixedNeighbours
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import evaluate_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result, make_result
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
 from femtoopt.workflows.solve import model_solvers
-from femtoopt.workflows.solve.evaluate import AllocationSource
 from femtoopt.workflows.solve.one_cell import fixed_neighbours
 from femtoopt.workflows.solve.solve import CONTINUOUS_GAP
 from femtoopt.workflows.unread import changed_fields, note_unread_fields
@@ -31,7 +29,7 @@ class CellResult(Result):
         return super().to_dict() | {"cell": self.cell}
 
 
-def pyomo_model(instance: Instance | str | Path, problem: Problem | str = "sum-alpha") -> Any:
+def pyomo_model(instance: InstanceSource, problem: Problem | str = "sum-alpha") -> Any:
     """The whole network's unsolved MILP: of patterns, or of linearised rates if `continuous`."""
     instance, problem = load_instance(instance), as_problem(problem)
     note_unread_fields(problem.objective, changed_fields(problem))
@@ -40,7 +38,7 @@ def pyomo_model(instance: Instance | str | Path, problem: Problem | str = "sum-a
 
 
 def cell_model(
-    instance: Instance | str | Path, cell: str, allocation: AllocationSource | None = None
+    instance: InstanceSource, cell: str, allocation: AllocationSource | None = None
 ) -> Any:
     """The unsolved MILP of `cell`'s largest alpha on the grid: equations (10) and (11).
 
@@ -49,9 +47,7 @@ def cell_model(
     return model_solvers.CellSolver(fixed_neighbours(instance, cell, allocation)).model
 
 
-def least_power_model(
-    instance: Instance | str | Path, cell: str, allocation: AllocationSource
-) -> Any:
+def least_power_model(instance: InstanceSource, cell: str, allocation: AllocationSource) -> Any:
     """The unsolved convex model of `cell`'s least continuous power: equations (1) to (4).
 
     `allocation` gives the cell's assignment and the other cells' powers.

@@ -5,8 +5,8 @@ So three kinds of change could be lost: a component of another type, a built-in 
 loosened, and a limit on `score` from above. Each is either shown to be harmless or refused by name.
 """
 
-import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
@@ -15,12 +15,14 @@ from pyomo.core.expr import identify_variables
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.kernel.base import ICategorizedObject
 
+from femtoopt.files.text import listing
 from femtoopt.models.formulations.scaling.objective import ObjectiveModel
 from femtoopt.models.highs.stand_ins import held_at, restore, solution_of
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import assess
 from femtoopt.runtime.control import Control
+from femtoopt.workflows.unread import note
 
 _UNDERSTOOD = {
     *("Block", "Constraint", "Objective", "Var"),
@@ -37,7 +39,7 @@ _TRANSFORMATIONS = {
 }
 _OWN_SOLVER = "solve it with a Pyomo solver and then call read_allocation"
 _TOLERANCE = 1e-6
-_LOG = logging.getLogger("femtoopt")
+_listed = partial(listing, most=5)
 
 
 class _Row(NamedTuple):
@@ -135,10 +137,9 @@ class Original:
                 "loosened, so that the model's optimum need not answer the problem; allowed in "
                 f"solve_model: tighter ones. Change the instance, or {_OWN_SOLVER}"
             )
-        _LOG.warning(
-            "Built-in parts of the model were changed: %s. Its optimum meets the originals too.",
-            _listed([*map(_name, rows), *(column.variable.name for column in columns)]),
-        )
+        names = _listed([*map(_name, rows), *(each.variable.name for each in columns)])
+        changed = f"Built-in parts of the model were changed: {names}."
+        note(f"{changed} Its optimum meets the originals too.")
 
     def _limits_on_scores(self) -> Iterator[str]:
         """The user's constraints and bounds on the variables that only approach a score."""
@@ -168,7 +169,7 @@ def _check_components(model: Any, filled: tuple[str, ...]) -> None:
             kind = component.ctype.__name__
             if kind == "Suffix" and component.local_name not in _SOS_SUFFIXES:
                 if component.name not in filled:
-                    _LOG.warning("solve_model neither reads nor fills the Suffix %s.", component)
+                    note(f"solve_model neither reads nor fills the Suffix {component}.")
             elif kind not in _UNDERSTOOD and _has_active_members(component):
                 unknown.append((component.name, kind))
     if unknown:
@@ -196,8 +197,7 @@ def _note_loose_attributes(block: Any) -> None:
         members = value.values() if type(value) is dict else value
         listed = members if type(value) in (dict, list, tuple) else [value]
         if not name.startswith("_") and any(map(_is_loose, listed)):
-            message = "The attribute %s is not a component: by itself it constrains nothing."
-            _LOG.warning(message, name)
+            note(f"The attribute {name} is not a component: by itself it constrains nothing.")
 
 
 def _is_loose(value: Any) -> bool:
@@ -239,7 +239,3 @@ def _holds(relation: Any) -> bool:
 def _name(row: _Row) -> str:
     parts = row.index if isinstance(row.index, tuple) else [row.index]
     return f"{row.container}[{','.join(map(str, parts))}]"
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")

@@ -1,6 +1,5 @@
 """How each public Pyomo model is built, guarded and solved."""
 
-import logging
 from contextlib import nullcontext
 from typing import Any
 
@@ -34,6 +33,7 @@ from femtoopt.network.problem import Problem
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.solve.model_changes import Original
+from femtoopt.workflows.unread import note
 
 
 class Solver:
@@ -153,8 +153,7 @@ class PowerSolver(Solver):
         self.original.check(filled=("dual", "rc"))
         outcome: Outcome = self.choices.solve(control)
         if outcome.allocation and not self.model.component("dual"):
-            message = "There are no multipliers: the model has integers, or the time ended."
-            logging.getLogger("femtoopt").warning(message)
+            note("There are no multipliers: the model has integers, or the time ended.")
         return outcome
 
 

@@ -1,13 +1,12 @@
 """Questions about one cell while its neighbours keep their powers."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from femtoopt.files.allocations import load_allocation
-from femtoopt.files.instances import load_instance
+from femtoopt.files.allocations import AllocationSource, load_allocation
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.cell import FixedNeighbours
 from femtoopt.network import waterfilling
 from femtoopt.network.allocation import Allocation
@@ -15,7 +14,6 @@ from femtoopt.network.canonical import blank_form
 from femtoopt.network.errors import unknown_name
 from femtoopt.network.instance import Instance
 from femtoopt.runtime.control import Control
-from femtoopt.workflows.solve.evaluate import AllocationSource
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class LeastPower:
 
 
 def isolate_cell(
-    instance: Instance | str | Path, cell: str, allocation: AllocationSource | None = None
+    instance: InstanceSource, cell: str, allocation: AllocationSource | None = None
 ) -> Instance:
     """A network of `cell` alone, in which the other cells' powers have become interference.
 
@@ -54,9 +52,7 @@ def isolate_cell(
     return fixed_neighbours(instance, cell, allocation).alone
 
 
-def least_power(
-    instance: Instance | str | Path, cell: str, allocation: AllocationSource
-) -> LeastPower:
+def least_power(instance: InstanceSource, cell: str, allocation: AllocationSource) -> LeastPower:
     """The least power that meets `cell`'s demands, with its users and the others' powers as given.
 
     Capped water-filling solves the KKT equations, and `least_power_model` confirms it from below.
@@ -79,7 +75,7 @@ def least_power(
 
 
 def fixed_neighbours(
-    instance: Instance | str | Path, cell: str, allocation: AllocationSource | None
+    instance: InstanceSource, cell: str, allocation: AllocationSource | None
 ) -> FixedNeighbours:
     """Without an allocation, every cell sends to its first user at its caps."""
     instance = load_instance(instance)

@@ -87,7 +87,7 @@ def _answered(plan: Plan, instance: Instance) -> Rows:
     try:
         # On one thread, ties fall the same way wherever the case runs.
         solved = solve(instance, plan.problem, time_limit=plan.time_limit, gap=plan.gap, threads=1)
-        findings = audit(
+        audited = audit(
             instance,
             plan.problem,
             heuristics=plan.heuristics,
@@ -100,9 +100,9 @@ def _answered(plan: Plan, instance: Instance) -> Rows:
         )
     except InputError as error:
         return unanswered(plan, instance, "refused", str(error))
-    runs = [_run(row, seed) for row in findings.heuristics for seed in plan.seed_range]
+    runs = [_run(row, seed) for row in audited.heuristics for seed in plan.seed_range]
     found = {
-        f"reference_{key}": getattr(findings.reference, key)
+        f"reference_{key}": getattr(audited.reference, key)
         for key in ("status", "value", "bound", "seconds")
     }
     return [row | found | run for row, run in zip(_blank_rows(plan, instance), runs, strict=True)]

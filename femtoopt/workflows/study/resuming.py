@@ -25,13 +25,13 @@ def journal_path(output: Path) -> Path:
 
 def take_up(journal: Journal, plan: Plan, output: Path, restart: bool) -> list[str]:
     """Resume the journal, or begin it anew and say why. Other options than before are refused."""
-    settings, (sources, doubts) = plan.settings(), _sources(plan)
+    settings, (sources, unknowable) = plan.settings(), _sources(plan)
     earlier = None if restart else journal.load()
     notes = []
     if earlier is not None:
         if earlier.get(_OWN_CODE) == plan.code:
             _refuse_other_settings(earlier, settings)
-        reason = _what_changed(earlier, sources, doubts) or _changed_file(journal, plan)
+        reason = _what_changed(earlier, sources, unknowable) or _changed_file(journal, plan)
         if not reason:
             return []
         if journal.offsets:
@@ -53,13 +53,13 @@ def _sources(plan: Plan) -> tuple[dict[str, str | None], dict[str, str]]:
             sources[f"what {each.name} imports"] = of_imports(each.text, each.path)
         elif isinstance(each, Function):
             callables[f"the code or data of {each.name}"] = each.function
-    doubts = {}
+    unknowable = {}
     for key, function in callables.items():
         try:
             sources[key] = of_callable(function)
         except UnknowableError as error:
-            sources[key], doubts[key] = None, str(error)
-    return sources, doubts
+            sources[key], unknowable[key] = None, str(error)
+    return sources, unknowable
 
 
 def _refuse_other_settings(earlier: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
@@ -73,13 +73,13 @@ def _refuse_other_settings(earlier: Mapping[str, Any], settings: Mapping[str, An
 
 
 def _what_changed(
-    earlier: Mapping[str, Any], sources: Mapping[str, str | None], doubts: Mapping[str, str]
+    earlier: Mapping[str, Any], sources: Mapping[str, str | None], unknowable: Mapping[str, str]
 ) -> str | None:
     if _OWN_CODE not in earlier:
         return "they were made by an earlier release of femtoopt"
     for key, digest in sources.items():
-        if key in doubts:
-            return f"it cannot be known whether {key} has changed: {doubts[key]}"
+        if key in unknowable:
+            return f"it cannot be known whether {key} has changed: {unknowable[key]}"
         if digest != earlier.get(key):
             return f"{key} has changed"
     return None

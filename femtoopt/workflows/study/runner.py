@@ -1,9 +1,8 @@
 """The course of a study: what is left to do, where it runs, and what is written."""
 
-import logging
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 from femtoopt.files.atomic import check_writable
 from femtoopt.files.folders import each_instance
-from femtoopt.files.instances import load_instance
+from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.files.journal import Journal, Rows, open_journal
 from femtoopt.files.spreadsheets import write_csv
 from femtoopt.files.text import naming
@@ -30,16 +29,16 @@ from femtoopt.runtime.control import (
 )
 from femtoopt.workflows.audit.audit import MAX_SEEDS
 from femtoopt.workflows.audit.packing import pack_registries
-from femtoopt.workflows.audit.specs import Function, HeuristicSource, note_unread, specs
+from femtoopt.workflows.audit.specs import Function, HeuristicSources, note_unread, specs
 from femtoopt.workflows.study.cases import COLUMNS, CRASHED, Plan, case_key, unanswered
 from femtoopt.workflows.study.cluster import dask_cluster
 from femtoopt.workflows.study.local import Pool, local_processes, this_process
 from femtoopt.workflows.study.resuming import journal_path, take_up
 from femtoopt.workflows.study.stored import stored_study, tallied
 from femtoopt.workflows.study.summary import Study
+from femtoopt.workflows.unread import note
 
 _POLL_SECONDS = 0.2
-_LOG = logging.getLogger("femtoopt")
 
 
 class _Case(NamedTuple):
@@ -48,11 +47,11 @@ class _Case(NamedTuple):
 
 
 def study(
-    instances: Instance | str | Path | Iterable[Instance | str | Path] = (),
+    instances: InstanceSource | Iterable[InstanceSource] = (),
     problem: Problem | str = "sum-alpha",
     *,
     output: str | Path,
-    heuristics: HeuristicSource | Iterable[HeuristicSource] | Mapping[str, HeuristicSource] = (),
+    heuristics: HeuristicSources = (),
     seed: int = 0,
     seeds: int = 3,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -76,25 +75,27 @@ def study(
     have changed, it sets them aside and runs again. `summarise` runs nothing, and gives the summary
     of the stored rows, whichever code made them: those of `instances`, or by default all.
     """
-    started, control = time.perf_counter(), Control(progress=progress)
+    started, control, output = time.perf_counter(), Control(progress=progress), Path(output)
     if summarise:
         if restart:
             raise InputError("both --summarise and --restart are given; allowed: one of them")
         keys = [case.key for case in _cases(instances, control)] if instances else None
-        return stored_study(Path(output), keys)
+        return stored_study(output, keys)
     limits = _seconds(time_limit), _seconds(heuristic_time_limit)
     counts = check_whole("seed", seed, 0), check_whole("seeds", seeds, 1, MAX_SEEDS)
     chosen = tuple(specs(heuristics) or specs(PAPER))
     plan = Plan(as_problem(problem), chosen, *counts, *limits, gap)
-    _check(plan, Path(output), workers, scheduler)
+    _check(plan, output, workers, scheduler)
     note_unread(plan.problem, chosen)
     cases = _cases(instances, control)
-    with open_journal(journal_path(Path(output))) as journal:
-        with naming(journal_path(Path(output))):
-            notes = take_up(journal, plan, Path(output), restart)
+    with open_journal(journal_path(output)) as journal:
+        with naming(journal_path(output)):
+            notes = take_up(journal, plan, output, restart)
         for text in notes:
-            _LOG.warning("%s", text)
-        notes += _note_strangers(journal, cases)
+            note(text)
+        if gone := len(journal.offsets.keys() - {case.key for case in cases}):
+            reason = "since their instances have changed or gone"
+            notes.append(f"Left out, {reason}: {gone} earlier cases.")
         todo = list({case.key: case for case in cases if case.key not in journal.offsets}.values())
         resumed = sum(case.key in journal.offsets for case in cases)
         try:
@@ -104,7 +105,7 @@ def study(
         except KeyboardInterrupt:
             control.interrupt.set()
         finished = [case for case in cases if case.key in journal.offsets]
-        csv = Path(output) if len(finished) == len(cases) else None
+        csv = output if len(finished) == len(cases) else None
         if csv:
             write_csv(csv, COLUMNS, _rows(finished, journal))
         stored = (journal.rows(case.key) for case in finished)
@@ -132,9 +133,7 @@ def _check(plan: Plan, output: Path, workers: int | None, scheduler: str | None)
             raise InputError("both --workers and --scheduler are given; allowed: one of them")
 
 
-def _cases(
-    sources: Instance | str | Path | Iterable[Instance | str | Path], control: Control
-) -> list[_Case]:
+def _cases(sources: InstanceSource | Iterable[InstanceSource], control: Control) -> list[_Case]:
     """Every file is read once now, so that a bad one stops the study before it has begun."""
     cases = []
     for source in each_instance(sources):
@@ -144,13 +143,6 @@ def _cases(
     if not cases:
         raise InputError("there are no instances; allowed: one or more")
     return cases
-
-
-def _note_strangers(journal: Journal, cases: list[_Case]) -> tuple[str, ...]:
-    strangers = len(journal.offsets.keys() - {case.key for case in cases})
-    if not strangers:
-        return ()
-    return (f"Left out, since their instances have changed or gone: {strangers} earlier cases.",)
 
 
 def _pool(

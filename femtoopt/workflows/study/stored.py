@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from femtoopt.files.journal import Rows, read_journal
+from femtoopt.files.journal import Journal, Rows
+from femtoopt.files.text import open_input
 from femtoopt.network.errors import InputError
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.problem import Problem
@@ -31,7 +32,8 @@ def tallied(
 def stored_study(output: Path, keys: Sequence[str] | None) -> Study:
     """The cases with these `keys`, or all, under the stored options. Nothing is run or written."""
     started, path = time.perf_counter(), journal_path(output)
-    with read_journal(path) as journal:
+    with open_input(path) as file:  # without the lock, so that its study may be running
+        journal = Journal(file)
         settings = journal.load() or {}
         wanted = list(journal.offsets) if keys is None else keys
         found = [key for key in wanted if key in journal.offsets]

@@ -21,13 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from femtoopt.workflows.study.provenance.installed import (
-    ABSENT,
-    digest_of,
-    file_digest,
-    is_library,
-    library_digest,
-)
+from femtoopt.workflows.study.provenance import installed
 
 _PLAIN = (type(None), type(...), type(NotImplemented), bool, int, float, complex, str, bytes)
 # These reach values by names that the code need not hold.
@@ -80,12 +74,12 @@ class _Walk:
 
     def finish(self, arguments: list[str]) -> str:
         texts = sorted(self._texts)
-        files = [file_digest(text) for text in texts if text.endswith(_OPENED_FROM_C)]
+        files = [installed.file_digest(text) for text in texts if text.endswith(_OPENED_FROM_C)]
         reads_variables = bool(self._names & _ENVIRONMENT)
         variables = [os.environ.get(t) for t in texts if reads_variables and t.isidentifier()]
-        libraries = list(map(library_digest, sorted(self._libraries)))
+        libraries = list(map(installed.library_digest, sorted(self._libraries)))
         arguments = arguments if "argv" in self._names else []
-        return digest_of(self._hash.hexdigest(), files, variables, arguments, libraries)
+        return installed.digest_of(self._hash.hexdigest(), files, variables, arguments, libraries)
 
     def value(self, value: Any) -> None:
         kind = type(value)
@@ -165,7 +159,7 @@ class _Walk:
         if _is_installed(module):
             self._libraries.add(module.__name__.partition(".")[0])
         elif (path := vars(module).get("__file__")) and not path.endswith(".py"):
-            self._add(file_digest(path))
+            self._add(installed.file_digest(path))
         else:
             self._members(module)
 
@@ -181,8 +175,8 @@ class _Walk:
         self._each("members", [item for item in vars(owner).items() if item[0] not in _BOOKKEEPING])
 
     def _function(self, function: FunctionType) -> None:
-        installed = is_library(function.__code__.co_filename)
-        if installed and (module := _installed_home(function)):
+        in_library = installed.is_library(function.__code__.co_filename)
+        if in_library and (module := _installed_home(function)):
             self._names.add(function.__name__)
             self._each(function.__qualname__, [module])
             return
@@ -191,10 +185,10 @@ class _Walk:
             try:
                 cells.append(cell.cell_contents)
             except ValueError:
-                cells.append(ABSENT)
+                cells.append(installed.ABSENT)
         carried = function.__defaults__, function.__kwdefaults__, vars(function), *cells
         self._each("function", [function.__code__, *carried])
-        if not installed:
+        if not in_library:
             self._references(function)
 
     def _references(self, function: FunctionType) -> None:
@@ -228,13 +222,13 @@ class _Walk:
         spec = _find(top, self._folders)
         folders = list(spec.submodule_search_locations or ()) if spec else []
         places = folders or ([spec.origin] if spec and spec.has_location and spec.origin else [])
-        if all(is_library(f"{place}{os.sep}") for place in places):
+        if all(installed.is_library(f"{place}{os.sep}") for place in places):
             self._libraries.add(top)
             return
         files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
         for file in files if folders else map(Path, places):
-            self._add(file.name, digest := file_digest(file))
-            if file.suffix == ".py" and digest != ABSENT:
+            self._add(file.name, digest := installed.file_digest(file))
+            if file.suffix == ".py" and digest != installed.ABSENT:
                 self.source(file.read_bytes())
 
 
@@ -281,7 +275,7 @@ def _steps(code: CodeType) -> Iterator[dis.Instruction]:
 def _is_installed(module: ModuleType) -> bool:
     places = list(filter(None, [vars(module).get("__file__"), *vars(module).get("__path__", ())]))
     if places:
-        return is_library(f"{places[0]}{os.sep}")
+        return installed.is_library(f"{places[0]}{os.sep}")
     top = sys.modules.get(module.__name__.partition(".")[0], module)
     return module.__name__ in sys.stdlib_module_names or (top is not module and _is_installed(top))
 
