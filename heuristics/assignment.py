@@ -11,7 +11,7 @@ from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.jit import kernel, lean
-from femtoopt.runtime.kernels import cell_score, cell_violation
+from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into
 
 MAX_EXHAUSTIVE = 20_000
 """Of a cell's assignments. Past it, a greedy one is improved by moves and swaps."""
@@ -75,18 +75,19 @@ def _greedy(form: CanonicalForm, cell: int, link: Floats) -> Ints:
 @kernel
 def _improve(form: CanonicalForm, state: _Cell, assignments: int) -> None:
     """Try all `assignments`; given 0, try moves and swaps until none helps."""
+    subchannels, users = state.link.shape
     _add_up(state)
     _is_better(form, state)
     if assignments:
         best = state.user.copy()
         for code in range(assignments):
-            _decode(state, code)
+            for n in range(subchannels):
+                state.user[n], code = code % users, code // users
+            _add_up(state)
             if _is_better(form, state):
-                best = state.user.copy()
-        for n in range(len(best)):
-            state.user[n] = best[n]
+                copy_into(state.user, best)
+        copy_into(best, state.user)
         return
-    subchannels, users = state.link.shape
     reach = min(subchannels, 1 + _MAX_TRIES // subchannels // 8)
     for _ in range(1 + _MAX_TRIES // (subchannels * (users + reach))):
         improved = False
@@ -135,16 +136,7 @@ def _is_better(form: CanonicalForm, state: _Cell) -> bool:
 
 
 @lean
-def _decode(state: _Cell, code: int) -> None:
-    for n in range(len(state.user)):
-        state.user[n] = code % state.link.shape[1]
-        code //= state.link.shape[1]
-    _add_up(state)
-
-
-@lean
 def _add_up(state: _Cell) -> None:
-    for user in range(len(state.share)):
-        state.share[user] = 0.0
+    state.share[:] = 0.0
     for n in range(len(state.user)):
         state.share[state.user[n]] += state.link[n, state.user[n]]

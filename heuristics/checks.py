@@ -26,11 +26,7 @@ def check_count(option: str, value: object) -> int:
 
 def check_inside(option: str, value: object, low: float, high: float) -> float:
     """A number strictly between two others."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not (value < high and not value <= low)
-    ):
+    if isinstance(value, bool) or not isinstance(value, Real) or value <= low or not value < high:
         raise InputError(f"{option} is {value!r}; allowed: a number above {low:g}, below {high:g}")
     return float(value)
 

@@ -8,15 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.zeros import FAINT_SHARE, audible, lost_to_underflow
+from femtoopt.network import canonical
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.canonical import (
-    CanonicalForm,
-    cell_score,
-    cell_violation,
-    counted_users,
-    objective_of,
-)
+from femtoopt.network.canonical import CanonicalForm, objective_of
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.grid import grid_allocation
 from femtoopt.network.instance import Instance
@@ -40,9 +35,8 @@ class Ceilings(NamedTuple):
 
 def rounding_margin(instance: Instance) -> float:
     """Two ways to add up a share or a power differ by less than this part of it."""
-    return (instance.subchannels + instance.cells + instance.max_users + 8) * float(
-        np.finfo(np.float64).eps
-    )
+    terms = instance.subchannels + instance.cells + instance.max_users + 8
+    return terms * float(np.finfo(np.float64).eps)
 
 
 def tilted(form: CanonicalForm, favour: float) -> CanonicalForm:
@@ -59,11 +53,11 @@ def ceilings(instance: Instance, form: CanonicalForm) -> Ceilings:
     share = link.sum(axis=0)
     cells = range(instance.cells)
     alpha = np.minimum([_alpha(link[:, k, form.data[k]]) for k in cells], form.alpha_cap)
-    # A subchannel earns its worth once, from one user.
-    worth = (link * form.share_weight).max(axis=2).sum(axis=0)
-    capped = form._replace(alpha_cap=alpha, base=form.base + worth, share_weight=0 * share)
-    score = np.array([cell_score(capped, k, share[k], 0.0) for k in cells])
-    hopeless = any(cell_violation(form, k, share[k], 0.0, score[k]) for k in cells)
+    # A subchannel's weighted share counts once, for one user.
+    earned = (link * form.share_weight).max(axis=2).sum(axis=0)
+    capped = form._replace(alpha_cap=alpha, base=form.base + earned, share_weight=0 * share)
+    score = np.array([canonical.cell_score(capped, k, share[k], 0.0) for k in cells])
+    hopeless = any(canonical.cell_violation(form, k, share[k], 0.0, score[k]) for k in cells)
     return Ceilings(share, alpha, score, -np.inf if hopeless else objective_of(form, score))
 
 
@@ -95,7 +89,7 @@ def plain_start(
 ) -> Allocation | None:
     """The best of `start`, silence, and full power with each subchannel to the neediest user."""
     link = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
-    held = np.where(counted_users(form), 0.0, np.inf)
+    held = np.where(canonical.counted_users(form), 0.0, np.inf)
     user = np.zeros(link.shape[:2], dtype=np.int64)
     cells = np.arange(instance.cells)
     for subchannel, offered in enumerate(link):
@@ -111,7 +105,6 @@ def outcome_of(
     """An outcome whose bound neither rounding nor underflow has left too low."""
     if bound > -np.inf:
         ceiling = ceilings(instance, form)
-        bound = max(
-            bound, min(bound + lost_to_underflow(instance, form, ceiling.score), ceiling.objective)
-        )
+        lost = lost_to_underflow(instance, form, ceiling.score)
+        bound = max(bound, min(bound + lost, ceiling.objective))
     return Outcome(allocation, max(bound, feasible_objective(instance, form, allocation)))

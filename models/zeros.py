@@ -65,7 +65,7 @@ def lost_to_underflow(instance: Instance, form: CanonicalForm, top_score: Floats
     """The highest objective that underflow in rates can hide, with scores up to `top_score`."""
     if form.sign < 0 or least_positive_scores(instance, form).all():
         return 0.0
-    worth = max(1.0, float(form.share_weight.max()), float(form.capped_weight.max()))
+    factor = max(1.0, float(form.share_weight.max()), float(form.capped_weight.max()))
     if form.combine == PRODUCT:
-        worth *= float(np.prod(np.maximum(form.offset + top_score, 1.0)))
-    return FAINT_SHARE * instance.max_power_mw.size * worth * float(form.weight.max())
+        factor *= float(np.prod(np.maximum(form.offset + top_score, 1.0)))
+    return FAINT_SHARE * instance.max_power_mw.size * factor * float(form.weight.max())

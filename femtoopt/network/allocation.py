@@ -46,14 +46,13 @@ class Allocation:
 
     def to_dict(self, instance: Instance) -> dict[str, dict[str, list[Any]]]:
         """The allocation as files hold it, by the names of cells and users."""
+        names = zip(instance.cell_names, instance.user_names, strict=True)
         return {
             name: {
                 "user": [None if j == NO_USER else users[j] for j in self.user[:, cell]],
                 "power_mw": self.power_mw[:, cell].tolist(),
             }
-            for cell, (name, users) in enumerate(
-                zip(instance.cell_names, instance.user_names, strict=True)
-            )
+            for cell, (name, users) in enumerate(names)
         }
 
     def __eq__(self, other: object) -> bool:

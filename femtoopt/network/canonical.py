@@ -108,8 +108,8 @@ def blank_form(instance: Instance, levels: int) -> CanonicalForm:
 
 def counted_users(form: CanonicalForm) -> Bools:
     """[cell, user]: whether the user's rate enters a score or a constraint."""
-    worth = form.shortfall_cost + form.share_weight + form.capped_weight
-    return form.data | form.required | form.gate | (worth > 0)
+    terms = form.shortfall_cost + form.share_weight + form.capped_weight
+    return form.data | form.required | form.gate | (terms > 0)
 
 
 def as_shortfalls(form: CanonicalForm) -> CanonicalForm:
@@ -157,9 +157,8 @@ def objective_of(form: CanonicalForm, score: Floats) -> float:
             objective += form.weight[cell] * score[cell]
         elif form.combine == PRODUCT:
             # The exponent is kept apart, so that small factors before large ones do not underflow.
-            factor, shift = math.frexp(
-                form.offset + max(0.0, score[cell] - form.disagreement[cell])
-            )
+            gain = max(0.0, score[cell] - form.disagreement[cell])
+            factor, shift = math.frexp(form.offset + gain)
             objective, exponent = objective * factor, exponent + shift
         elif form.weight[cell] > 0:
             objective = min(objective, score[cell])

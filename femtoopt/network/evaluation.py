@@ -5,15 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from femtoopt.network import canonical
 from femtoopt.network.allocation import Allocation
 from femtoopt.network.arrays import Floats
-from femtoopt.network.canonical import (
-    UNDERFLOW,
-    CanonicalForm,
-    cell_score,
-    cell_violation,
-    objective_of,
-)
+from femtoopt.network.canonical import UNDERFLOW, CanonicalForm, cell_score, objective_of
 from femtoopt.network.grid import grid_allocation, grid_levels
 from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET, LEAST_BOUND
@@ -85,7 +80,7 @@ def assess(instance: Instance, form: CanonicalForm, allocation: Allocation) -> A
     cells = range(instance.cells)
     score = np.array([cell_score(form, k, share[k], power_mw[k]) for k in cells])
     feasible = not _over_cap(instance, allocation).any() and not any(
-        cell_violation(form, k, share[k], power_mw[k], score[k]) for k in cells
+        canonical.cell_violation(form, k, share[k], power_mw[k], score[k]) for k in cells
     )
     return Assessment(objective_of(form, score), feasible, score, rate_kbps, power_mw)
 
@@ -110,16 +105,14 @@ def assured_objective(instance: Instance, form: CanonicalForm, seen: Assessment)
     doubt = (instance.subchannels + 3 * instance.cells + instance.max_users + 40) * 2.0**-51
     cost = form.shortfall_cost + LEAST_BOUND * (form.shortfall_cost > 0)
     strict, share = form._replace(shortfall_cost=cost), seen.rate_kbps / form.unit_kbps
-    cells = range(instance.cells)
-    score = np.array(
-        [cell_score(strict, k, share[k] * (1 - doubt), seen.power_mw[k]) for k in cells]
-    )
+    least = enumerate(share * (1 - doubt))
+    score = np.array([cell_score(strict, k, each, seen.power_mw[k]) for k, each in least])
     is_sum = (form.base > 0) | form.capped_weight.any(axis=1)
     return objective_of(form, score - 3 * doubt * np.abs(score) * is_sum)
 
 
 def value_of(form: CanonicalForm, objective: float) -> float:
-    """The objective in the objective's own sense, as users see it."""
+    """The maximised objective with the problem's own sign, as users see it."""
     return form.sign * objective + 0.0 if objective != UNDERFLOW else 0.0
 
 
@@ -163,7 +156,7 @@ def _violations(
 ) -> list[str]:
     if assessment.feasible:
         return []
-    names = instance.cell_names
+    names, share = instance.cell_names, assessment.rate_kbps / form.unit_kbps
     over_cap = [
         f"cell {names[k]!r}, subchannel {n + 1}: {allocation.power_mw[n, k]:.12g} mW "
         f"is above the cap of {instance.max_power_mw[n, k]:.12g} mW"
@@ -177,9 +170,7 @@ def _violations(
     short = [
         f"cell {names[k]!r}, user {instance.user_names[k][j]!r}: {assessment.rate_kbps[k, j]:.10g} "
         f"kbps is below the demand of {instance.rate_kbps[k, j]:.10g} kbps"
-        for k, j in np.argwhere(
-            form.required & (assessment.rate_kbps / form.unit_kbps < DEMAND_MET)
-        )
+        for k, j in np.argwhere(form.required & (share < DEMAND_MET))
     ]
     below_floor = [
         f"cell {names[k]!r}: utility {assessment.score[k]:.10g} "

@@ -5,22 +5,22 @@ with NumPy and python-flint. docs/certificates.md specifies the format and argue
 
 To audit the checker, read:
 
-    fields        reading JSON strictly
-    network       the instance and its allocations
-    rounding      outward-rounded arithmetic, and rates enclosed by Arb
-    zeros         what makes an objective exactly 0
-    statement     what the problem means, written apart from the engines
-    certificate   the file's layout
-    attained      that an allocation is feasible and has its value
-    claims        the rules about the objective
-    options       the rules about the subchannels
-    compiling     when the rules run as Python, and when numba compiles them
-    walking       what the rules with a tree share
-    tree          that the branches cover everything
-    elimination   the bound for networks too large for a tree
-    continuous    the rule for continuous power
-    parts         that the parts' bounds give the whole bound
-    expectation   what the proof must be about
-    verify        putting it together
-    verdict       the answer, in words
+    fields          reading JSON strictly
+    network         the instance and its allocations
+    rounding        outward-rounded arithmetic, and rates enclosed by Arb
+    zeros           what makes an objective exactly 0
+    statement       what the problem means, written apart from the engines
+    certificate     the file's layout
+    attained        that an allocation is feasible and has its value
+    utility_bounds  the rules about the objective
+    patterns        the rules about the subchannels
+    compiling       when the rules run as Python, and when numba compiles them
+    walking         what the rules with a tree share
+    tree            that the branches cover everything
+    elimination     the bound for networks too large for a tree
+    continuous      the rule for continuous power
+    parts           that the parts' bounds give the whole bound
+    expectation     what the proof must be about
+    verify          putting it together
+    verdict         the answer, in words
 """

@@ -1,7 +1,7 @@
-"""The rule `elimination`: one priced inequality, on a network too large for a table of patterns.
+"""The rule `elimination`: one Lagrangian inequality, where a table of patterns is too large.
 
 Each cell's rates take in only the transmitters listed for it. Levels are put in bins, and a cell
-sends at the top of its bin but interferes and pays at the bottom. Both can only help. The worth of
+sends at the top of its bin but interferes and pays at the bottom. Both can only help. The value of
 a pattern is then a sum of small tables, and its maximum comes from eliminating one cell's bin at a
 time. Any order of elimination gives the true maximum.
 """
@@ -22,7 +22,7 @@ MAX_ENTRIES = 8_000_000
 """Of the cells' tables together, and again of the tables that elimination makes."""
 
 _Table = tuple[list[int], Floats]
-"""Some cells in rising order, and a worth [subchannel, level of each]."""
+"""Some cells in rising order, and a value [subchannel, level of each]."""
 
 
 class _Plan(NamedTuple):

@@ -45,7 +45,7 @@ class Options(NamedTuple):
     share_price: Floats
     power_price: Floats
     best: Floats
-    """[subchannel]: the highest worth of an option."""
+    """[subchannel]: the highest value of an option."""
     value: Floats
     """[subchannel, pattern]"""
 
@@ -136,7 +136,7 @@ def remove_if_empty(options: Options, n: int, place: int, cell: int) -> None:
 
 @compilable
 def tighten(rules: Rules, options: Options, box: Floats, target: float) -> bool:
-    """Narrow the claims by the totals, and remove what would leave a user short."""
+    """Narrow the utilities by the totals, and remove what would leave a user short."""
     for _ in range(TIGHTEN_PASSES):
         if not _survey(options):
             return False
@@ -212,7 +212,7 @@ def _serve(options: Options, cell: int, user: int, needed: float) -> None:
 def apply_multipliers(
     rules: Rules, options: Options, box: Floats, multipliers: Floats, target: float
 ) -> bool:
-    """The priced inequality, and all that it rules out. `tighten` comes just before."""
+    """The Lagrangian inequality, and all that it rules out. `tighten` comes just before."""
     _set_ceilings(rules, options, box, multipliers)
     value_sum = 0.0
     for n in range(len(options.left)):

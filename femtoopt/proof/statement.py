@@ -5,7 +5,7 @@ A cell's score is
     base + min(alpha, alpha_cap) - pays * mW
          + sum over SOFT users of amount * min(1, share)
          - sum over SHORT users of amount * max(0, 1 - share)
-         + sum over WORTH users of amount * kbps
+         + sum over RATE users of amount * kbps
 
 or 0 if a GATE user misses its demand. The objective, always maximised, is a weighted sum, the least
 or a product of the scores. Each number is rounded the way that raises the objective.
@@ -54,7 +54,7 @@ class Problem(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """A problem on some cells. Each cell has a claim: a score that it reaches at least."""
+    """A problem on some cells. Each cell has a utility bound: a score that it reaches at least."""
 
     role: Ints
     """[cell, user]"""
@@ -74,12 +74,12 @@ class Rules(NamedTuple):
     utility: Ints
     """[cell]: its own number, but under `max-min` the cells in the minimum share the first's."""
     weight: Floats
-    """[claim]"""
+    """[utility]"""
     product: bool
     offset: float
     disagreement: Floats
     box: Floats
-    """[low or high, claim]: where the claims lie before anything is known."""
+    """[low or high, utility]: where the utilities lie before anything is known."""
 
 
 def read_problem(document: Any, instance: Instance) -> Problem:

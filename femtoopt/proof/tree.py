@@ -36,7 +36,7 @@ _FAULTS = {
     _BAD_STEP: "is not a step of this format on this instance",
     _BAD_PRICE: f"has a price outside 0 to {MOST_PRICE:g}",
     _TOO_DEEP: f"leaves more than {MAX_DEPTH} branches waiting",
-    _TOO_MANY: f"follows {MAX_MULTIPLIERS_IN_A_ROW} priced steps in a row",
+    _TOO_MANY: f"follows {MAX_MULTIPLIERS_IN_A_ROW} pricing steps in a row",
 }
 
 
@@ -189,7 +189,7 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
 
 @compilable
 def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
-    """On side 0 the claim or the level is at most `at`, or user `at` holds it with power."""
+    """On side 0 the utility or the level is at most `at`, or user `at` holds it with power."""
     kind, n, cell, at = branch[0], int(branch[1]), int(branch[2]), branch[3]
     if path.state[_REFUTED]:
         return

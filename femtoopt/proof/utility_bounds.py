@@ -1,6 +1,6 @@
-"""The rules about claims.
+"""The rules about utility bounds, or utilities for short.
 
-All of them suppose a feasible allocation whose objective is above `target`, with its claims in
+All of them suppose a feasible allocation whose objective is above `target`, with its utilities in
 `box`. They narrow the box, or return False where that cannot be. A comparison with NaN is false,
 and each is written so that false concludes nothing.
 """
@@ -20,7 +20,7 @@ TARGET, SCORE, BUDGET, USERS = 0, 1, 2, 3
 MOST_PRICE = 1e110
 """With the limits on an instance's numbers, this keeps every priced sum finite."""
 ABOVE_ZERO = math.ulp(0.0)
-"""As the low end of an interval, this says that the claim is above 0, by however little."""
+"""As the low end of an interval, this says that the utility is above 0, by however little."""
 
 
 @compilable
@@ -44,7 +44,7 @@ def _highest_score(rules: Rules, cell: int, share: Floats, power_mw: float) -> f
 
 @compilable
 def _highest_objective(rules: Rules, box: Floats, left_out: int) -> float:
-    """The objective of the claims other than `left_out`, each at its highest."""
+    """The objective of the utilities other than `left_out`, each at its highest."""
     total, mantissa, exponent = 0.0, 1.0, 0
     for utility in range(box.shape[1]):
         if utility == left_out:
@@ -62,7 +62,7 @@ def _highest_objective(rules: Rules, box: Floats, left_out: int) -> float:
 def narrow_by_totals(
     rules: Rules, box: Floats, most_share: Floats, least_mw: Floats, target: float
 ) -> bool:
-    """No claim is above the score of the best totals, and each must make up for the others."""
+    """No utility is above the score of the best totals, and each must make up for the others."""
     cells, users = rules.role.shape
     for cell in range(cells):
         if least_mw[cell] > rules.budget_mw[cell]:
@@ -100,7 +100,7 @@ def _lift(box: Floats, utility: int, low: float) -> None:
 
 @inlined
 def take_utility_side(box: Floats, utility: int, at: float, side: int) -> None:
-    """Side 0: the claim is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
+    """Side 0: the utility is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
     if side == 0:
         _cap(box, utility, at)
     else:
@@ -126,13 +126,13 @@ def needed_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
 
 @inlined
 def _enough_gain(rules: Rules, box: Floats, cell: int) -> float:
-    """A term of this size brings the cell's score to its claim, whatever the others are."""
+    """A term of this size brings the cell's score to its utility, whatever the others are."""
     return max(0.0, up(float(box[HIGH, rules.utility[cell]] - rules.least_rest[cell])))
 
 
 @inlined
 def enough_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
-    """With the user's share cut down to this, the cell still meets its claim and its demands."""
+    """With the user's share cut down to this, the cell still meets its utility and its demands."""
     role = rules.role[cell, user]
     if role == DATA:
         return min(float(rules.alpha_cap[cell]), _enough_gain(rules, box, cell))
@@ -177,10 +177,10 @@ def _cell_term(rules: Rules, box: Floats, multipliers: Floats, cell: int) -> flo
 
 @compilable
 def _line(rules: Rules, multipliers: Floats, utility: int, optimality: bool) -> tuple[float, float]:
-    """A claim's slope in a priced inequality, and what it pays once it is above 0.
+    """A utility's slope in a Lagrangian inequality, and what it pays once it is above 0.
 
-    Claims are never positive where cells pay for power, and never negative elsewhere. The slope
-    is rounded so as to raise its product with the claim.
+    Utilities are never positive where cells pay for power, and never negative elsewhere. The slope
+    is rounded so as to raise its product with the utility.
     """
     target_price = 0.0
     if optimality:
@@ -209,13 +209,13 @@ def _utility_term(box: Floats, utility: int, slope: float, voice_price: float) -
 
 @compilable
 def _target_needs(rules: Rules, box: Floats, multipliers: Floats, target: float) -> float:
-    """An objective above the target puts the sum of aim * claim at or above this."""
+    """An objective above the target puts the sum of multiplier * utility at or above this."""
     cells = box.shape[1]
     if not rules.product:
         return down(multipliers[TARGET, 0] * target) if abs(target) < 1e180 else -np.inf
     if target <= 0:
         return -np.inf
-    # The mean of aim * factor is at least their geometric mean, and that is at least `root`.
+    # The mean of multiplier * factor is at least their geometric mean, which is at least `root`.
     logs = math.log(target)
     for utility in range(cells):
         if multipliers[TARGET, utility] == 0:
@@ -242,9 +242,9 @@ def lagrangian_slack(
     target: float,
     optimality: bool,
 ) -> float:
-    """How much the subchannels may fall short of `supply`, the most that they can be worth.
+    """How much the subchannels may fall short of `value_sum`, the sum of their highest values.
 
-    With `aimed` the inequality takes in the target. A negative slack is a contradiction.
+    With `optimality` the inequality takes in the target. A negative slack is a contradiction.
     """
     needs = _target_needs(rules, box, multipliers, target) if optimality else 0.0
     if needs == -np.inf:
@@ -261,7 +261,7 @@ def lagrangian_slack(
 def narrow_by_slack(
     rules: Rules, box: Floats, multipliers: Floats, optimality_slack: float, farkas_slack: float
 ) -> bool:
-    """Cut from each claim the values at which its own term alone would use up a slack."""
+    """Cut from each utility the values at which its own term alone would use up a slack."""
     for utility in range(box.shape[1]):
         low, high = box[LOW, utility], box[HIGH, utility]
         for optimality, slack in ((True, optimality_slack), (False, farkas_slack)):

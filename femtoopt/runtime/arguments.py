@@ -9,11 +9,7 @@ from femtoopt.network.errors import InputError
 
 def check_whole(field: str, value: object, least: int, most: float = math.inf) -> int:
     """`value` if it is a whole number within the range, both ends included."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
+    if isinstance(value, bool) or not (isinstance(value, Integral) and least <= int(value) <= most):
         upper = "up" if most == math.inf else f"to {most:,}"
         raise InputError(f"{field} is {shown(value)}; allowed: a whole number from {least} {upper}")
     return int(value)

@@ -136,7 +136,7 @@ class Control:
         return replace(self, deadline=min(self.deadline, clock() + seconds))
 
     def report(self, stage: str, sign: float, objective: float, bound: float) -> None:
-        """Pass on an objective and its bound, in the objective's own sense."""
+        """Pass on an objective and its bound, with the problem's own sign."""
         if self.progress:
             value, limit = (
                 max(0.0, sign * x) if math.isfinite(x) else None for x in (objective, bound)

@@ -37,10 +37,8 @@ class Kernel:
     """An entry point: cached on disk, run without the GIL, free to allocate arrays."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.cache = (
-            function,
-            CachedFunction(function, "patched" if _PATCHED else "stock"),
-        )
+        self.function = function
+        self.cache = CachedFunction(function, "patched" if _PATCHED else "stock")
         self._compiled: Any = None
 
     @property

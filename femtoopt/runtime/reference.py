@@ -35,9 +35,8 @@ class Reference(types.Type):  # type: ignore[misc]
 
 class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, reference: Reference) -> None:
-        super().__init__(
-            manager, reference, manager[reference.target].get_value_type().as_pointer()
-        )
+        pointer = manager[reference.target].get_value_type().as_pointer()
+        super().__init__(manager, reference, pointer)
 
 
 class _Fields(templates.AttributeTemplate):  # type: ignore[misc]

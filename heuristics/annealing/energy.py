@@ -103,7 +103,7 @@ def _welfare(shape: Shape, cell: int, score: float, penalty: float) -> float:
 def adapt(
     shape: Shape, share: Floats, power_mw: Floats, score: Floats, subchannels: int, cooled: float
 ) -> float:
-    """Fit the penalties to the state, and return the energy that one subchannel is worth."""
+    """Fit the penalties to the state, and return the energy of one subchannel."""
     form, cells = shape.form, len(score)
     total = typical = least = 0.0
     counted = 0

@@ -8,7 +8,7 @@ from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.rates import Links
 from femtoopt.runtime.draws import Generator, below, uniform
 from femtoopt.runtime.jit import inlined, kernel, lean
-from femtoopt.runtime.kernels import cell_score, cell_violation, nats, objective_of
+from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, nats, objective_of
 from femtoopt.runtime.reference import by_reference
 
 STAGES = 100
@@ -134,10 +134,7 @@ def _keep_if_best(shape: Shape, state: State) -> None:
     objective = objective_of(shape.form, state.score)
     if objective > state.best_objective[0] + 1e-12 * abs(objective):
         state.best_objective[0] = objective
-        for part in range(2):
-            for subchannel in range(state.choice.shape[1]):
-                for cell in range(state.choice.shape[2]):
-                    state.best[part, subchannel, cell] = state.choice[part, subchannel, cell]
+        copy_into(state.choice, state.best)
 
 
 @inlined

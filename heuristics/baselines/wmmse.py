@@ -45,9 +45,9 @@ def run(
         converged = sum_kbps - before <= tolerance * sum_kbps
         if is_traced(done) or converged or done == limit or control.stopped:
             trace.append(trace_point(instance, form, done, Allocation(user, power_mw)))
-    aim = () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
+    notes = () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
     last, messages = Allocation(user, power_mw), broadcasts(instance, instance.cells * done)
-    ended = Run(last, None, done, converged, tuple(trace), messages=messages, notes=aim)
+    ended = Run(last, None, done, converged, tuple(trace), messages=messages, notes=notes)
     return rounded_run(instance, form, ended, control)
 
 

@@ -25,7 +25,7 @@ from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.draws import Generator, below, new_generator
 from femtoopt.runtime.jit import inlined, kernel
-from femtoopt.runtime.kernels import objective_of
+from femtoopt.runtime.kernels import copy_into, objective_of
 
 _USUAL_ITERATIONS = 2_000_000
 # In the units of `Scorer.work`: a whole run, and the stretch between two looks at the clock.
@@ -97,9 +97,8 @@ def climb(
     form: CanonicalForm, scorer: Scorer, held: Point, draw: Draw, redraw: bool, tries: int
 ) -> int:
     """Step 1, `tries` times: move `held` to the first better draw, and return its number or 0."""
-    subchannels, cells = held.user.shape
     for tried in range(1, tries + 1):
-        for cell in range(cells):
+        for cell in range(len(scorer.users)):
             _draw_users(held, draw, cell, scorer.users[cell], redraw)
             scorer.power_mw[cell] = _draw_levels(scorer.level_mw, draw, cell, form.budget_mw[cell])
         violation = score_cells(form, scorer, draw.user, draw.level)
@@ -108,9 +107,8 @@ def climb(
         objective = objective_of(form, scorer.score)  # Phi(x), equation (14) or (17)
         if violation < held.quality[0] or objective > held.quality[1]:
             held.quality[0], held.quality[1] = violation, objective
-            for n in range(subchannels):
-                for k in range(cells):
-                    held.user[n, k], held.level[n, k] = draw.user[n, k], draw.level[n, k]
+            copy_into(draw.user, held.user)
+            copy_into(draw.level, held.level)
             return tried
     return 0
 

@@ -4,21 +4,9 @@ import math
 
 import numpy as np
 
-from femtoopt.models.bracket import (
-    best_of,
-    ceilings,
-    outcome_of,
-    plain_start,
-    rounding_margin,
-    tilted,
-)
-from femtoopt.models.enumeration.walk import (
-    Cursor,
-    PatternTable,
-    Points,
-    walk_for_best,
-    walk_for_front,
-)
+from femtoopt.models import bracket
+from femtoopt.models.enumeration import walk
+from femtoopt.models.enumeration.walk import Cursor, PatternTable, Points
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.canonical import CanonicalForm, objective_of
@@ -51,23 +39,21 @@ def enumerate_optimum(
     instance: Instance, form: CanonicalForm, control: Control, start: Allocation | None = None
 ) -> Outcome:
     """The optimum of `form`; if cut short, the best so far under the ceiling."""
-    table, ceiling = _table(instance, form), ceilings(instance, form)
+    table, ceiling = _table(instance, form), bracket.ceilings(instance, form)
     if ceiling.objective == -math.inf:
         return Outcome(None, -math.inf)
-    best = plain_start(instance, form, start)
+    best = bracket.plain_start(instance, form, start)
     # Rounding decides in the allocations' favour first, so that the bound covers whatever
     # `evaluate` accepts. Only if it then rejects the winner is the other side needed.
-    margin = rounding_margin(instance)
+    margin = bracket.rounding_margin(instance)
     found, objective, whole = _best(instance, form, table, 1 + margin, ceiling.score, best, control)
-    best = best_of(instance, form, found, best)
-    if found and not math.isclose(
-        feasible_objective(instance, form, found), objective, rel_tol=1e-9
-    ):
+    best = bracket.best_of(instance, form, found, best)
+    scored = feasible_objective(instance, form, found)
+    if found and not math.isclose(scored, objective, rel_tol=1e-9):
         found = _best(instance, form, table, 1 - margin, ceiling.score, best, control)[0]
-        best = best_of(instance, form, best, found)
-    return outcome_of(
-        instance, form, best, min(objective, ceiling.objective) if whole else ceiling.objective
-    )
+        best = bracket.best_of(instance, form, best, found)
+    bound = min(objective, ceiling.objective) if whole else ceiling.objective
+    return bracket.outcome_of(instance, form, best, bound)
 
 
 def enumerate_front(
@@ -85,13 +71,11 @@ def enumerate_front(
 
     def job(halt: Ints) -> bool:
         nonlocal front
-        while not walk_for_front(form, table, at, tie, front, halt):
+        while not walk.walk_for_front(form, table, at, tie, front, halt):
             if halt[0]:
                 return False
-            pattern, user, score, size = front
-            front = Points(
-                np.vstack([pattern] * 2), np.vstack([user] * 2), np.vstack([score] * 2), size
-            )
+            doubled = [np.vstack([rows, rows]) for rows in front[:3]]
+            front = Points._make([*doubled, front.size])
         return True
 
     (whole,) = control.run(job, tick=tick)
@@ -111,31 +95,17 @@ def _best(
     """A better allocation than `known`, the highest objective seen, and whether the walk ended."""
     favoured = table._replace(share=table.share * favour, power_mw=table.power_mw / favour)
     at, best = _cursor(instance), _points(instance, 1)
-    objective, bound = (
-        np.array([feasible_objective(instance, form, known)]),
-        objective_of(form, ceiling),
-    )
-    form = tilted(form, favour)
+    objective = np.array([feasible_objective(instance, form, known)])
+    bound = objective_of(form, ceiling)
+    form = bracket.tilted(form, favour)
     (whole,) = control.run(
-        lambda halt: walk_for_best(form, favoured, at, ceiling, best, objective, halt),
+        lambda halt: walk.walk_for_best(form, favoured, at, ceiling, best, objective, halt),
         tick=lambda: control.report("enumerate", form.sign, objective[0], bound),
     )
     return _allocation(table, best, 0) if best.size[0] else None, float(objective[0]), whole
 
 
 def _table(instance: Instance, form: CanonicalForm) -> PatternTable:
-    _check_limits(instance, form)
-    # Full power first: a walk that is cut short has then seen allocations that serve somebody.
-    level = pattern_levels(instance.cells, form.levels)[::-1]
-    repeats = (instance.max_power_mw == 0) @ (level > 0).T
-    order = np.argsort(repeats, axis=1, kind="stable")[:, :, None]
-    power_mw = np.take_along_axis(pattern_powers_mw(instance, form.levels)[:, ::-1], order, axis=1)
-    share = link_rates_kbps(instance, power_mw) / form.unit_kbps
-    arrays = np.ascontiguousarray(share), np.ascontiguousarray(power_mw)
-    return PatternTable(*arrays, (~repeats).sum(axis=1), instance.user_counts)
-
-
-def _check_limits(instance: Instance, form: CanonicalForm) -> None:
     if not form.levels:
         raise InputError("method 'enumerate' needs a grid; allowed with continuous power: search")
     if enumeration_steps(instance, form) == math.inf:
@@ -145,6 +115,14 @@ def _check_limits(instance: Instance, form: CanonicalForm) -> None:
             f"{instance.max_users}^{instance.subchannels} assignments a cell; allowed: "
             f"{MAX_STEPS:.0e} steps and a table of {MAX_TABLE_ENTRIES:,} rates. Use method 'search'"
         )
+    # Full power first: a walk that is cut short has then seen allocations that serve somebody.
+    level = pattern_levels(instance.cells, form.levels)[::-1]
+    repeats = (instance.max_power_mw == 0) @ (level > 0).T
+    order = np.argsort(repeats, axis=1, kind="stable")[:, :, None]
+    power_mw = np.take_along_axis(pattern_powers_mw(instance, form.levels)[:, ::-1], order, axis=1)
+    share = link_rates_kbps(instance, power_mw) / form.unit_kbps
+    arrays = np.ascontiguousarray(share), np.ascontiguousarray(power_mw)
+    return PatternTable(*arrays, (~repeats).sum(axis=1), instance.user_counts)
 
 
 def _cursor(instance: Instance) -> Cursor:

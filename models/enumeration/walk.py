@@ -7,7 +7,7 @@ import numpy as np
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.runtime.jit import kernel, lean
-from femtoopt.runtime.kernels import cell_score, cell_violation, objective_of
+from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, objective_of
 
 
 class PatternTable(NamedTuple):
@@ -66,17 +66,14 @@ def walk_for_best(
     """
     cells, unbeatable = len(ceiling), objective_of(form, ceiling)
     while True:
+        copy_into(ceiling, at.score)
         for cell in range(cells):
-            at.score[cell] = ceiling[cell]
-        for cell in range(cells):
-            if (
-                not _assign(form, table, at, cell, halt)
-                or objective_of(form, at.score) <= objective[0]
-            ):
+            feasible = _assign(form, table, at, cell, halt)
+            if not feasible or objective_of(form, at.score) <= objective[0]:
                 break
         else:
             objective[0], best.size[0] = objective_of(form, at.score), 1
-            _keep(at, best, 0)
+            _keep(at.pattern, at.user, at.score, best, 0)
         if halt[0]:
             return False
         if objective[0] >= unbeatable or not _next_profile(table, at):
@@ -97,7 +94,7 @@ def walk_for_front(
                 break
         else:
             if not halt[0] and _make_way(at, front, tie):
-                _keep(at, front, front.size[0])
+                _keep(at.pattern, at.user, at.score, front, front.size[0])
                 front.size[0] += 1
         if halt[0]:
             return False
@@ -148,12 +145,10 @@ def _assign(form: CanonicalForm, table: PatternTable, at: Cursor, cell: int, hal
 
 
 @lean
-def _keep(at: Cursor, points: Points, row: int) -> None:
-    for cell in range(len(at.score)):
-        points.score[row, cell] = at.score[cell]
-        for n in range(len(at.pattern)):
-            points.pattern[row, n] = at.pattern[n]
-            points.user[row, n, cell] = at.user[n, cell]
+def _keep(pattern: Ints, user: Ints, score: Floats, points: Points, row: int) -> None:
+    copy_into(pattern, points.pattern[row])
+    copy_into(user, points.user[row])
+    copy_into(score, points.score[row])
 
 
 @lean
@@ -176,8 +171,5 @@ def _make_way(at: Cursor, front: Points, tie: float) -> bool:
         if _covers(at.score, front.score[row], tie):
             front.size[0] -= 1
             last = front.size[0]
-            moved = Cursor(
-                front.pattern[last], front.user[last], front.score[last], at.trial, at.partial
-            )
-            _keep(moved, front, row)
+            _keep(front.pattern[last], front.user[last], front.score[last], front, row)
     return True

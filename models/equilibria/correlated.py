@@ -1,7 +1,7 @@
 """The best or worst correlated or coarse correlated equilibrium, by adding rows and columns.
 
-Rows are the deviations that pay against the LP's distribution. Columns are the profiles whose worth
-less their priced gains passes the LP's value. The largest such priced worth bounds every
+Rows are the deviations that pay against the LP's distribution. Columns are the profiles whose value
+less their priced gains passes the LP's value. The largest such difference bounds every
 equilibrium, whatever the prices, so a run that is cut short still has a bound.
 """
 
@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.equilibria.master import ANY, SPARE_WORTH, Deviation, Master, untied
+from femtoopt.models.equilibria.master import ANY, SPARE_VALUE, Deviation, Master, untied
 from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
-from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network.arrays import Bools
 from femtoopt.network.games import TIE
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.runtime.control import Control
@@ -20,7 +20,7 @@ from femtoopt.runtime.control import Control
 _CLOSED = 1e-8
 """The LP resolves welfare to this part of the sum of the cells' highest terms."""
 _ROUNDING = 1e-14
-"""Of the same sum: what rounding may have taken from a priced bound."""
+"""Of the same sum: what rounding may have taken from a Lagrangian bound."""
 _NO_WEIGHT = 1e-13
 """A probability, so it has no scale."""
 _PROFILES_A_ROUND = 100
@@ -47,25 +47,25 @@ def extreme_equilibrium(
     master = Master(tables, allowed is None, sign / scale, control)
     stage = f"{'best' if sign > 0 else 'worst'} {'CCE' if master.coarse else 'CE'}"
     support, bound = known.support, known.bound * master.factor
-    worth = _worth(master, support)
-    while bound > worth + _CLOSED and not control.stopped:
-        newest, fresh = _price(master, allowed, worth)
+    value = _value(master, support)
+    while bound > value + _CLOSED and not control.stopped:
+        newest, fresh = _price(master, allowed, value)
         bound = min(bound, newest)
-        control.report(stage, sign, worth * scale if support else -np.inf, bound * scale)
-        if bound <= worth + _CLOSED or not master.add_profiles(fresh := [*support, *fresh]):
+        control.report(stage, sign, value * scale if support else -np.inf, bound * scale)
+        if bound <= value + _CLOSED or not master.add_profiles(fresh := [*support, *fresh]):
             break
-        master.add_deviations(_tempting(master, fresh))
+        master.add_deviations(_best_replies(master, fresh))
         if not _solve_with_all_rows(master):
             break
         found = _support(master)
-        if _worth(master, found) > worth + _CLOSED / 10:
-            support, worth = found, _worth(master, found)
+        if _value(master, found) > value + _CLOSED / 10:
+            support, value = found, _value(master, found)
     if not support:
         return Extreme({}, None, bound / master.factor + 0.0)
     welfare = float(tables.welfare_of(np.array(list(support))) @ list(support.values()))
-    bound = min(max(bound, worth) + _ROUNDING, known.bound * master.factor)
+    bound = min(max(bound, value) + _ROUNDING, known.bound * master.factor)
     # Ties admit probabilities near 1e-9 on any profile, so no LP can bound a welfare of 0 closer.
-    closed = bound - worth <= (OPTIMAL_GAP * abs(worth) if welfare else _CLOSED + _ROUNDING)
+    closed = bound - value <= (OPTIMAL_GAP * abs(value) if welfare else _CLOSED + _ROUNDING)
     return Extreme(support, welfare, welfare if closed else bound / master.factor + 0.0)
 
 
@@ -76,9 +76,9 @@ def _solve_with_all_rows(master: Master) -> bool:
     return False
 
 
-def _worth(master: Master, support: dict[Profile, float]) -> float:
+def _value(master: Master, support: dict[Profile, float]) -> float:
     if not support:
-        return SPARE_WORTH
+        return SPARE_VALUE
     welfare = master.tables.welfare_of(np.array(list(support)))
     return float(master.factor * welfare @ list(support.values()))
 
@@ -92,9 +92,9 @@ def _support(master: Master) -> dict[Profile, float]:
 
 
 def _price(
-    master: Master, allowed: Sequence[Bools] | None, worth: float
+    master: Master, allowed: Sequence[Bools] | None, value: float
 ) -> tuple[float, list[Profile]]:
-    """A bound on the worth of any equilibrium, and profiles that may raise it above `worth`."""
+    """A bound on the value of any equilibrium, and profiles that may raise it above `value`."""
     tables = master.tables
     values = [master.factor * table for table in tables.welfare]
     for cell, advice, deviations, price in master.priced_blocks():
@@ -104,22 +104,19 @@ def _price(
             values[cell] -= price @ payoff[deviations]
         else:
             values[cell][advice] -= price @ untied(payoff[deviations] - payoff[advice])
-    for value, mask in zip(values, allowed or (), strict=False):
-        value[~mask] = -np.inf
-    total: Floats = np.sum(
-        [tables.by_powers(k, v, np.maximum) for k, v in enumerate(values)], axis=0
-    )
-    promising = np.flatnonzero(total > worth + _CLOSED)
+    for table, mask in zip(values, allowed or (), strict=False):
+        table[~mask] = -np.inf
+    total = tables.most_by_powers(values)
+    promising = np.flatnonzero(total > value + _CLOSED)
     promising = promising[np.argsort(-total[promising], kind="stable")]
     # The best for each vector of each cell: the very best of all tend to be near copies.
-    firsts = [
-        np.unique(tables.locate(k, promising)[0], return_index=True)[1] for k in range(len(values))
-    ]
+    vectors = (tables.locate(cell, promising)[0] for cell in range(len(values)))
+    firsts = [np.unique(each, return_index=True)[1] for each in vectors]
     chosen = promising[np.unique(np.concatenate(firsts))[:_PROFILES_A_ROUND]]
     return float(total.max()), [tables.best_profile(values, powers) for powers in chosen.tolist()]
 
 
-def _tempting(master: Master, profiles: list[Profile]) -> Iterator[Deviation]:
+def _best_replies(master: Master, profiles: list[Profile]) -> Iterator[Deviation]:
     """The best replies to new profiles, without which the LP would try them one at a time."""
     if master.coarse:
         return
@@ -141,12 +138,10 @@ def _paying(master: Master) -> Iterator[Deviation]:
         weight = master.weights[block.members]
         held = np.flatnonzero(weight > _NO_WEIGHT)
         weight, columns = weight[held] / weight[held].sum(), np.array(block.columns)[held]
-        gain = (
-            payoff[:, columns] @ weight - payoff[np.array(block.strategies)[held], columns] @ weight
-        )
+        played = payoff[np.array(block.strategies)[held], columns]
+        gain = payoff[:, columns] @ weight - played @ weight
         gain[block.deviations] = 0
         paying = np.flatnonzero(gain > TIE)
-        for strategy in paying[
-            np.argsort(-gain[paying], kind="stable")[:_DEVIATIONS_AN_ADVICE]
-        ].tolist():
+        best_first = paying[np.argsort(-gain[paying], kind="stable")]
+        for strategy in best_first[:_DEVIATIONS_AN_ADVICE].tolist():
             yield Deviation(cell, advice, strategy)

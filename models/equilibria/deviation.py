@@ -44,11 +44,11 @@ def best_deviation(
     candidates, bound = [most] if most else [], min(bound, 1)
     if game.name == "alpha":
         return Reply(candidates, bound)
-    # Below 1 the squared cost falls as alpha rises. Only a cell that can pass 1 must aim.
+    # Below 1 the squared cost falls as alpha rises. Only a cell that can pass 1 must stop there.
     if most is None or game.outcome(most)[1][cell] < 1:
         return Reply(candidates, bound * (2 - bound))
-    aimed = _by_own_model(game, form, cell, allocation, control)
-    return Reply(candidates + aimed.candidates, aimed.bound)
+    nearest = _by_own_model(game, form, cell, allocation, control)
+    return Reply(candidates + nearest.candidates, nearest.bound)
 
 
 def _by_own_model(

@@ -1,9 +1,9 @@
 """The equilibrium LP over the profiles and the deviations found so far.
 
-    maximise sum(x * worth)  subject to  sum(x) = 1,  sum(x * gain of a deviation) <= 0,  x >= 0
+    maximise sum(x * value)  subject to  sum(x) = 1,  sum(x * gain of a deviation) <= 0,  x >= 0
 
 A CE has a row for each cell, advice and deviation, and a CCE one for each cell and deviation. The
-rows are homogeneous, so one spare column with no gains and less worth than any profile keeps the LP
+rows are homogeneous, so one spare column with no gains and less value than any profile keeps the LP
 feasible, and takes weight only if the profiles so far hold no equilibrium.
 """
 
@@ -23,7 +23,7 @@ from femtoopt.runtime.control import Control
 
 ANY = -1
 """The advice of a coarse deviation, which is chosen before any is given."""
-SPARE_WORTH = -2.0
+SPARE_VALUE = -2.0
 _OPTIONS = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-9,
@@ -63,7 +63,7 @@ class Master:
     """The LP, kept in HiGHS from one solve to the next."""
 
     def __init__(self, tables: PayoffTables, coarse: bool, factor: float, control: Control) -> None:
-        """A profile's worth is `factor` times its welfare, and lies in [-1, 1]."""
+        """A profile's value is `factor` times its welfare, and lies in [-1, 1]."""
         self.tables, self.coarse, self.factor = tables, coarse, factor
         self.blocks: dict[tuple[int, int], Block] = defaultdict(Block)
         self.profiles: dict[Profile, int] = {}
@@ -75,7 +75,7 @@ class Master:
             lp.setOptionValue(name, value)
         lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
         lp.addRow(1, 1, 0, [], [])
-        lp.addCol(SPARE_WORTH, 0, np.inf, 1, [0], [1])
+        lp.addCol(SPARE_VALUE, 0, np.inf, 1, [0], [1])
         self._control = control
         for hook in (lp.cbSimplexInterrupt, lp.cbIpmInterrupt):
             hook.subscribe(lambda event: event.interrupt(control.stopped))
@@ -101,8 +101,8 @@ class Master:
         parts.append((np.ones(len(new)), np.zeros(len(new), int), first + np.arange(len(new))))
         value, row, member = map(np.concatenate, zip(*parts, strict=True))
         matrix = coo_array((value, (row, member - first))).tocsc()
-        worth, zeros = self.factor * self.tables.welfare_of(array), np.zeros(len(new))
-        self._lp.addCols(len(new), worth, zeros, zeros + np.inf, *_packed(matrix))
+        cost, zeros = self.factor * self.tables.welfare_of(array), np.zeros(len(new))
+        self._lp.addCols(len(new), cost, zeros, zeros + np.inf, *_packed(matrix))
         self._lp.setOptionValue("simplex_strategy", _PRIMAL)
         return len(new)
 
@@ -132,11 +132,8 @@ class Master:
         """False if the solve was cut short, or if every method failed."""
         lp = self._lp
         # With all right-hand sides 0, a warm simplex can stall. The others start afresh.
-        for solver, pivots in (
-            ("simplex", 2000 + 2 * lp.getNumRow()),
-            ("ipm", _ALL),
-            ("simplex", _ALL),
-        ):
+        warm_pivots = 2000 + 2 * lp.getNumRow()
+        for solver, pivots in (("simplex", warm_pivots), ("ipm", _ALL), ("simplex", _ALL)):
             if self._control.stopped:
                 return False
             lp.setOptionValue("solver", solver)

@@ -1,4 +1,4 @@
-"""A game as one table a cell: its strategies against the others' power vectors.
+"""A game as one table per cell: its strategies against the others' power vectors.
 
 A *power profile* is a vector for every cell, numbered with the last cell fastest. Given one, the
 cells choose their users independently. So sums and maxima over all profiles take one pass over the
@@ -29,7 +29,7 @@ Profile = tuple[int, ...]
 
 @dataclass(frozen=True)
 class PayoffTables:
-    """Each list holds one array [strategy, column] a cell."""
+    """Each list holds one array [strategy, column] per cell."""
 
     lists: list[Strategies]
     payoff: list[Floats]
@@ -69,6 +69,10 @@ class PayoffTables:
             reduced = np.array([reduce.reduce(rows) for rows in np.split(table, first[1:])])
         return reduced.reshape(own, before, after).swapaxes(0, 1).ravel()
 
+    def most_by_powers(self, values: Sequence[Floats]) -> Floats:
+        """[power profile]: the highest sum of the cells' `values` over the choices of users."""
+        return np.asarray(sum(self.by_powers(k, each, np.maximum) for k, each in enumerate(values)))
+
     def by_strategy(self, cell: int, values: NDArray[Any]) -> NDArray[Any]:
         """[strategy, column]: `values` [power profile] at each entry of the cell's table."""
         before, own, after = self.split(cell)
@@ -100,9 +104,8 @@ def build_tables(game: Game, levels: int) -> PayoffTables:
     """Tabulate a game, or refuse it at once."""
     instance = game.instance
     if (entries := count_entries(instance, levels)) > MAX_ENTRIES:
-        profiles = math.prod(
-            (n * levels) ** instance.subchannels for n in instance.user_counts.tolist()
-        )
+        users = instance.user_counts.tolist()
+        profiles = math.prod((count * levels) ** instance.subchannels for count in users)
         raise TooLargeError(
             f"{instance.name!r} has {show_count(profiles)} profiles at {levels} levels, and its "
             f"payoff tables {show_count(entries)} entries (a cell's strategies x the others' power "

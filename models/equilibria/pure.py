@@ -23,8 +23,7 @@ class Pure(NamedTuple):
 
 def best_welfare(tables: PayoffTables) -> float:
     """The optimum of `sum-alpha`, equilibrium or not."""
-    most = (tables.by_powers(k, table, np.maximum) for k, table in enumerate(tables.welfare))
-    return float(np.max(sum(most)))
+    return float(tables.most_by_powers(tables.welfare).max())
 
 
 def pure_equilibria(tables: PayoffTables, most_listed: int) -> Pure:
@@ -34,7 +33,7 @@ def pure_equilibria(tables: PayoffTables, most_listed: int) -> Pure:
     for sign in (-1, 1):
         pairs = zip(replies, tables.welfare, strict=True)
         values = [np.where(reply, sign * welfare, -np.inf) for reply, welfare in pairs]
-        total = np.sum([tables.by_powers(k, v, np.maximum) for k, v in enumerate(values)], axis=0)
+        total = tables.most_by_powers(values)
         ends.append(tables.best_profile(values, int(total.argmax())))
     powers = np.flatnonzero(total > -np.inf)
     if not len(powers):

@@ -6,6 +6,7 @@ coefficients are all 1, so no tolerance blurs it.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -83,9 +84,7 @@ class Refinement:
         """Solve once, and prepare the next solve. False if this model can tell no more."""
         self._demand_positive_product()
         gap, cutoff = control.gap - 0.8 * _OWN_GAP, self.value - self._leeway
-        answer = self.objective.solve(
-            control, gap, cutoff, lambda *news: self._watch(control, *news)
-        )
+        answer = self.objective.solve(control, gap, cutoff, partial(self._watch, control))
         self.bound = self._bound_from(answer.bound)
         if not answer.finished or self._closed(control):
             return False
@@ -163,14 +162,10 @@ class Refinement:
     def _best_case(self, seen: Assessment) -> float:
         """The highest objective that rounding may have hidden in what a cut at `seen` removes."""
         form, share = self.form, seen.rate_kbps / self.form.unit_kbps
-        favour, score = (
-            1 + rounding_margin(self.instance),
-            self.objective.scores.ceiling.score.copy(),
-        )
+        favour = 1 + rounding_margin(self.instance)
+        favoured, score = tilted(form, favour), self.objective.scores.ceiling.score.copy()
         for k in self._limiting_cells(seen):
-            score[k] = cell_score(
-                tilted(form, favour), k, share[k] * favour, seen.power_mw[k] / favour
-            )
+            score[k] = cell_score(favoured, k, share[k] * favour, seen.power_mw[k] / favour)
         return objective_of(form, score)
 
     def _limiting_cells(self, seen: Assessment) -> list[int]:
@@ -189,9 +184,8 @@ class Refinement:
         gated = np.flatnonzero(form.gate[k] & (share < DEMAND_MET))
         if len(gated):
             return self.choices.more_rate(allocation, k, int(gated[0]))
-        counts = (form.share_weight[k] > 0) | (
-            (form.shortfall_cost[k] + form.capped_weight[k] > 0) & (share < 1)
-        )
+        capped = form.shortfall_cost[k] + form.capped_weight[k] > 0
+        counts = (form.share_weight[k] > 0) | (capped & (share < 1))
         data_share = np.where(form.data[k], share, np.inf)
         counts[data_share.argmin()] |= data_share.min() < form.alpha_cap[k]
         ways = self.choices.less_power(allocation, k) if form.power_cost[k] else total([])

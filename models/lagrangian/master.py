@@ -1,10 +1,10 @@
 """A node's linear relaxation, written as a `Program`.
 
-Blocks: one a subchannel, whose columns are options with a user for each cell, then one a claim,
+Blocks: one per subchannel, whose columns are options with a user per cell, then one per utility,
 whose columns are points of its interval. Rows, each scaled to about 1:
 
     user     its shares cover alpha, or its demand less its shortfall
-    score    the cell's score covers its claim (where the score is just alpha, users' rows do that)
+    score    the cell's score covers its utility (if the score is just alpha, users' rows do that)
     budget   the cell's power is within its budget
 """
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.simplex import NO_BLOCK, Program, new_column
+from femtoopt.models.lagrangian.simplex import NO_BLOCK, Program, new_column, new_program
 from femtoopt.models.lagrangian.utility_bounds import (
     BUDGET,
     HIGH,
@@ -40,21 +40,37 @@ class Layout(NamedTuple):
     row: Ints
     """-1 where there is none."""
     scale: Floats
-    """What a row is multiplied by; at [AIM, 0], what a sum objective is multiplied by."""
+    """What a row is multiplied by; at [TARGET, 0], what a sum objective is multiplied by."""
     point: Floats
-    """[column]: the claim that a claim's column stands for."""
+    """[column]: for a utility's column, the value that it stands for."""
 
 
 def row_numbers(form: CanonicalForm) -> Ints:
     """[kind, cell]: the row of each price that has one."""
     has_row = np.zeros((USERS + form.data.shape[1], len(form.base)), dtype=np.bool_)
     has_row[USERS:] = (counted_users(form) & (form.share_weight == 0)).T
-    other_terms = (form.shortfall_cost + form.share_weight + form.capped_weight).sum(
-        axis=1
-    ) + form.power_cost
-    has_row[SCORE] = (other_terms > 0) | (form.base != 0)
+    user_terms = (form.shortfall_cost + form.share_weight + form.capped_weight).sum(axis=1)
+    has_row[SCORE] = (user_terms + form.power_cost > 0) | (form.base != 0)
     has_row[BUDGET] = np.isfinite(form.budget_mw)
     return np.where(has_row, has_row.cumsum().reshape(has_row.shape) - 1, -1)
+
+
+def row_count(form: CanonicalForm) -> int:
+    return int(row_numbers(form).max()) + 1
+
+
+def new_layout(form: CanonicalForm, blocks: int, columns: int) -> tuple[Layout, Program]:
+    """A program with `blocks` blocks and `columns` columns beside those of the utilities."""
+    row, rows, cells = row_numbers(form), row_count(form), len(form.base)
+    lp = new_program(rows, blocks + cells, columns + rows + 16 * cells)
+    return Layout(row, np.ones(row.shape), np.zeros(len(lp.cost))), lp
+
+
+@inlined
+def objective_reached(form: CanonicalForm, layout: Layout, objective: float) -> float:
+    """The program's `objective` in the units of the problem."""
+    product = form.combine == PRODUCT
+    return math.exp(objective) if product else float(objective / layout.scale[TARGET, 0])
 
 
 @lean
@@ -70,20 +86,16 @@ def begin(utilities: Utilities, box: Floats, layout: Layout, lp: Program) -> Non
         if layout.row[SCORE, cell] >= 0:
             _add_score_columns(utilities.form, layout, lp, cell)
     for utility in range(cells):
-        lp.key[len(lp.key) - cells + utility] = add_utility(
-            utilities, box, layout, lp, utility, box[LOW, utility]
-        )
+        at_low = add_utility(utilities, box, layout, lp, utility, box[LOW, utility])
+        lp.key[len(lp.key) - cells + utility] = at_low
         add_utility(utilities, box, layout, lp, utility, box[HIGH, utility])
 
 
 @inlined
 def _begin_rows(utilities: Utilities, box: Floats, layout: Layout, lp: Program, cell: int) -> None:
-    """A capped worth counts as that of the useful share, less a shortfall from there."""
-    form, alpha, base = (
-        utilities.form,
-        min(1.0, utilities.form.alpha_cap[cell]),
-        utilities.form.base[cell],
-    )
+    """A capped term counts as that of the useful share, less a shortfall from there."""
+    form = utilities.form
+    alpha, base = min(1.0, form.alpha_cap[cell]), form.base[cell]
     for user in range(form.data.shape[1]):
         row = layout.row[USERS + user, cell]
         if row >= 0:
@@ -156,7 +168,7 @@ def add_link(
 def add_utility(
     utilities: Utilities, box: Floats, layout: Layout, lp: Program, utility: int, point: float
 ) -> int:
-    """Add the column that puts a claim at `point`."""
+    """Add the column that puts a utility at `point`."""
     form, cells = utilities.form, box.shape[1]
     if form.combine == PRODUCT:
         cost = math.log(_factor_within(form, box, utility, factor(form, utility, point)))
@@ -178,7 +190,7 @@ def add_utility(
 
 @inlined
 def _factor_within(form: CanonicalForm, box: Floats, utility: int, wanted: float) -> float:
-    """The nearest factor that the claim allows, kept clear of 0."""
+    """The nearest factor that the utility allows, kept clear of 0."""
     low, high = factor(form, utility, box[LOW, utility]), factor(form, utility, box[HIGH, utility])
     return max(min(wanted, high), low, 1e-9 * high, _NEGLIGIBLE)
 
@@ -199,15 +211,34 @@ def read_multipliers(
                 multipliers[SCORE, cell] += multipliers[USERS + user, cell] * form.data[cell, user]
         multipliers[TARGET, cell] = 0.0
         if form.combine == PRODUCT:
-            multipliers[TARGET, cell] = 1 / _factor_within(
-                form, box, cell, 1 / multipliers[SCORE, cell]
-            )
+            wanted = 1 / multipliers[SCORE, cell]
+            multipliers[TARGET, cell] = 1 / _factor_within(form, box, cell, wanted)
     if form.combine != PRODUCT:
         multipliers[TARGET, 0] = layout.scale[TARGET, 0]
 
 
 @inlined
 def tangent_point(form: CanonicalForm, box: Floats, multipliers: Floats, utility: int) -> float:
-    """The claim at which a product's factor has the slope of these prices."""
+    """The utility at which a product's factor has the slope of these prices."""
     point = 1 / multipliers[TARGET, utility] - form.offset + form.disagreement[utility]
     return float(min(max(point, box[LOW, utility]), box[HIGH, utility]))
+
+
+@lean
+def add_tangents(
+    utilities: Utilities, box: Floats, layout: Layout, lp: Program, prices: Floats, least: float
+) -> float:
+    """Under a product, add each utility's best column at `prices` if it gains more than `least`.
+
+    Returns the sum of the gains. With a `least` of minus infinity, `lp` need not be solved yet.
+    """
+    total = 0.0
+    for utility in range(box.shape[1] if utilities.form.combine == PRODUCT else 0):
+        point = tangent_point(utilities.form, box, prices, utility)
+        column = add_utility(utilities, box, layout, lp, utility, point)
+        gain = lp.cost[column] - lp.priced[lp.key[lp.block[column]]]
+        for row in range(len(lp.rhs)):
+            gain += lp.price[row] * lp.matrix[row, column]
+        lp.size[0] -= least > -np.inf and gain <= least
+        total += max(gain, 0.0)
+    return total

@@ -1,14 +1,18 @@
-"""The proof as it is written. docs/continuous-proofs.md specifies the steps."""
+"""The proof as it is written. docs/certificates.md and continuous-proofs.md specify its steps."""
 
 from typing import NamedTuple
 
+import numpy as np
+
+from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
 
 LEAF, MULTIPLIERS, HOLDS, POWER, UTILITY, NARROW, LIFT, BOX_LEAF, ABANDON = range(9)
+LEVEL = POWER
 
 WRITTEN, MARK = 0, 1
-"""The fields of `Tape.state`. MARK is where the priced step in hand began; -1 if that is gone."""
+"""The fields of `ProofLog.state`. MARK is where the pricing step in hand began, or -1."""
 
 
 class ProofLog(NamedTuple):
@@ -18,6 +22,16 @@ class ProofLog(NamedTuple):
     """No move of the walk writes more than this."""
 
 
+def new_log(numbers: int, reserve: int) -> ProofLog:
+    return ProofLog(np.empty(numbers + reserve), np.array([0, -1]), reserve)
+
+
+def flush(log: ProofLog, recorder: Recorder | None) -> list[Chunk]:
+    """Empty the log, into the recorder if there is one."""
+    written, log.state[WRITTEN], log.state[MARK] = log.state[WRITTEN], 0, -1
+    return [recorder.store(log.numbers[:written])] if recorder else []
+
+
 @inlined
 def write(log: ProofLog, number: float) -> None:
     log.numbers[log.state[WRITTEN]] = number
@@ -25,10 +39,8 @@ def write(log: ProofLog, number: float) -> None:
 
 
 @lean
-def write_branch(
-    log: ProofLog, kind: int, subchannel: int, cell: int, at: float, side: int
-) -> None:
-    for number in (float(kind), float(subchannel), float(cell), at, float(side)):
+def write_all(log: ProofLog, numbers: Floats) -> None:
+    for number in numbers.flat:
         write(log, number)
 
 
@@ -39,7 +51,7 @@ def is_full(log: ProofLog) -> bool:
 
 @inlined
 def abandon(log: ProofLog) -> None:
-    """Take back the priced step in hand."""
+    """Take back the pricing step in hand."""
     if log.state[MARK] >= 0:
         log.state[WRITTEN] = log.state[MARK]
     else:

@@ -241,3 +241,13 @@ def _refresh(lp: Program) -> float:
             price -= lp.direction[i] * lp.inverse[row, i]
         lp.price[row] = price
     return objective
+
+
+@lean
+def read_masses(lp: Program, mass: Floats, extra: float) -> None:
+    """Put the solution in `mass` [column], with `extra` added on the whole basis."""
+    mass[: lp.size[0]] = 0.0
+    for row, column in enumerate(lp.basic):
+        mass[column] = lp.level[row] + extra
+    for block, column in enumerate(lp.key):
+        mass[column] = lp.block_level[block] + extra

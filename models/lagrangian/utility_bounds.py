@@ -1,8 +1,8 @@
 """The objective's side of the bound.
 
-A *claim* is a score that a cell reaches at least. The search looks for claims whose objective is
-above a cutoff, and keeps an interval for each. Under MIN the cells share one claim, so only sums
-and products are left. docs/certificates.md states each rule and argues it.
+A *utility bound*, or *utility* for short, is a score that a cell reaches at least. The search looks
+for utilities whose objective is above a cutoff, and keeps an interval for each. Under MIN the cells
+share one, so only sums and products are left. docs/certificates.md states each rule and argues it.
 
 Every figure is padded outwards by more than the checker's own rounding, so that whatever is cut
 here is cut there too.
@@ -27,7 +27,7 @@ LINK_PAD = 4e-12
 TINY = 1e-100
 """Absolute, for a share, a score or a priced sum that is not exactly 0 by structure."""
 ABOVE_ZERO = UNDERFLOW
-"""As the low end of an interval, this says that the claim is above 0, by however little."""
+"""As the low end of an interval, this says that the utility is above 0, by however little."""
 PRECISION = 1e-8
 """The least relative gap that the search asks for."""
 _ULP = 1e-15
@@ -39,22 +39,22 @@ LOW, HIGH = 0, 1
 
 
 class Utilities(NamedTuple):
-    """A form as claims. Intervals are held apart, as `box` [LOW or HIGH, claim]."""
+    """A form as utilities. Intervals are held apart, as `box` [LOW or HIGH, utility]."""
 
     form: CanonicalForm
     of_cell: Ints
     weight: Floats
-    """[claim]"""
+    """[utility]"""
     least_score: Floats
     """[cell]: without its alpha, like `most_rest`."""
     most_rest: Floats
     slope: Floats
-    """[claim]: scratch space, like `gate_cost`."""
+    """[utility]: scratch space, like `gate_cost`."""
     gate_cost: Floats
 
 
 def new_utilities(instance: Instance, form: CanonicalForm) -> tuple[Utilities, Floats]:
-    """The claims of a form, and their first intervals."""
+    """The utilities of a form, and their first intervals."""
     of_cell, weight = np.arange(instance.cells), form.weight.copy()
     if form.combine == MIN:
         if np.isfinite(form.score_floor).any():
@@ -94,7 +94,7 @@ def factor(form: CanonicalForm, cell: int, score: float) -> float:
 
 @lean
 def highest_objective(utilities: Utilities, box: Floats) -> float:
-    """The objective with every claim at the top of its interval. Exactly 0 only by structure."""
+    """The objective with every utility at the top of its interval. Exactly 0 only by structure."""
     cells, objective, size, terms = box.shape[1], 0.0, 0.0, 0
     if utilities.form.combine == PRODUCT:
         objective = size = objective_of(utilities.form, box[HIGH])
@@ -113,15 +113,14 @@ def is_only_rounding(utilities: Utilities, box: Floats) -> bool:
         return bool(0 < top < _NOISE * TINY * utilities.weight.sum())
     noise = top < _NOISE * LEAST_BOUND
     for utility in range(box.shape[1]):
-        noise |= factor(form, utility, box[HIGH, utility]) < _NOISE * (
-            PAD * box[HIGH, utility] + TINY
-        )
+        high = box[HIGH, utility]
+        noise |= factor(form, utility, high) < _NOISE * (PAD * high + TINY)
     return bool(noise)
 
 
 @lean
 def take_utility_side(box: Floats, utility: int, at: float, side: int) -> None:
-    """Side 0: the claim is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
+    """Side 0: the utility is at most `at`. Side 1: it is at least that, and not 0 if `at` is."""
     box[HIGH if side == 0 else LOW, utility] = ABOVE_ZERO if side == 1 and at == 0 else at
 
 
@@ -129,7 +128,7 @@ def take_utility_side(box: Floats, utility: int, at: float, side: int) -> None:
 def narrow_to_totals(
     utilities: Utilities, box: Floats, most_share: Floats, least_mw: Floats, cutoff: float
 ) -> bool:
-    """Narrow the claims to what the best totals allow and the cutoff needs. False: none is left."""
+    """Narrow the utilities to what the totals allow and the cutoff needs. False: none is left."""
     form = utilities.form
     cells, users = most_share.shape
     for cell in range(cells):
@@ -146,9 +145,8 @@ def narrow_to_totals(
     if top <= cutoff:
         return False
     for utility in range(cells):
-        box[LOW, utility] = max(
-            box[LOW, utility], _least_utility(utilities, box, utility, top, cutoff)
-        )
+        least = _least_utility(utilities, box, utility, top, cutoff)
+        box[LOW, utility] = max(box[LOW, utility], least)
         if box[LOW, utility] > box[HIGH, utility]:
             return False
     return True
@@ -158,7 +156,7 @@ def narrow_to_totals(
 def _least_utility(
     utilities: Utilities, box: Floats, utility: int, top: float, cutoff: float
 ) -> float:
-    """What one claim must reach to pass the cutoff, with the others at their highest."""
+    """What one utility must reach to pass the cutoff, with the others at their highest."""
     form, high = utilities.form, box[HIGH, utility]
     if form.combine == PRODUCT:
         needed = factor(form, utility, high) * (cutoff / top) * (1 - PAD) if cutoff > 0 else 0.0
@@ -182,35 +180,44 @@ def needed_share(utilities: Utilities, box: Floats, cell: int, user: int) -> flo
 
 @inlined
 def _useful_gain(utilities: Utilities, box: Floats, cell: int) -> float:
-    return float(
-        max(0.0, box[HIGH, utilities.of_cell[cell]] - utilities.least_score[cell]) * (1 + PAD)
-    )
+    gain = box[HIGH, utilities.of_cell[cell]] - utilities.least_score[cell]
+    return float(max(0.0, gain) * (1 + PAD))
 
 
 @inlined
 def useful_alpha(utilities: Utilities, box: Floats, cell: int) -> float:
-    """The alpha above which more does nothing for the cell's claim."""
+    """The alpha above which more does nothing for the cell's utility."""
     return float(min(utilities.form.alpha_cap[cell], _useful_gain(utilities, box, cell)))
 
 
 @inlined
 def useful_share(utilities: Utilities, box: Floats, cell: int, user: int) -> float:
-    """The share above which more does nothing for the cell's claim or constraints."""
-    if utilities.form.share_weight[cell, user] > 0:
+    """The share above which more does nothing for the cell's utility or constraints."""
+    form = utilities.form
+    if form.share_weight[cell, user] > 0:
         return np.inf
-    if utilities.form.capped_weight[cell, user] > 0:
-        return min(
-            1.0,
-            _useful_gain(utilities, box, cell) / float(utilities.form.capped_weight[cell, user]),
-        )
-    return useful_alpha(utilities, box, cell) if utilities.form.data[cell, user] else 1.0
+    if form.capped_weight[cell, user] > 0:
+        return min(1.0, _useful_gain(utilities, box, cell) / float(form.capped_weight[cell, user]))
+    return useful_alpha(utilities, box, cell) if form.data[cell, user] else 1.0
+
+
+@inlined
+def share_price(utilities: Utilities, multipliers: Floats, cell: int, user: int) -> float:
+    value = multipliers[SCORE, cell] * utilities.form.share_weight[cell, user]
+    return float(multipliers[USERS + user, cell] + value)
+
+
+@inlined
+def power_price(utilities: Utilities, multipliers: Floats, cell: int) -> float:
+    value = multipliers[SCORE, cell] * utilities.form.power_cost[cell]
+    return float(multipliers[BUDGET, cell] + value)
 
 
 @lean
 def cell_side(utilities: Utilities, box: Floats, multipliers: Floats) -> tuple[float, float]:
-    """The cells' terms of the priced inequality, and the sum of their sizes.
+    """The cells' terms of the Lagrangian inequality, and the sum of their sizes.
 
-    Leaves each claim's score price in `slope`, and the price of its gate in `gate_cost`.
+    Leaves each utility's score price in `slope`, and the price of its gate in `gate_cost`.
     """
     form, total, size = utilities.form, 0.0, 0.0
     cells, users = form.data.shape
@@ -242,15 +249,14 @@ def cell_side(utilities: Utilities, box: Floats, multipliers: Floats) -> tuple[f
         size += gain + cost + score_price * alpha
     for utility in range(cells):
         reach = max(abs(box[LOW, utility]), abs(box[HIGH, utility]))
-        size += utilities.gate_cost[utility] + reach * (
-            utilities.slope[utility] + _target_price(utilities, multipliers, utility)
-        )
+        slopes = utilities.slope[utility] + _target_price(utilities, multipliers, utility)
+        size += utilities.gate_cost[utility] + reach * slopes
     return total, size
 
 
 @inlined
 def _target_price(utilities: Utilities, multipliers: Floats, utility: int) -> float:
-    """The claim's coefficient in the linear consequence of "objective above the cutoff"."""
+    """The utility's coefficient in the linear consequence of "objective above the cutoff"."""
     if utilities.form.combine == PRODUCT:
         return float(multipliers[TARGET, utility])
     return float(multipliers[TARGET, 0] * utilities.weight[utility])
@@ -268,35 +274,29 @@ def _utility_term(utilities: Utilities, box: Floats, utility: int, target_price:
 def lagrangian_bound(
     utilities: Utilities, box: Floats, multipliers: Floats, value_sum: float, cutoff: float
 ) -> tuple[float, float, float]:
-    """The bound on the objective, and the slacks of the inequality with and without the objective.
+    """The bound, the optimality slack (with the objective) and the Farkas slack (without it).
 
-    `supply` is the padded sum of the subchannels' and the cells' terms; `cell_side` comes first.
+    `value_sum` is the padded sum of the subchannels' and cells' terms; `cell_side` comes first.
     A negative slack means that nothing passes the cutoff.
     """
     form, cells = utilities.form, box.shape[1]
     optimality = farkas = value_sum
     for utility in range(cells):
-        optimality += _utility_term(
-            utilities, box, utility, _target_price(utilities, multipliers, utility)
-        )
+        target_price = _target_price(utilities, multipliers, utility)
+        optimality += _utility_term(utilities, box, utility, target_price)
         farkas += _utility_term(utilities, box, utility, 0.0)
     if form.combine != PRODUCT:
         unit = multipliers[TARGET, 0]
         if unit == 0:
             return np.inf, np.inf, farkas
         bound = optimality / unit
-        return (
-            bound + PAD * abs(bound),
-            optimality - unit * (cutoff - PAD / 2 * abs(cutoff)),
-            farkas,
-        )
+        slack = optimality - unit * (cutoff - PAD / 2 * abs(cutoff))
+        return bound + PAD * abs(bound), slack, farkas
     log_prices = 0.0
     for utility in range(cells):
         shift = form.offset - min(form.disagreement[utility], box[LOW, utility])
-        optimality += multipliers[TARGET, utility] * (
-            shift + PAD * (form.offset + form.disagreement[utility])
-        )
         price = multipliers[TARGET, utility]
+        optimality += price * (shift + PAD * (form.offset + form.disagreement[utility]))
         log_prices += math.log(price) if price > 0 else -np.inf
     log_bound = cells * math.log(max(optimality, TINY) / cells) - log_prices
     bound = math.exp(log_bound) * (1 + 4 * cells * PAD) + LEAST_BOUND if log_bound < 700 else np.inf
@@ -307,16 +307,26 @@ def lagrangian_bound(
 
 
 @lean
+def padded_bound(
+    utilities: Utilities, box: Floats, multipliers: Floats, value: float, size: float, cutoff: float
+) -> tuple[float, float, float]:
+    """`lagrangian_bound`, from the sum of the subproblem values and that of their terms' sizes."""
+    rest, rest_size = cell_side(utilities, box, multipliers)
+    value_sum = value + rest + PAD * (size + rest_size) + TINY
+    if not abs(value_sum) < 1e250:
+        return np.inf, np.inf, np.inf
+    return lagrangian_bound(utilities, box, multipliers, value_sum, cutoff)
+
+
+@lean
 def narrow_to_slack(
     utilities: Utilities, box: Floats, multipliers: Floats, optimality: float, farkas: float
 ) -> bool:
-    """Cut from each claim the values that alone use up a slack. False: none is left."""
+    """Cut from each utility the values that alone use up a slack. False: none is left."""
     for utility in range(box.shape[1]):
         low, high = box[LOW, utility], box[HIGH, utility]
-        for slack, target_price in (
-            (optimality, _target_price(utilities, multipliers, utility)),
-            (farkas, 0.0),
-        ):
+        with_target = _target_price(utilities, multipliers, utility)
+        for slack, target_price in ((optimality, with_target), (farkas, 0.0)):
             rest = slack - _utility_term(utilities, box, utility, target_price)
             rest -= utilities.gate_cost[utility] if box[LOW, utility] > 0 else 0.0
             slope = target_price - utilities.slope[utility]

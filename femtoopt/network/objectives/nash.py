@@ -34,12 +34,8 @@ def _check_range(instance: Instance, problem: Problem, form: CanonicalForm) -> N
     """Refuse a product that could overflow."""
     share = top_rates_kbps(instance).sum(axis=0) / form.unit_kbps
     alpha = np.where(form.data.any(axis=1), np.where(form.data, share, np.inf).min(axis=1), 1.0)
-    factor = (
-        problem.offset
-        + form.base
-        + form.capped_weight.sum(axis=1)
-        + np.minimum(alpha, form.alpha_cap)
-    )
+    rest = problem.offset + form.base + form.capped_weight.sum(axis=1)
+    factor = rest + np.minimum(alpha, form.alpha_cap)
     if (digits := np.log10(np.maximum(factor, 1.0)).sum()) > _MOST_DIGITS:
         raise InputError(
             f"with offset {problem.offset:g} and voice {problem.voice}, the nash product of "

@@ -2,6 +2,6 @@
 
 logarithm   log(1 + x) with a known error
 narrowing   a node's regions, and the rules that narrow them
-worth       a bound on the priced worth of one box of powers
+box_bound   a bound on the subproblem value over one box of powers
 walk        that the branches cover everything
 """

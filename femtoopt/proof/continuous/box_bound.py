@@ -1,9 +1,9 @@
-"""A bound on the priced worth of a subchannel, over one box of powers.
+"""A bound on the subproblem value of a subchannel, over one box of powers.
 
-    worth = sum over cells of nat_price * log(1 + min(SINR, enough_sinr)) - mw_price * mW
+    value = sum over cells of nat_price * log(1 + min(SINR, enough_sinr)) - mw_price * mW
 
-Each cell is paid a *toll* for the interference that its *lead* user bears above the box's least, by
-the cells that cause it. The payments cancel. So the worth is at most the sum over cells of the most
+Each cell is paid an *interference multiplier* on what its *lead* user hears above the box's least,
+by the cells that cause it. The payments cancel. So the value is at most the cells' sum of the most
 that each could make, payments included, if it chose its interference as well as its power.
 """
 
@@ -30,7 +30,7 @@ class LinkPrices(NamedTuple):
     mw_price: Floats
     """[cell]"""
     harm: Floats
-    """[cell]: the tolls on each mW above the box's least."""
+    """[cell]: the multipliers on each mW above the box's least."""
 
 
 def new_link_prices(cells: int, users: int) -> LinkPrices:
@@ -60,7 +60,7 @@ def highest_value(
     leads: Floats,
     interference_multipliers: Floats,
 ) -> float:
-    """The bound on a region that is not empty, for any lead users and any tolls from 0."""
+    """The bound on a region that is not empty, for any lead users and any multipliers from 0."""
     cells = len(region)
     for cell in range(cells):
         prices.harm[cell] = 0.0

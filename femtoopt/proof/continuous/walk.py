@@ -1,7 +1,7 @@
-"""The rule `boxes`: a tree over users, powers and claims, every leaf of which is refuted.
+"""The rule `boxes`: a tree over users, powers and utilities, every leaf of which is refuted.
 
-A priced step holds a tree of its own for each subchannel, whose leaves bound the subchannel's
-worth. The checker works out both sides of each branch itself, so together they cover their parent.
+A pricing step holds a tree of its own for each subchannel, whose leaves bound the subchannel's
+value. The checker works out both sides of each branch itself, so together they cover their parent.
 """
 
 from typing import NamedTuple
@@ -44,16 +44,16 @@ _BRANCH_NUMBERS = 5
 _NUMBERS_A_READ = 100_000
 _TERMS_A_CALL = 20_000_000
 """Between two calls of the walk there is room for progress and Ctrl-C."""
-# The fields of `Path.state`. _PRICING is the subchannel being bounded, or -1 outside a priced step.
+# The fields of `Path.state`. _PRICING is the subchannel in hand, or -1 outside a pricing step.
 _DEPTH, _PRICING, _BOX_DEPTH, _STEPS = range(4)
-# The fields of `Path.worth`: of the subchannels that are done, and of the leaves of the next.
+# The fields of `Path.value`: of the subchannels that are done, and of the leaves of the next.
 _VALUE_SUM, _HIGHEST = 0, 1
 
 _OPEN_LEAF, _BAD_STEP, _BAD_PRICE, _BAD_LIFT, _TOO_DEEP = range(COMPLETE + 1, COMPLETE + 6)
 _FAULTS = {
     _OPEN_LEAF: "is a leaf that may still hold an allocation better than the bound",
     _BAD_STEP: "is not a step of this format at this place",
-    _BAD_PRICE: f"has a price or a toll outside 0 to {MOST_PRICE:g}",
+    _BAD_PRICE: f"has a price or a multiplier outside 0 to {MOST_PRICE:g}",
     _BAD_LIFT: "raises a power above what is needed",
     _TOO_DEEP: "leaves more branches waiting than are allowed",
 }
@@ -71,12 +71,12 @@ class Path(NamedTuple):
     regions: Floats
     """[depth, subchannel, cell, field]"""
     box: Floats
-    """[depth, LOW or HIGH, claim]"""
+    """[depth, LOW or HIGH, utility]"""
     refuted: Ints
     """[depth]"""
     multipliers: Floats
     boxes: Floats
-    """[depth, cell, field]: the tree of one subchannel in a priced step."""
+    """[depth, cell, field]: the tree of one subchannel in a pricing step."""
     value: Floats
 
 
@@ -294,7 +294,7 @@ def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
 
 @inlined
 def _end_subchannel(path: Path, n: int, depth: int) -> None:
-    """After the last, the priced inequality may refute the node."""
+    """After the last, the Lagrangian inequality may refute the node."""
     path.value[_VALUE_SUM] = value_sum = up(path.value[_VALUE_SUM] + path.value[_HIGHEST])
     if n + 1 < path.regions.shape[1]:
         _begin_subchannel(path, n + 1)

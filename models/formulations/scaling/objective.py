@@ -75,11 +75,8 @@ class ObjectiveModel:
 
     def _expression(self) -> Any:
         model, form = self.model, self.form
-        counted = [
-            (float(weight), cell)
-            for weight, cell in zip(form.weight, self.scores.instance.cell_names, strict=True)
-            if weight > 0
-        ]
+        weights = zip(form.weight.tolist(), self.scores.instance.cell_names, strict=True)
+        counted = [(weight, cell) for weight, cell in weights if weight > 0]
         if form.combine != MIN:
             return pyo.quicksum(weight * model.score[cell] for weight, cell in counted)
         model.least_part = pyo.Var(bounds=(-1, 1))
@@ -165,8 +162,7 @@ def add_objective(
         lowest = lowest_scores(totals.instance, form)
         counted = form.weight > 0
         weight = np.where(counted & (form.combine != MIN), form.weight, 1.0)
-        gain = (
-            high - lowest if form.combine == MIN else (high - objective_of(form, lowest)) / weight
-        )
+        above_lowest = high - (lowest if form.combine == MIN else objective_of(form, lowest))
+        gain = above_lowest / weight
         reach = Reach(np.maximum(gain * counted, form.score_floor - lowest), unit / weight)
     return ObjectiveModel(Scores(totals, form, ceiling, reach, margin), unit)

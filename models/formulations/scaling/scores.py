@@ -94,7 +94,7 @@ class Scores:
                 rows.add(self._share(k, j, alpha) >= 1 - self.margin)
 
     def _score(self, k: int) -> Any:
-        """base + min(alpha, cap) + worth - shortfall - power, or 0 behind a closed gate."""
+        """base + min(alpha, cap) + shares - shortfall - power, or 0 behind a closed gate."""
         form = self.form
         base, gains = float(form.base[k]), self._alpha(k)
         for j in range(len(self.instance.user_names[k])):
@@ -118,14 +118,14 @@ class Scores:
             self.model.alpha_share[self._names(k, j)] = part <= self._share(k, j, top)
         return [(top, part)]
 
-    def _rate(self, k: int, j: int, worth: float, most: float, kind: str) -> list[Any]:
-        """The gain worth * min(share, most)."""
-        top = min(worth * min(most, float(self.ceiling.share[k, j])), float(self.reach.gain[k]))
+    def _rate(self, k: int, j: int, weight: float, most: float, kind: str) -> list[Any]:
+        """The gain weight * min(share, most)."""
+        top = min(weight * min(most, float(self.ceiling.share[k, j])), float(self.reach.gain[k]))
         if top <= 0:
             return []
         index = (*self._names(k, j), kind)
         part = self.model.rate_part[index]
-        self.model.rate_share[index] = part <= self._share(k, j, top / worth)
+        self.model.rate_share[index] = part <= self._share(k, j, top / weight)
         return [(top, part)]
 
     def _shortfalls(self, k: int) -> list[tuple[float, Any]]:

@@ -1,18 +1,18 @@
-"""A bound on one subchannel's priced worth over a box of powers.
+"""A bound on one subchannel's subproblem value over a box of powers.
 
-Each cell names a *lead* user and is paid a *toll* for each unit of interference that this user
-bears; the cells that cause it pay. The payments cancel, so the worth is at most the sum of what
-each cell could make alone if it chose its interference too. That is a maximum over a rectangle, and
-has a closed form. With tolls near the slopes of the rates, the error falls with the square of the
-box.
+Each cell names a *lead* user, and is paid an *interference multiplier* for each unit that this user
+bears; the cells that cause it pay. The payments cancel, so the value is at most the sum of what
+each cell could make alone if it chose its interference too. That is a maximum over a rectangle, in
+closed form. With multipliers near the rates' slopes, the error falls with the square of the box.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, LinkPrices, best_power, useful_nats
-from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD, CappedLinks
+from femtoopt.models.lagrangian.boxes.links import PricedLinks
+from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, best_power, useful_nats
+from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, PAD, TINY
 from femtoopt.network.arrays import Floats
 from femtoopt.runtime.jit import inlined
@@ -23,7 +23,7 @@ _BORNE, _MADE = 0, 1
 
 _MOST_INTERFERENCE_PRICE = 1e100
 _MULTIPLIER_BITS = -1 << 38
-"""Tolls keep 14 bits, so that the proof compresses."""
+"""Multipliers keep 14 bits, so that the proof compresses."""
 
 
 class BoxWorkspace(NamedTuple):
@@ -34,7 +34,7 @@ class BoxWorkspace(NamedTuple):
     spread: Floats
     """[cell, user]: how much more it may hear."""
     harm: Floats
-    """The tolls on each mW above the box's least."""
+    """The multipliers on each mW above the box's least."""
     term: Floats
     """The cell's part of the bound."""
     rivalled: Floats
@@ -42,7 +42,7 @@ class BoxWorkspace(NamedTuple):
     point: Floats
     """[MW or HOLDER, cell]: where the cells would each like to be."""
     better_hints: Floats
-    """[LEAD or TOLL, cell]"""
+    """[LEAD or INTERFERENCE, cell]"""
     corners: Floats
     """[corner, _BORNE or _MADE]: the places in one cell's rectangle where its maximum can lie."""
 
@@ -55,7 +55,7 @@ def new_box_workspace(cells: int, users: int) -> BoxWorkspace:
 
 
 @inlined
-def measure(links: CappedLinks, work: BoxWorkspace, n: int, region: Floats) -> None:
+def measure(links: PricedLinks, work: BoxWorkspace, n: int, region: Floats) -> None:
     cells, users = work.quiet.shape
     for cell in range(cells):
         for user in range(users):
@@ -69,17 +69,11 @@ def measure(links: CappedLinks, work: BoxWorkspace, n: int, region: Floats) -> N
 
 @inlined
 def bound_box(
-    links: CappedLinks,
-    prices: LinkPrices,
-    work: BoxWorkspace,
-    n: int,
-    region: Floats,
-    hints: Floats,
+    links: PricedLinks, work: BoxWorkspace, n: int, region: Floats, hints: Floats
 ) -> float:
     """The bound on a region that has been measured."""
     cells = len(region)
-    for cell in range(cells):
-        work.harm[cell] = 0.0
+    work.harm[:] = 0.0
     for cell in range(cells):
         multiplier, lead = hints[INTERFERENCE, cell], int(hints[LEAD, cell])
         if multiplier > 0:
@@ -87,20 +81,20 @@ def bound_box(
                 work.harm[other] += multiplier * links.cross[n, cell, lead, other]
     bound = TINY
     for cell in range(cells):
-        work.term[cell] = _cell_term(links, prices, work, n, region, hints, cell)
+        work.term[cell] = _cell_term(links, work, n, region, hints, cell)
         bound += work.term[cell]
     return bound
 
 
 @inlined
 def _best_alone(
-    prices: LinkPrices, region: Floats, cell: int, user: int, sinr_per_mw: float, harm: float
+    links: PricedLinks, region: Floats, cell: int, user: int, sinr_per_mw: float, harm: float
 ) -> tuple[float, float]:
     """The most that a link makes at fixed interference, padded, and the power for that."""
-    mw_price, price = prices.mw_price[cell] * (1 - PAD), prices.nat_price[cell, user]
+    mw_price, price = links.mw_price[cell] * (1 - PAD), links.nat_price[cell, user]
     mw_per_sinr = min(1 / sinr_per_mw, 1e300)
-    power_mw = best_power(prices, region, cell, user, mw_per_sinr, mw_price + harm)
-    gain = price * useful_nats(prices, cell, user, sinr_per_mw * power_mw)
+    power_mw = best_power(links, region, cell, user, mw_per_sinr, mw_price + harm)
+    gain = price * useful_nats(links, cell, user, sinr_per_mw * power_mw)
     cost = mw_price * power_mw + harm * (power_mw - region[cell, LOW])
     # The checker knows the best power only to within rounding of the water level.
     doubt = min(1e-13 * price, price * sinr_per_mw * region[cell, HIGH])
@@ -111,21 +105,15 @@ def _best_alone(
 
 @inlined
 def _cell_term(
-    links: CappedLinks,
-    prices: LinkPrices,
-    work: BoxWorkspace,
-    n: int,
-    region: Floats,
-    hints: Floats,
-    cell: int,
+    links: PricedLinks, work: BoxWorkspace, n: int, region: Floats, hints: Floats, cell: int
 ) -> float:
-    """The most that a cell makes alone. Notes its best user and power, and a better toll."""
+    """The most that a cell makes alone. Notes its best user and power, and a better multiplier."""
     lead, multiplier, corners = int(hints[LEAD, cell]), hints[INTERFERENCE, cell], work.corners
-    user = _find_edges(links, prices, work, n, region, cell)
-    count = _find_kinks(links, prices, work, n, region, cell, user)
+    user = _find_edges(links, work, n, region, cell)
+    count = _find_kinks(links, work, n, region, cell, user)
     slope = (corners[0, _MADE] - corners[1, _MADE]) / corners[1, _BORNE]
     if count > 2:
-        slope = _follow_ridge(links, prices, work, n, region, cell, count)
+        slope = _follow_ridge(links, work, n, region, cell, count)
     slope = min(slope, _MOST_INTERFERENCE_PRICE) if slope > 0 and corners[1, _BORNE] > 0 else 0.0
     bits = np.float64(slope).view(np.int64) & _MULTIPLIER_BITS
     work.better_hints[LEAD, cell] = user
@@ -138,16 +126,14 @@ def _cell_term(
 
 
 @inlined
-def _find_edges(
-    links: CappedLinks, prices: LinkPrices, work: BoxWorkspace, n: int, region: Floats, cell: int
-) -> int:
+def _find_edges(links: PricedLinks, work: BoxWorkspace, n: int, region: Floats, cell: int) -> int:
     """The user who makes the most at its least interference, with the corners of its two edges."""
     harm, corners = work.harm[cell], work.corners
     best, first, second, quiet_mw = 0, -np.inf, -np.inf, 0.0
     for user in range(work.quiet.shape[1]):
         if region[cell, MAY_HOLD + user]:
             sinr_per_mw = links.own[n, cell, user] / work.quiet[cell, user]
-            made, power_mw = _best_alone(prices, region, cell, user, sinr_per_mw, harm)
+            made, power_mw = _best_alone(links, region, cell, user, sinr_per_mw, harm)
             if made > first:
                 best, first, second, quiet_mw = user, made, first, power_mw
             else:
@@ -155,7 +141,7 @@ def _find_edges(
     loud, loud_mw, spread = first, quiet_mw, work.spread[cell, best]
     if quiet_mw > 0:
         sinr_per_mw = links.own[n, cell, best] / (work.quiet[cell, best] + spread)
-        loud, loud_mw = _best_alone(prices, region, cell, best, sinr_per_mw, harm)
+        loud, loud_mw = _best_alone(links, region, cell, best, sinr_per_mw, harm)
     work.point[MW, cell], work.point[HOLDER, cell] = (quiet_mw + loud_mw) / 2, best
     work.rivalled[cell] = second > loud and second > 0
     # Any other user may hold the subchannel while this one would bear the most.
@@ -166,22 +152,16 @@ def _find_edges(
 
 @inlined
 def _find_kinks(
-    links: CappedLinks,
-    prices: LinkPrices,
-    work: BoxWorkspace,
-    n: int,
-    region: Floats,
-    cell: int,
-    user: int,
+    links: PricedLinks, work: BoxWorkspace, n: int, region: Floats, cell: int, user: int
 ) -> int:
     """Add the corners where the user has just enough at an end of its powers. Returns the count."""
     count, quiet, spread = 2, work.quiet[cell, user], work.spread[cell, user]
     for end in (LOW, HIGH):
         power_mw = region[cell, end]
-        borne = links.own[n, cell, user] * power_mw / prices.enough_sinr[cell, user] - quiet
+        borne = links.own[n, cell, user] * power_mw / links.enough_sinr[cell, user] - quiet
         if 0 < borne < spread:
-            gain = prices.nat_price[cell, user] * prices.enough_nats[cell, user]
-            cost = prices.mw_price[cell] * power_mw
+            gain = links.nat_price[cell, user] * links.enough_nats[cell, user]
+            cost = links.mw_price[cell] * power_mw
             cost += work.harm[cell] * (power_mw - region[cell, LOW])
             work.corners[count, _BORNE] = borne
             work.corners[count, _MADE] = gain * (1 + PAD) - cost * (1 - PAD)
@@ -191,13 +171,7 @@ def _find_kinks(
 
 @inlined
 def _follow_ridge(
-    links: CappedLinks,
-    prices: LinkPrices,
-    work: BoxWorkspace,
-    n: int,
-    region: Floats,
-    cell: int,
-    count: int,
+    links: PricedLinks, work: BoxWorkspace, n: int, region: Floats, cell: int, count: int
 ) -> float:
     """Answer the others' points. Returns the fall of the corners' upper hull there."""
     user, corners, borne = int(work.point[HOLDER, cell]), work.corners, 0.0
@@ -205,8 +179,8 @@ def _follow_ridge(
         above_mw = min(work.point[MW, other], region[other, HIGH]) - region[other, LOW]
         borne += links.cross[n, cell, user, other] * max(above_mw, 0.0)
     mw_per_sinr = (work.quiet[cell, user] + borne) / links.own[n, cell, user]
-    mw_price = prices.mw_price[cell] + work.harm[cell]
-    work.point[MW, cell] = best_power(prices, region, cell, user, mw_per_sinr, mw_price)
+    mw_price = links.mw_price[cell] + work.harm[cell]
+    work.point[MW, cell] = best_power(links, region, cell, user, mw_per_sinr, mw_price)
     borne = borne / 2 + corners[1, _BORNE] / 4  # their points are only a guess
     highest, fall = -np.inf, 0.0
     for left in corners[:count]:

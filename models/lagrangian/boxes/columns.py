@@ -1,59 +1,26 @@
 """A node's prices, from a linear program whose columns are points that each subchannel can take.
 
 The points come from climbing, so the program's value may be short of the node's true bound. Only
-`boxes` proves anything: here it is enough to learn whether a proof is worth trying.
+`pricing` proves anything: here it is enough to learn whether a proof is worth trying.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.boxes.points import (
-    HOLDER,
-    MW,
-    LinkPrices,
-    climb,
-    move_into,
-    nats_at,
-    set_limits,
-    set_link_prices,
-    value_at,
-)
-from femtoopt.models.lagrangian.boxes.program import (
-    new_layout,
-    objective_reached,
-    read_masses,
-    row_count,
-)
-from femtoopt.models.lagrangian.boxes.regions import CappedLinks, copy_into
-from femtoopt.models.lagrangian.master import (
-    Layout,
-    add_link,
-    add_utility,
-    begin,
-    read_multipliers,
-    tangent_point,
-)
-from femtoopt.models.lagrangian.simplex import (
-    IMPROVING,
-    Program,
-    new_column,
-    optimise,
-    start_basis,
-)
-from femtoopt.models.lagrangian.utility_bounds import (
-    HIGH,
-    LOW,
-    PAD,
-    TARGET,
-    TINY,
-    Utilities,
-    cell_side,
-    lagrangian_bound,
-)
+from femtoopt.models.lagrangian import master as program
+from femtoopt.models.lagrangian import simplex
+from femtoopt.models.lagrangian.boxes import points
+from femtoopt.models.lagrangian.boxes.links import PricedLinks, set_limits, set_prices
+from femtoopt.models.lagrangian.boxes.points import HOLDER, MW
+from femtoopt.models.lagrangian.master import Layout
+from femtoopt.models.lagrangian.pseudo_costs import PseudoCosts, new_pseudo_costs
+from femtoopt.models.lagrangian.simplex import IMPROVING, Program
+from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, TARGET, Utilities, padded_bound
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.canonical import PRODUCT, SUM
 from femtoopt.runtime.jit import inlined, lean
+from femtoopt.runtime.kernels import copy_into
 
 # The fields of `Master.figures`.
 OBJECTIVE, SLACK, EXCESS = range(3)
@@ -69,12 +36,11 @@ _MOST_PRICE = 1e110
 
 class Master(NamedTuple):
     utilities: Utilities
-    links: CappedLinks
-    prices: LinkPrices
+    links: PricedLinks
     layout: Layout
     lp: Program
     box: Floats
-    """The claims' intervals as the program sees them."""
+    """The utilities' intervals as the program sees them."""
     multipliers: Floats
     point: Floats
     """[column, MW or HOLDER, cell]"""
@@ -83,33 +49,34 @@ class Master(NamedTuple):
     mass: Floats
     """[column]: the last solution."""
     best: Floats
-    """[subchannel]: the highest worth known at `prices`."""
+    """[subchannel]: the highest subproblem value known at `multipliers`."""
     picks: Ints
     """[subchannel]: scratch space."""
     finds: Floats
     """[subchannel, slot, MW or HOLDER, cell]: the latest points that climbing had missed."""
     figures: Floats
     """The program's objective, the slack that a proof may use, and its excess over the cutoff."""
+    costs: PseudoCosts
+    mixed: Ints
+    """Scratch space for branching, like `difference` [cell, user]."""
+    difference: Floats
     rounds: Ints
     """[1]: so far, in all nodes."""
     halt: Ints
 
 
-def new_master(
-    utilities: Utilities, links: CappedLinks, prices: LinkPrices, pool: int, halt: Ints
-) -> Master:
-    """`pool` is the number of points a subchannel that a node hands to its children."""
+def new_master(utilities: Utilities, links: PricedLinks, pool: int, halt: Ints) -> Master:
+    """`pool` is the number of points per subchannel that a node hands to its children."""
     subchannels, cells = links.cap_mw.shape
-    rows = row_count(utilities.form)
+    rows = program.row_count(utilities.form)
     room = subchannels * (pool + _FINDS + 1) + 8 * (2 * subchannels + rows + cells)
-    layout, lp = new_layout(utilities.form, subchannels, room)
+    layout, lp = program.new_layout(utilities.form, subchannels, room)
     finds = np.zeros((subchannels, _FINDS, 2, cells))
     alone = np.arange(_FINDS)[:, None] % cells == np.arange(cells)
     finds[:, :, MW] = links.cap_mw[:, None] * alone
     return Master(
         utilities=utilities,
         links=links,
-        prices=prices,
         layout=layout,
         lp=lp,
         box=np.zeros((2, cells)),
@@ -121,6 +88,9 @@ def new_master(
         picks=np.zeros(subchannels, dtype=np.int64),
         finds=finds,
         figures=np.zeros(3),
+        costs=new_pseudo_costs(subchannels, cells, 1),
+        mixed=np.zeros(rows + 1, dtype=np.int64),
+        difference=np.zeros(links.per_nat.shape),
         rounds=np.zeros(1, dtype=np.int64),
         halt=halt,
     )
@@ -132,7 +102,7 @@ def find_multipliers(
 ) -> bool:
     """Generate columns, from those in `pool`, and leave the best there. True: try a proof."""
     utilities, lp, figures = master.utilities, master.lp, master.figures
-    set_limits(utilities, master.links, master.prices, box)
+    set_limits(utilities, master.links, box)
     _start(master, regions, box, pool)
     closable = False
     for _ in range(_MOST_ROUNDS):
@@ -140,12 +110,11 @@ def find_multipliers(
         if lp.size[0] + 2 * len(lp.key) + len(lp.rhs) >= len(lp.cost):
             _keep_best(master, pool)
             _start(master, regions, box, pool)
-        figures[OBJECTIVE] = objective_reached(
-            utilities.form, master.layout, optimise(lp, master.halt)
-        )
-        read_multipliers(utilities, master.box, master.layout, lp, master.multipliers)
-        set_link_prices(utilities, master.links, master.prices, master.multipliers)
-        read_masses(lp, master.mass)
+        reached = simplex.optimise(lp, master.halt)
+        figures[OBJECTIVE] = program.objective_reached(utilities.form, master.layout, reached)
+        program.read_multipliers(utilities, master.box, master.layout, lp, master.multipliers)
+        set_prices(utilities, master.links, master.multipliers)
+        simplex.read_masses(lp, master.mass, 1e-100)
         gain = _add_improving(master, regions)
         figures[SLACK] = -_excess(master, box, cutoff)
         figures[EXCESS] = -figures[SLACK] - gain
@@ -162,52 +131,40 @@ def find_multipliers(
 
 @inlined
 def _excess(master: Master, box: Floats, cutoff: float) -> float:
-    """By how much the priced inequality holds, if no subchannel is worth more than is known."""
-    value_sum, size = cell_side(master.utilities, box, master.multipliers)
+    """By how much the Lagrangian inequality holds, if no subproblem has more than is known."""
+    utilities, multipliers, total, size = master.utilities, master.multipliers, 0.0, 0.0
+    for price in multipliers.flat:
+        if not price <= _MOST_PRICE:
+            return np.inf
     for value in master.best:
-        value_sum, size = value_sum + value, size + abs(value)
-    usable = bool(size < 1e250)
-    for price in master.multipliers.flat:
-        usable &= bool(price <= _MOST_PRICE)
-    if not usable:
-        return np.inf
-    value_sum += PAD * size + TINY
-    _, optimality, farkas = lagrangian_bound(
-        master.utilities, box, master.multipliers, value_sum, cutoff
-    )
+        total, size = total + value, size + abs(value)
+    _, optimality, farkas = padded_bound(utilities, box, multipliers, total, size, cutoff)
     return min(optimality, farkas)
 
 
 @lean
 def _start(master: Master, regions: Floats, box: Floats, pool: Floats) -> None:
-    utilities, lp = master.utilities, master.lp
+    utilities, form, lp = master.utilities, master.utilities.form, master.lp
     copy_into(box, master.box)
     for cell in range(box.shape[1]):
         # At the end of its interval, a sum of rates would leave its price open. It has only one.
         weighted = False
-        for value in utilities.form.share_weight[cell]:
+        for value in form.share_weight[cell]:
             weighted |= value > 0
-        if (
-            weighted
-            and utilities.form.combine == SUM
-            and utilities.form.score_floor[cell] == -np.inf
-        ):
+        if weighted and form.combine == SUM and form.score_floor[cell] == -np.inf:
             master.box[LOW, cell], master.box[HIGH, cell] = -box[HIGH, cell], 2 * box[HIGH, cell]
-    begin(utilities, master.box, master.layout, lp)
+    program.begin(utilities, master.box, master.layout, lp)
     for n in range(len(regions)):
         lp.key[n] = first = lp.size[0]
         for slot in range(pool.shape[1] + _FINDS):
             kept = slot < pool.shape[1]
             point = master.point[lp.size[0]]
             copy_into(pool[n, slot] if kept else master.finds[n, slot - pool.shape[1]], point)
-            move_into(regions[n], master.prices, point)
+            points.move_into(regions[n], master.links, point)
             if _is_new(master, first):
                 _add_point(master, n)
-    if utilities.form.combine == PRODUCT:
-        for utility in range(box.shape[1]):
-            point_of_utility = tangent_point(utilities.form, box, master.multipliers, utility)
-            add_utility(utilities, box, master.layout, lp, utility, point_of_utility)
-    start_basis(lp)
+    program.add_tangents(utilities, box, master.layout, lp, master.multipliers, -np.inf)
+    simplex.start_basis(lp)
 
 
 @inlined
@@ -227,23 +184,14 @@ def _is_new(master: Master, first: int) -> bool:
 @lean
 def _add_point(master: Master, n: int) -> None:
     """Add the column of the point in the next line of `point`."""
-    column = new_column(master.lp, n, 0.0)
+    form, column = master.utilities.form, simplex.new_column(master.lp, n, 0.0)
     point, master.mass[column] = master.point[column], 0.0
     master.lp.priced[column] = _UNTRIED
     for cell in range(point.shape[1]):
         user = int(point[HOLDER, cell])
-        nats = nats_at(master.links, master.prices, n, point, cell)
+        nats = points.nats_at(master.links, n, point, cell)
         share = master.share[column, cell] = master.links.per_nat[cell, user] * nats
-        add_link(
-            master.utilities.form,
-            master.layout,
-            master.lp,
-            column,
-            cell,
-            user,
-            share,
-            point[MW, cell],
-        )
+        program.add_link(form, master.layout, master.lp, column, cell, user, share, point[MW, cell])
 
 
 @inlined
@@ -251,13 +199,16 @@ def _add_improving(master: Master, regions: Floats) -> float:
     """Climb from each point of the solution, and from a jolted one. Returns the sum of gains."""
     lp, gain = master.lp, 0.0
     for n in range(len(regions)):
-        master.best[n] = value_at(master.links, master.prices, n, master.point[lp.key[n]])
+        master.best[n] = points.value_at(master.links, n, master.point[lp.key[n]])
         for jolted in (False, True):
             gain += _add_climbed(master, regions[n], lp.key[n], jolted)
     for column in lp.basic:
         if 0 <= lp.block[column] < len(regions):
             gain += _add_climbed(master, regions[lp.block[column]], column, False)
-    return gain + (_add_tangents(master) if master.utilities.form.combine == PRODUCT else 0.0)
+    utilities, prices, before = master.utilities, master.multipliers, lp.size[0]
+    gain += program.add_tangents(utilities, master.box, master.layout, lp, prices, IMPROVING)
+    master.mass[before : lp.size[0]] = 0.0
+    return gain
 
 
 @lean
@@ -272,28 +223,13 @@ def _add_climbed(master: Master, region: Floats, column: int, jolted: bool) -> f
     if jolted:
         sends = point[MW, cell] > 0.9 * region[cell, LOW] + 0.1 * region[cell, HIGH]
         point[MW, cell] = region[cell, LOW if sends else HIGH]
-    climb(master.links, master.prices, n, region, point, cell + 1)
-    gain = value_at(master.links, master.prices, n, point) - master.best[n]
+    points.climb(master.links, n, region, point, cell + 1)
+    gain = points.value_at(master.links, n, point) - master.best[n]
     if not gain > IMPROVING:
         return 0.0
     master.best[n] += gain
     _add_point(master, n)
     return float(gain)
-
-
-@inlined
-def _add_tangents(master: Master) -> float:
-    """Add each claim's best column under a product. Returns the sum of their gains."""
-    lp, total = master.lp, 0.0
-    for utility in range(master.box.shape[1]):
-        point = tangent_point(master.utilities.form, master.box, master.multipliers, utility)
-        column = add_utility(master.utilities, master.box, master.layout, lp, utility, point)
-        gain, master.mass[column] = lp.cost[column] - lp.priced[lp.key[lp.block[column]]], 0.0
-        for row in range(len(lp.rhs)):
-            gain += lp.price[row] * lp.matrix[row, column]
-        lp.size[0] -= gain <= IMPROVING
-        total += max(gain, 0.0)
-    return total
 
 
 @lean

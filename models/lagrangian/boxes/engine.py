@@ -1,4 +1,4 @@
-"""The search over boxes as a whole: one tree after another, each for a lower bound."""
+"""The search over boxes as a whole: the bound without interference, and then each tree."""
 
 import math
 
@@ -6,35 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femtoopt.files.recorder import Chunk, Recorder
-from femtoopt.models.lagrangian.bounder import DualBounder
+from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.boxes import tree
 from femtoopt.models.lagrangian.boxes.points import HOLDER, MW
-from femtoopt.models.lagrangian.boxes.program import row_count
 from femtoopt.models.lagrangian.boxes.regions import whole_regions
 from femtoopt.models.lagrangian.boxes.walk import Walk, new_walk, with_halt
-from femtoopt.models.lagrangian.proof_log import BOX_LEAF, LEAF, MARK, MULTIPLIERS, WRITTEN
-from femtoopt.models.lagrangian.targets import Targets
-from femtoopt.models.lagrangian.utility_bounds import (
-    HIGH,
-    LOW,
-    PAD,
-    PRECISION,
-    SCORE,
-    TARGET,
-    TINY,
-    USERS,
-    cell_side,
-    highest_objective,
-    lagrangian_bound,
-    narrow_to_totals,
-)
+from femtoopt.models.lagrangian.master import row_count
+from femtoopt.models.lagrangian.proof_log import BOX_LEAF, LEAF, MULTIPLIERS, flush
+from femtoopt.models.lagrangian.tree_search import TreeSearch
+from femtoopt.models.lagrangian.utility_bounds import HIGH, PAD, SCORE, TARGET, TINY, USERS
 from femtoopt.models.zeros import audible
 from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.canonical import PRODUCT, SUM, CanonicalForm
+from femtoopt.network.canonical import SUM, CanonicalForm
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_gains, rate_kbps
-from femtoopt.runtime.control import Control, clock
+from femtoopt.runtime.control import Control
 
 MAX_ROWS = 400
 MAX_PROGRAM_ENTRIES = 500_000
@@ -43,7 +30,7 @@ _MOST_STUCK = 12
 """After so many trees in a row that rounding leaves open, no lower target is tried."""
 
 
-class BoxSearch(DualBounder):
+class BoxSearch(TreeSearch):
     """Its effort is counted in boxes, or what takes about as long."""
 
     def __init__(
@@ -52,8 +39,7 @@ class BoxSearch(DualBounder):
         super().__init__(instance, form, recorder)
         rows = row_count(form)
         self.fits = rows <= MAX_ROWS and rows * instance.max_power_mw.size <= MAX_PROGRAM_ENTRIES
-        self.spent = 0
-        self._widest, self._targets = self._box.copy(), Targets()
+        self._widest = self._box.copy()
         self._walk: Walk | None = None
         self._root_objective = math.nan
         """About the lowest bound that needs no branch."""
@@ -70,17 +56,14 @@ class BoxSearch(DualBounder):
         self._run(control, walk, None)
 
     def work(self, control: Control, effort: int) -> None:
-        until = self.spent + effort
-        while self.fits and self.spent < until and not self._over(control):
-            if not self.spent:
-                # Most networks close at once, and a walk without a target also finds allocations.
-                self._attempt(control.within(control.seconds_left / 2), -math.inf, effort)
-                self._approach_root(control, effort)
-                return
-            lowest, before, started = self._lowest_target(control), self.spent, clock()
-            target, most = self._targets.next(self.bound, lowest, effort, control.seconds_left)
-            proved = self._attempt(control, target if target > lowest else -math.inf, most)
-            self._targets.note(target, proved, self.spent - before, clock() - started)
+        if not self.fits or self._over(control):
+            return
+        if self.spent:
+            self._lower_targets(control, effort)
+            return
+        # Most networks close at once, and a walk without a target also finds allocations.
+        self._attempt(control.within(control.seconds_left / 2), -math.inf, effort)
+        self._approach_root(control, effort)
 
     def _approach_root(self, control: Control, effort: int) -> None:
         """Bring the bound near the root's objective. With few cells, those trees are tiny."""
@@ -95,46 +78,32 @@ class BoxSearch(DualBounder):
             if not self._attempt(control, target, 2 * effort) and not self._root_objective > target:
                 return
 
-    def _over(self, control: Control) -> bool:
-        return self.finished(control.gap) or control.stopped
-
-    def _lowest_target(self, control: Control) -> float:
-        """The cutoff; with no allocation yet, an objective that any would have."""
-        least = 0.0 if self._form.combine == PRODUCT else self._utilities.weight @ self._box[LOW]
-        return max(self._cutoff(control.gap), float(least))
-
     def _bound_without_interference(self) -> None:
-        """The bound that needs no search. It also gives every claim a top."""
-        instance, form = self._instance, self._form
+        """The bound that needs no search. It also gives every utility a top."""
+        instance, form, utilities, box = self._instance, self._form, self._utilities, self._widest
         snr = link_gains(instance)[0] * whole_regions(instance)[:, :, HIGH, None]
         share = rate_kbps(instance, snr) / form.unit_kbps * (1 + PAD) + TINY
         share *= audible(instance, form)
         totals = share.sum(axis=0), np.zeros(instance.cells)
-        stands = narrow_to_totals(self._utilities, self._widest, *totals, -math.inf)
-        self._conclude_at_root(
-            highest_objective(self._utilities, self._widest) if stands else -math.inf
-        )
+        stands = utility_bounds.narrow_to_totals(utilities, box, *totals, -math.inf)
+        bound = utility_bounds.highest_objective(utilities, box) if stands else -math.inf
+        self._conclude_at_root(bound)
         if stands and form.combine == SUM and form.share_weight.any():
             # The totals let all users have a subchannel at once; prices give it to one.
-            multipliers = np.zeros((USERS + instance.max_users, instance.cells))
-            multipliers[TARGET, 0], multipliers[SCORE] = 1.0, form.weight
-            offered = (share * form.share_weight).max(axis=2).sum(axis=0) @ form.weight
-            rest, size = cell_side(self._utilities, self._widest, multipliers)
-            value_sum = offered + rest + PAD * (offered + size) + TINY
+            prices = np.zeros((USERS + instance.max_users, instance.cells))
+            prices[TARGET, 0], prices[SCORE] = 1.0, form.weight
+            value = (share * form.share_weight).max(axis=2).sum(axis=0) @ form.weight
+            bound = utility_bounds.padded_bound(utilities, box, prices, value, value, -math.inf)[0]
             whole_boxes = np.tile([BOX_LEAF] + [0] * 2 * instance.cells, instance.subchannels)
-            bound = lagrangian_bound(
-                self._utilities, self._widest, multipliers, value_sum, -math.inf
-            )[0]
-            self._conclude_at_root(bound, [MULTIPLIERS], multipliers.ravel(), whole_boxes)
+            self._conclude_at_root(bound, [MULTIPLIERS], prices.ravel(), whole_boxes)
 
     def _conclude_at_root(self, bound: float, *steps: ArrayLike) -> None:
         proof = [self._recorder.store(np.hstack([*steps, LEAF]))] if self._recorder else []
         self._conclude("boxes", float(bound), proof)
 
-    def _attempt(self, control: Control, target: float, most_work: int) -> bool:
-        """Try to prove that nothing beats `target`, or the cutoff if that is higher."""
+    def _attempt(self, control: Control, target: float, most_effort: int) -> bool:
         walk = self._prepared(tree.VISIT, target, control.gap)
-        walk.state[tree.MOST_WORK], walk.came_by[0] = most_work, np.nan
+        walk.state[tree.MOST_WORK], walk.came_by[0] = most_effort, np.nan
         walk.regions[0], walk.box[0] = whole_regions(self._instance), self._box
         walk.pool[0] = walk.root_pool
         if self.allocation:
@@ -142,9 +111,8 @@ class BoxSearch(DualBounder):
         proof = self._run(control, walk, self._recorder)
         self.spent += max(1, int(walk.state[tree.WORK]))
         self._root_objective = float(walk.figures[tree.ROOT_OBJECTIVE])
-        self._stuck = (
-            self._stuck + 1 if walk.state[tree.NEXT] == tree.STUCK and not control.stopped else 0
-        )
+        stuck = walk.state[tree.NEXT] == tree.STUCK and not control.stopped
+        self._stuck = self._stuck + 1 if stuck else 0
         self._exhausted = self._stuck >= _MOST_STUCK
         proved = bool(walk.state[tree.NEXT] == tree.DONE)
         if proved:
@@ -155,7 +123,8 @@ class BoxSearch(DualBounder):
         walk = self._walk = self._walk or new_walk(self._instance, self._utilities, self._widest)
         walk.state[:], walk.state[tree.NEXT] = 0, move
         walk.figures[tree.CUTOFF] = max(target, self._cutoff(gap))
-        walk.figures[tree.GAP], walk.polisher.objective[0] = max(gap, PRECISION), self.objective
+        walk.figures[tree.GAP] = max(gap, utility_bounds.PRECISION)
+        walk.polisher.objective[0] = self.objective
         return walk
 
     def _run(self, control: Control, walk: Walk, recorder: Recorder | None) -> list[Chunk]:
@@ -173,12 +142,10 @@ class BoxSearch(DualBounder):
 
 
 def _walk_on(walk: Walk, halt: Ints, recorder: Recorder | None) -> list[Chunk]:
-    walk, state, log, proof = with_halt(walk, halt), walk.state, walk.log, []
+    walk, state, proof = with_halt(walk, halt), walk.state, []
     while True:
-        log.state[WRITTEN], log.state[MARK] = 0, -1
         tree.advance(walk)
-        if recorder:
-            proof.append(recorder.store(log.numbers[: log.state[WRITTEN]]))
+        proof += flush(walk.log, recorder)
         if halt[0] or state[tree.NEXT] >= tree.DONE or state[tree.WORK] >= state[tree.MOST_WORK]:
             return proof
 

@@ -1,6 +1,6 @@
 """A local optimum of the powers for fixed users, by successive linear programs.
 
-Each power has a trust radius, which halves when its steps turn round. A demand is aimed at with a
+Each power has a trust radius, which halves when its steps turn round. A demand is raised by a
 margin as large as the last step's error, so that the steps become feasible before they end.
 """
 
@@ -9,25 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian import master
-from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, heard_at
-from femtoopt.models.lagrangian.boxes.program import new_layout, objective_reached, read_masses
-from femtoopt.models.lagrangian.boxes.regions import CappedLinks, copy_into
+from femtoopt.models.lagrangian import master, simplex, utility_bounds
+from femtoopt.models.lagrangian.boxes.links import PricedLinks, heard_at
+from femtoopt.models.lagrangian.boxes.points import HOLDER, MW
 from femtoopt.models.lagrangian.master import Layout
-from femtoopt.models.lagrangian.simplex import Program, new_column, optimise, start_basis
-from femtoopt.models.lagrangian.utility_bounds import (
-    ABOVE_ZERO,
-    BUDGET,
-    HIGH,
-    LOW,
-    SCORE,
-    USERS,
-    Utilities,
-)
+from femtoopt.models.lagrangian.simplex import Program
+from femtoopt.models.lagrangian.utility_bounds import BUDGET, HIGH, LOW, SCORE, USERS, Utilities
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.canonical import MIN, PRODUCT
 from femtoopt.runtime.jit import inlined, lean
-from femtoopt.runtime.kernels import cell_score, cell_violation, nats, objective_of
+from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, nats, objective_of
 
 _MOST_STEPS = 80
 _MOST_STEP_COST = 3e8
@@ -43,11 +34,11 @@ class Polisher(NamedTuple):
     """Allocations are [subchannel, MW or HOLDER, cell]."""
 
     utilities: Utilities
-    links: CappedLinks
+    links: PricedLinks
     layout: Layout
     lp: Program
     widest: Floats
-    """The claims' intervals before any search."""
+    """The utilities' intervals before any search."""
     box: Floats
     trial: Floats
     best: Floats
@@ -67,12 +58,12 @@ class Polisher(NamedTuple):
     halt: Ints
 
 
-def new_polisher(utilities: Utilities, links: CappedLinks, widest: Floats, halt: Ints) -> Polisher:
+def new_polisher(utilities: Utilities, links: PricedLinks, widest: Floats, halt: Ints) -> Polisher:
     subchannels, cells, users = links.own.shape
     return Polisher(
         utilities,
         links,
-        *new_layout(utilities.form, subchannels * cells, 3 * subchannels * cells),
+        *master.new_layout(utilities.form, subchannels * cells, 3 * subchannels * cells),
         widest=widest,
         box=widest.copy(),
         trial=np.zeros((subchannels, 2, cells)),
@@ -104,7 +95,8 @@ def polish(polisher: Polisher, precision: float) -> None:
     for step in range(_MOST_STEPS if len(lp.rhs) * len(lp.key) ** 2 <= _MOST_STEP_COST else 0):
         polisher.steps[0] += 1
         first = _linearise(polisher, step)
-        before, hoped = hoped, objective_reached(form, polisher.layout, optimise(lp, polisher.halt))
+        reached = simplex.optimise(lp, polisher.halt)
+        before, hoped = hoped, master.objective_reached(form, polisher.layout, reached)
         if polisher.halt[0] or abs(hoped - objective) <= precision * abs(hoped):
             break
         moved = _take_step(polisher, first, step)
@@ -116,18 +108,14 @@ def polish(polisher: Polisher, precision: float) -> None:
 @lean
 def _offer(polisher: Polisher) -> float:
     """The objective of `trial`, minus infinity if it is infeasible. Keeps the best yet."""
-    form, links, trial, share = (
-        polisher.utilities.form,
-        polisher.links,
-        polisher.trial,
-        polisher.share,
-    )
-    violation = 0.0
+    form, links = polisher.utilities.form, polisher.links
+    trial, share, violation = polisher.trial, polisher.share, 0.0
     for cell in range(len(share)):
         share[cell], spent_mw = 0.0, 0.0
         for n in range(len(trial)):
             user, power_mw = int(trial[n, HOLDER, cell]), trial[n, MW, cell]
-            sinr = links.own[n, cell, user] * power_mw / heard_at(links, n, trial[n], cell, user)
+            heard = heard_at(links, n, trial[n, MW], cell, user)
+            sinr = links.own[n, cell, user] * power_mw / heard
             share[cell, user] += links.per_nat[cell, user] * nats(sinr) * (1 - _ROUNDING)
             spent_mw += power_mw * (1 + _ROUNDING)
         score = cell_score(form, cell, share[cell], spent_mw)
@@ -152,7 +140,7 @@ def _choose_gates(polisher: Polisher) -> None:
         if least < 0.5 and box[LOW, utility] <= 0 and form.combine != MIN:
             box[HIGH, utility] = 0.0
         elif least < np.inf:
-            box[LOW, utility] = max(box[LOW, utility], ABOVE_ZERO)
+            box[LOW, utility] = max(box[LOW, utility], utility_bounds.ABOVE_ZERO)
 
 
 @inlined
@@ -168,7 +156,7 @@ def _linearise(polisher: Polisher, step: int) -> int:
     for cell in range(cells):
         cost += abs(polisher.score[cell])
     for cell in range(cells):
-        # The program is scaled by the claims, and caps can be far above the power that is needed.
+        # The program is scaled by the utilities, and caps can be far above the power needed.
         if utilities.form.power_cost[cell] > 0:
             box[LOW, cell] = max(polisher.widest[LOW, cell], -2 * cost)
     master.begin(utilities, box, layout, lp)
@@ -180,10 +168,10 @@ def _linearise(polisher: Polisher, step: int) -> int:
     for n in range(len(polisher.trial)):
         _set_slopes(polisher, n)
         for cell in range(cells):
-            lp.key[n * cells + cell] = new_column(lp, n * cells + cell, 0.0)
+            lp.key[n * cells + cell] = simplex.new_column(lp, n * cells + cell, 0.0)
             for row in (_DOWN_MW, _UP_MW):
                 _add_move(polisher, n, cell, moves[row, n, cell])
-    start_basis(lp)
+    simplex.start_basis(lp)
     return int(first)
 
 
@@ -193,7 +181,7 @@ def _set_reach(polisher: Polisher, n: int) -> None:
     links, point, moves = polisher.links, polisher.trial[n], polisher.moves
     cells, heard = point.shape[1], polisher.slopes[0]
     for cell in range(cells):
-        heard[cell] = heard_at(links, n, point, cell, int(point[HOLDER, cell]))
+        heard[cell] = heard_at(links, n, point[MW], cell, int(point[HOLDER, cell]))
     for cell in range(cells):
         power_mw, cap_mw = point[MW, cell], links.cap_mw[n, cell]
         own = links.own[n, cell, int(point[HOLDER, cell])]
@@ -212,7 +200,7 @@ def _set_slopes(polisher: Polisher, n: int) -> None:
     links, point = polisher.links, polisher.trial[n]
     for cell in range(point.shape[1]):
         user = int(point[HOLDER, cell])
-        heard, own = heard_at(links, n, point, cell, user), links.own[n, cell, user]
+        heard, own = heard_at(links, n, point[MW], cell, user), links.own[n, cell, user]
         per_total = links.per_nat[cell, user] / (heard + own * point[MW, cell])
         polisher.slopes[0, cell] = per_total * own
         polisher.slopes[1, cell] = -per_total * own * point[MW, cell] / heard
@@ -252,18 +240,17 @@ def _credit(polisher: Polisher, kind: int, cell: int, amount: float) -> None:
 def _add_tangents(polisher: Polisher, utility: int, step: int) -> None:
     """Points of the logarithm around the cell's score, ever closer."""
     box, score = polisher.box, polisher.score[utility]
-    reach = math.pow(0.8, float(step)) * (
-        score - box[LOW, utility] + 0.01 * (box[HIGH, utility] - box[LOW, utility])
-    )
+    low, high = box[LOW, utility], box[HIGH, utility]
+    reach = math.pow(0.8, float(step)) * (score - low + 0.01 * (high - low))
     for part in (-0.5, -0.12, -0.03, -0.005, 0.0, 0.005, 0.03, 0.12, 0.5, 2.0):
-        point = min(max(score + part * reach, box[LOW, utility]), box[HIGH, utility])
+        point = min(max(score + part * reach, low), high)
         master.add_utility(polisher.utilities, box, polisher.layout, polisher.lp, utility, point)
 
 
 @lean
 def _add_move(polisher: Polisher, n: int, sender: int, move_mw: float) -> None:
     form, cells = polisher.utilities.form, len(polisher.score)
-    column = new_column(polisher.lp, n * cells + sender, 0.0)
+    column = simplex.new_column(polisher.lp, n * cells + sender, 0.0)
     for cell in range(cells if move_mw else 0):
         user, own_mw = int(polisher.trial[n, HOLDER, cell]), move_mw * (cell == sender)
         share = _slope(polisher, n, cell, sender) * move_mw
@@ -275,7 +262,7 @@ def _take_step(polisher: Polisher, first: int, step: int) -> bool:
     """Move `trial` to the program's solution. False if that is where it is."""
     trial, moves, mass, moved = polisher.trial, polisher.moves, polisher.lp.priced, False
     cells = len(polisher.score)
-    read_masses(polisher.lp, mass)
+    simplex.read_masses(polisher.lp, mass, 1e-100)
     copy_into(polisher.share, polisher.expected)
     for n in range(len(trial)):
         _set_slopes(polisher, n)

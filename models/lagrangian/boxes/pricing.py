@@ -1,36 +1,25 @@
-"""Bounding one subchannel's priced worth, by branch and bound over boxes of powers."""
+"""Bounding one subchannel's subproblem value, by branch and bound over boxes of powers."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.boxes.box_bound import (
-    INTERFERENCE,
-    LEAD,
-    BoxWorkspace,
-    bound_box,
-    measure,
-    new_box_workspace,
-)
-from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, LinkPrices, useful_nats
-from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD, CappedLinks, copy_into, take_side
-from femtoopt.models.lagrangian.proof_log import (
-    BOX_LEAF,
-    HOLDS,
-    POWER,
-    ProofLog,
-    is_full,
-    write,
-    write_branch,
-)
+from femtoopt.models.lagrangian import proof_log
+from femtoopt.models.lagrangian.boxes import box_bound
+from femtoopt.models.lagrangian.boxes.box_bound import INTERFERENCE, LEAD, BoxWorkspace
+from femtoopt.models.lagrangian.boxes.links import PricedLinks
+from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, useful_nats
+from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD, take_side
+from femtoopt.models.lagrangian.proof_log import BOX_LEAF, HOLDS, POWER, ProofLog
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, TINY
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
+from femtoopt.runtime.kernels import copy_into
 
 # How `explore` ends.
 PAUSED, COVERED, FOUND, TOO_DEEP = range(4)
-# The fields of `Boxes.state` and of `Boxes.worth`.
+# The fields of `Boxes.state` and of `Boxes.value`.
 DEPTH, VISITED = 0, 1
 KNOWN, THRESHOLD, REACHED = 0, 1, 2
 # The rows of `Boxes.blame`: on a cell's users, on its power, and the latter times its loudness.
@@ -44,11 +33,11 @@ class Boxes(NamedTuple):
 
     state: Ints
     value: Floats
-    """The highest worth of a point, what a box must stay under, and the highest bound of a leaf."""
+    """The highest value of a point, what a box must stay under, and the highest bound of a leaf."""
     region: Floats
     """[depth, cell, field]"""
     hints: Floats
-    """[depth, LEAD or TOLL, cell]"""
+    """[depth, LEAD or INTERFERENCE, cell]"""
     blame: Floats
     """[row, cell]: the error of the bound, shared out."""
     work: BoxWorkspace
@@ -61,7 +50,7 @@ def new_boxes(depth: int, cells: int, users: int) -> Boxes:
         region=np.empty((depth, cells, MAY_HOLD + users)),
         hints=np.empty((depth, 2, cells)),
         blame=np.zeros((3, cells)),
-        work=new_box_workspace(cells, users),
+        work=box_bound.new_box_workspace(cells, users),
     )
 
 
@@ -69,32 +58,28 @@ def new_boxes(depth: int, cells: int, users: int) -> Boxes:
 def begin(boxes: Boxes, region: Floats) -> None:
     copy_into(region, boxes.region[0])
     boxes.state[DEPTH], boxes.value[REACHED] = 0, -np.inf
-    for cell in range(len(region)):
-        boxes.hints[0, LEAD, cell] = boxes.hints[0, INTERFERENCE, cell] = 0.0
+    boxes.hints[0] = 0.0
 
 
 @lean
-def explore(
-    links: CappedLinks, prices: LinkPrices, boxes: Boxes, log: ProofLog, n: int, most: int
-) -> int:
-    """Visit up to `most` boxes. FOUND: the sheet's point is worth more than was known."""
+def explore(links: PricedLinks, boxes: Boxes, log: ProofLog, n: int, most: int) -> int:
+    """Visit up to `most` boxes. FOUND: the workspace's point has more value than was known."""
     for _ in range(most):
         depth = boxes.state[DEPTH]
         if depth < 0:
             return COVERED
-        if is_full(log):
+        if proof_log.is_full(log):
             break
         boxes.state[VISITED] += 1
         region, hints = boxes.region[depth], boxes.hints[depth]
-        bound = _bound(links, prices, boxes, n, region, hints)
+        bound = _bound(links, boxes, n, region, hints)
         if bound <= boxes.value[THRESHOLD]:
-            write(log, BOX_LEAF)
-            for hint in hints.flat:
-                write(log, hint)
+            proof_log.write(log, BOX_LEAF)
+            proof_log.write_all(log, hints)
             boxes.value[REACHED] = max(boxes.value[REACHED], bound)
             boxes.state[DEPTH] -= 1
             continue
-        value = _lay_blame(links, prices, boxes, n, region, hints)
+        value = _lay_blame(links, boxes, n, region, hints)
         if depth + 1 == len(boxes.region) or not _split(boxes, log, n, depth):
             boxes.value[KNOWN] = max(boxes.value[KNOWN], value)
             return TOO_DEEP
@@ -105,16 +90,14 @@ def explore(
 
 
 @inlined
-def _bound(
-    links: CappedLinks, prices: LinkPrices, boxes: Boxes, n: int, region: Floats, hints: Floats
-) -> float:
-    """The bound at the parent's tolls, and then at better ones while they may close the box."""
-    measure(links, boxes.work, n, region)
+def _bound(links: PricedLinks, boxes: Boxes, n: int, region: Floats, hints: Floats) -> float:
+    """The bound at the parent's multipliers, then at better ones while they may close the box."""
+    box_bound.measure(links, boxes.work, n, region)
     bound = np.inf
     for attempt in range(_MOST_ATTEMPTS):
         if attempt:
             copy_into(boxes.work.better_hints, hints)
-        before, bound = bound, bound_box(links, prices, boxes.work, n, region, hints)
+        before, bound = bound, box_bound.bound_box(links, boxes.work, n, region, hints)
         excess = bound - boxes.value[THRESHOLD]
         if excess <= 0 or excess > before - bound:
             break
@@ -122,10 +105,8 @@ def _bound(
 
 
 @inlined
-def _lay_blame(
-    links: CappedLinks, prices: LinkPrices, boxes: Boxes, n: int, region: Floats, hints: Floats
-) -> float:
-    """Share each cell's error out among the powers that it hears. Returns the point's worth."""
+def _lay_blame(links: PricedLinks, boxes: Boxes, n: int, region: Floats, hints: Floats) -> float:
+    """Share each cell's error out among the powers that it hears. Returns the point's value."""
     cells, work, blame, value = len(region), boxes.work, boxes.blame, 0.0
     for cell in range(cells):
         blame[_POWER, cell] = blame[_LOUDNESS, cell] = 0.0
@@ -138,12 +119,11 @@ def _lay_blame(
             lead_borne += links.cross[n, cell, int(hints[LEAD, cell]), other] * above_mw
         quiet, spread = work.quiet[cell, user], work.spread[cell, user]
         sinr = links.own[n, cell, user] * power_mw / (quiet + borne)
-        made = prices.nat_price[cell, user] * useful_nats(prices, cell, user, sinr)
-        made -= prices.mw_price[cell] * power_mw
+        made = links.nat_price[cell, user] * useful_nats(links, cell, user, sinr)
+        made -= links.mw_price[cell] * power_mw
         value += made
-        made += hints[INTERFERENCE, cell] * lead_borne - work.harm[cell] * (
-            power_mw - region[cell, LOW]
-        )
+        paid = work.harm[cell] * (power_mw - region[cell, LOW])
+        made += hints[INTERFERENCE, cell] * lead_borne - paid
         error = max(work.term[cell] - made, TINY)
         blame[_USERS, cell] = work.rivalled[cell] * error * quiet / (quiet + spread)
         per_spread, per_quiet = error / spread, 1 / quiet
@@ -170,7 +150,8 @@ def _split(boxes: Boxes, log: ProofLog, n: int, depth: int) -> bool:
             kind, cell, side = POWER, other, int(point[MW, other] > at)
     if cell < 0:
         return False
-    write_branch(log, kind, n, cell, at, side)
+    for number in (float(kind), float(n), float(cell), at, float(side)):
+        proof_log.write(log, number)
     copy_into(region, boxes.region[depth + 1])
     for child, its_side in ((depth + 1, side), (depth, 1 - side)):
         copy_into(boxes.work.better_hints, boxes.hints[child])

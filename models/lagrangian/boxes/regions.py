@@ -1,4 +1,4 @@
-"""What a node allows, and narrowing it to what its claims need.
+"""What a node allows, and narrowing it to what its utilities need.
 
 A *region* is [cell, field] for one subchannel: the LOW and the HIGH end of each cell's power in mW,
 then for each user 1 if it may hold the subchannel. As in the grid search, every figure is padded by
@@ -10,24 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.proof_log import LIFT, NARROW, POWER, ProofLog, write
-from femtoopt.models.lagrangian.utility_bounds import (
-    HIGH,
-    LINK_PAD,
-    LOW,
-    PAD,
-    TINY,
-    Utilities,
-    narrow_to_totals,
-    needed_share,
-)
-from femtoopt.models.zeros import audible
-from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.canonical import CanonicalForm
+from femtoopt.models.lagrangian import utility_bounds
+from femtoopt.models.lagrangian.boxes.links import PricedLinks, heard_at
+from femtoopt.models.lagrangian.proof_log import LIFT, NARROW, POWER, ProofLog, write, write_all
+from femtoopt.models.lagrangian.utility_bounds import HIGH, LINK_PAD, LOW, PAD, TINY, Utilities
+from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.instance import Instance
-from femtoopt.network.rates import kbps_per_nat, link_gains
 from femtoopt.runtime.jit import inlined, lean
-from femtoopt.runtime.kernels import nats
+from femtoopt.runtime.kernels import copy_into, nats
 
 MAY_HOLD = 2
 """The field of the first user."""
@@ -35,21 +25,6 @@ MAY_HOLD = 2
 MOST_PASSES = 6
 _WORTHWHILE = 0.02
 """A pass is repeated if it cut this part off some interval."""
-
-
-class CappedLinks(NamedTuple):
-    """SINR = own * mW / (1 + cross @ mW), and share = per_nat * log(1 + SINR)."""
-
-    own: Floats
-    """[subchannel, cell, user]"""
-    cross: Floats
-    """[subchannel, cell, user, transmitter]"""
-    per_nat: Floats
-    """[cell, user]"""
-    cap_mw: Floats
-    """[subchannel, cell]"""
-    audible: Bools
-    """[subchannel, cell, user]: the share can be above 0."""
 
 
 class Survey(NamedTuple):
@@ -68,16 +43,6 @@ class Survey(NamedTuple):
     system: Floats
     """[cell, cell + 1]: scratch space, like `lifted_mw`."""
     lifted_mw: Floats
-
-
-def new_links(instance: Instance, form: CanonicalForm) -> CappedLinks:
-    per_nat = kbps_per_nat(instance) / form.unit_kbps
-    return CappedLinks(
-        *link_gains(instance),
-        per_nat,
-        instance.max_power_mw.copy(),
-        np.ascontiguousarray(audible(instance, form)),
-    )
 
 
 def new_survey(subchannels: int, cells: int, users: int) -> Survey:
@@ -112,38 +77,25 @@ def take_side(region: Floats, kind: int, cell: int, at: float, side: int) -> Non
 
 
 @lean
-def copy_into(source: Floats, target: Floats) -> None:
-    for index in range(source.size):
-        target.flat[index] = source.flat[index]
-
-
-@inlined
-def least_heard(links: CappedLinks, n: int, region: Floats, cell: int, user: int) -> float:
-    heard = 1.0
-    for other in range(len(region)):
-        heard += links.cross[n, cell, user, other] * region[other, LOW]
-    return heard
-
-
-@lean
 def narrow(
     utilities: Utilities,
-    links: CappedLinks,
+    links: PricedLinks,
     survey: Survey,
     log: ProofLog,
     regions: Floats,
     box: Floats,
     cutoff: float,
 ) -> bool:
-    """Narrow a node's regions and claims while that pays. False: nothing passes the cutoff."""
+    """Narrow a node's regions and utilities while that pays. False: nothing passes the cutoff."""
     for _ in range(MOST_PASSES):
         write(log, NARROW)
         take_survey(links, survey, regions)
-        if not narrow_to_totals(utilities, box, survey.most_share, survey.least_mw, cutoff):
+        totals = survey.most_share, survey.least_mw
+        if not utility_bounds.narrow_to_totals(utilities, box, *totals, cutoff):
             return False
         if not _find_holders(utilities, links, survey, regions, box):
             return False
-        cut = _cap_spending(utilities.form, utilities.of_cell, survey, regions, box)
+        cut = _cap_spending(utilities, survey, regions, box)
         for n in range(len(regions)):
             cut = max(cut, _raise_powers(links, survey, log, regions[n], n))
             for cell in range(regions.shape[1]):
@@ -155,7 +107,7 @@ def narrow(
 
 
 @lean
-def take_survey(links: CappedLinks, survey: Survey, regions: Floats) -> None:
+def take_survey(links: PricedLinks, survey: Survey, regions: Floats) -> None:
     subchannels, cells, users = survey.top.shape
     for cell in range(cells):
         survey.least_mw[cell] = 0.0
@@ -167,7 +119,7 @@ def take_survey(links: CappedLinks, survey: Survey, regions: Floats) -> None:
                 top = 0.0
                 if regions[n, cell, MAY_HOLD + user] and links.audible[n, cell, user]:
                     signal = links.own[n, cell, user] * regions[n, cell, HIGH]
-                    heard = least_heard(links, n, regions[n], cell, user)
+                    heard = heard_at(links, n, regions[n, :, LOW], cell, user)
                     top = links.per_nat[cell, user] * nats(signal / heard)
                     total += top * (1 + PAD) + TINY
                 survey.top[n, cell, user] = top
@@ -176,15 +128,15 @@ def take_survey(links: CappedLinks, survey: Survey, regions: Floats) -> None:
 
 @inlined
 def _find_holders(
-    utilities: Utilities, links: CappedLinks, survey: Survey, regions: Floats, box: Floats
+    utilities: Utilities, links: PricedLinks, survey: Survey, regions: Floats, box: Floats
 ) -> bool:
     """Give a user each subchannel that it cannot do without. False if two need the same."""
     subchannels, cells, users = survey.top.shape
+    survey.holder[:] = -1
     for cell in range(cells):
-        for n in range(subchannels):
-            survey.holder[n, cell] = -1
         for user in range(users):
-            spare = survey.most_share[cell, user] - needed_share(utilities, box, cell, user)
+            need = utility_bounds.needed_share(utilities, box, cell, user)
+            spare = survey.most_share[cell, user] - need
             for n in range(subchannels):
                 share = survey.top[n, cell, user] - spare - TINY
                 if share <= 0 or survey.top[n, cell, user] == 0:
@@ -200,15 +152,13 @@ def _find_holders(
 
 
 @inlined
-def _cap_spending(
-    form: CanonicalForm, utility: Ints, survey: Survey, regions: Floats, box: Floats
-) -> float:
-    """No power takes more than the budget, or the claim, leaves. Returns the largest part cut."""
-    cut = 0.0
-    for cell in range(regions.shape[1]):
+def _cap_spending(utilities: Utilities, survey: Survey, regions: Floats, box: Floats) -> float:
+    """No power takes more than the budget, or the utility, leaves. Returns the largest part cut."""
+    form, cut = utilities.form, 0.0
+    for cell, utility in enumerate(utilities.of_cell):
         most_mw = form.budget_mw[cell]
         if form.power_cost[cell] > 0:
-            most_mw = min(most_mw, -box[LOW, utility[cell]] / form.power_cost[cell])
+            most_mw = min(most_mw, -box[LOW, utility] / form.power_cost[cell])
         spare_mw = most_mw * (1 + PAD) - survey.least_mw[cell] + TINY
         for n in range(len(regions)):
             width_mw = regions[n, cell, HIGH] - regions[n, cell, LOW]
@@ -219,22 +169,19 @@ def _cap_spending(
 
 
 @inlined
-def _needed_mw(links: CappedLinks, survey: Survey, n: int, cell: int) -> float:
+def _needed_mw(links: PricedLinks, survey: Survey, n: int, cell: int) -> float:
     """What a cell's holder needs while the others send `lifted_mw`."""
-    heard = 1.0
-    for other, power_mw in enumerate(survey.lifted_mw):
-        heard += links.cross[n, cell, survey.holder[n, cell], other] * power_mw
+    heard = heard_at(links, n, survey.lifted_mw, cell, survey.holder[n, cell])
     return float(survey.mw_per_heard[n, cell] * heard)
 
 
 @inlined
 def _raise_powers(
-    links: CappedLinks, survey: Survey, log: ProofLog, region: Floats, n: int
+    links: PricedLinks, survey: Survey, log: ProofLog, region: Floats, n: int
 ) -> float:
     """Raise each power to what its holder needs. Returns the largest part cut."""
     cells, pushed, cut = len(region), 0, 0.0
-    for cell in range(cells):
-        survey.lifted_mw[cell] = region[cell, LOW]
+    copy_into(region[:, LOW], survey.lifted_mw)
     for cell in range(cells):
         needed_mw = _needed_mw(links, survey, n, cell) if survey.holder[n, cell] >= 0 else 0.0
         if needed_mw > region[cell, LOW]:
@@ -247,8 +194,8 @@ def _raise_powers(
         return cut
     write(log, LIFT)
     write(log, n)
+    write_all(log, survey.lifted_mw)
     for cell, power_mw in enumerate(survey.lifted_mw):
-        write(log, power_mw)
         rise_mw = power_mw - region[cell, LOW]
         cut = max(cut, rise_mw / (abs(region[cell, HIGH] - region[cell, LOW]) + TINY))
         region[cell, LOW] = max(region[cell, LOW], power_mw)
@@ -256,7 +203,7 @@ def _raise_powers(
 
 
 @lean
-def _find_lift(links: CappedLinks, survey: Survey, region: Floats, n: int) -> bool:
+def _find_lift(links: PricedLinks, survey: Survey, region: Floats, n: int) -> bool:
     """Put in `lifted_mw` the powers that raising would end at, from their linear system.
 
     If the system has no positive solution, these are powers past a cap, in the direction in which

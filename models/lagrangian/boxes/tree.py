@@ -1,57 +1,34 @@
-"""The depth-first walk over users, powers and claims. It can pause, and writes the proof.
+"""The depth-first walk over users, powers and utilities. It can pause, and writes the proof.
 
-A node is narrowed and priced. If the prices promise to close it, the subchannels' worths are
+A node is narrowed and priced. If the prices promise to close it, the subchannels' values are
 bounded one after another; that may turn up a point which the prices had overlooked. Otherwise it is
 split.
 """
 
 import numpy as np
 
+from femtoopt.models.lagrangian import proof_log, pseudo_costs
+from femtoopt.models.lagrangian.boxes import columns
 from femtoopt.models.lagrangian.boxes import pricing as inner
-from femtoopt.models.lagrangian.boxes.branching import (
-    AT,
-    BRANCH_FIELDS,
-    CELL,
-    FIRST_SIDE,
-    KIND,
-    SUBCHANNEL,
-    choose_branch,
-    learn,
-)
-from femtoopt.models.lagrangian.boxes.columns import (
-    EXCESS,
-    OBJECTIVE,
-    SLACK,
-    find_multipliers,
-    remember,
-)
+from femtoopt.models.lagrangian.boxes.branching import choose_branch
+from femtoopt.models.lagrangian.boxes.columns import EXCESS, OBJECTIVE, SLACK
 from femtoopt.models.lagrangian.boxes.polish import polish
 from femtoopt.models.lagrangian.boxes.pricing import KNOWN, REACHED, THRESHOLD, VISITED
-from femtoopt.models.lagrangian.boxes.regions import copy_into, narrow, take_side
+from femtoopt.models.lagrangian.boxes.regions import narrow, take_side
 from femtoopt.models.lagrangian.boxes.walk import Walk
-from femtoopt.models.lagrangian.proof_log import (
-    LEAF,
-    MARK,
-    MULTIPLIERS,
-    UTILITY,
-    WRITTEN,
-    abandon,
-    is_full,
-    write,
-    write_branch,
-)
+from femtoopt.models.lagrangian.proof_log import LEAF, MARK, MULTIPLIERS, UTILITY, WRITTEN
+from femtoopt.models.lagrangian.pseudo_costs import FIRST_SIDE, PARENT_BOUND, SIDE
 from femtoopt.models.lagrangian.utility_bounds import PAD, cutoff_for, take_utility_side
 from femtoopt.runtime.jit import inlined, kernel, lean
+from femtoopt.runtime.kernels import copy_into
 from femtoopt.runtime.reference import by_reference
 
 # What a walk does next, or why it ended.
 POLISH, VISIT, PROVE, SPLIT, DONE, STUCK = range(6)
 # The fields of `Walk.state`. Work is counted in boxes, or what takes about as long.
 NEXT, DEPTH, PROVING, RETRIES, NODES, WORK, POLISH_WORK, MOST_WORK = range(8)
-# The fields of `Walk.aims`.
+# The fields of `Walk.figures`.
 CUTOFF, GAP, FIRST_SLACK, ROOT_OBJECTIVE = range(4)
-# The fields of `Walk.came_by` after those of the branch.
-_SIDE, _PARENT_OBJECTIVE = BRANCH_FIELDS, BRANCH_FIELDS + 1
 
 _MOST_RETRIES = 30
 _POLISHING = 0.1
@@ -60,14 +37,14 @@ _POLISHING = 0.1
 
 @kernel
 def advance(walk: Walk) -> None:
-    """Walk until the tree is done, the tape is nearly full, or the work or the time is used up."""
+    """Walk until the tree is done, the log is nearly full, or the work or the time is used up."""
     _advance(by_reference(walk))
 
 
 @lean
 def _advance(walk: Walk) -> None:
     state = walk.state
-    while state[NEXT] < DONE and not is_full(walk.log):
+    while state[NEXT] < DONE and not proof_log.is_full(walk.log):
         if state[NEXT] == POLISH:
             _polish(walk)
             state[NEXT] = DONE
@@ -89,7 +66,8 @@ def _visit(walk: Walk, depth: int) -> None:
     if not narrow(master.utilities, master.links, walk.survey, walk.log, regions, box, cutoff):
         _close(walk)
         return
-    closable = find_multipliers(master, regions, box, walk.pool[depth], cutoff, walk.figures[GAP])
+    gap = walk.figures[GAP]
+    closable = columns.find_multipliers(master, regions, box, walk.pool[depth], cutoff, gap)
     walk.state[WORK] += (master.rounds[0] - rounds + 2) * _round_work(walk)
     if walk.state[NODES] == 0:
         walk.figures[ROOT_OBJECTIVE] = master.figures[OBJECTIVE]
@@ -108,9 +86,8 @@ def _round_work(walk: Walk) -> int:
 @lean
 def _begin_proof(walk: Walk) -> None:
     walk.log.state[MARK] = walk.log.state[WRITTEN]
-    write(walk.log, MULTIPLIERS)
-    for price in walk.master.multipliers.flat:
-        write(walk.log, price)
+    proof_log.write(walk.log, MULTIPLIERS)
+    proof_log.write_all(walk.log, walk.master.multipliers)
     walk.state[NEXT], walk.figures[FIRST_SLACK] = PROVE, walk.master.figures[SLACK]
     _begin_subchannel(walk, 0)
 
@@ -130,15 +107,15 @@ def _prove(walk: Walk, n: int) -> None:
     waiting, visited = len(master.best) - n, boxes.state[VISITED]
     slack = master.figures[SLACK] - (value[KNOWN] - master.best[n])
     value[THRESHOLD] = value[KNOWN] + 0.99 * slack / waiting
-    outcome = inner.explore(master.links, master.prices, boxes, walk.log, n, 64)
+    outcome = inner.explore(master.links, boxes, walk.log, n, 64)
     walk.state[WORK] += boxes.state[VISITED] - visited
     slack = master.figures[SLACK] - (value[KNOWN] - master.best[n])
     if outcome == inner.FOUND or outcome == inner.TOO_DEEP:
         copy_into(boxes.work.point, walk.found)
     planned = walk.figures[FIRST_SLACK] * waiting / len(master.best)
     if outcome == inner.TOO_DEEP or (outcome == inner.FOUND and slack < planned / 2):
-        abandon(walk.log)
-        remember(master, n, walk.found)
+        proof_log.abandon(walk.log)
+        columns.remember(master, n, walk.found)
         walk.state[NEXT] = VISIT
         walk.state[RETRIES] += 1 if outcome == inner.FOUND else _MOST_RETRIES // 3
     elif outcome == inner.COVERED:
@@ -155,8 +132,8 @@ def _prove(walk: Walk, n: int) -> None:
 def _split(walk: Walk, depth: int) -> None:
     master, state, branch = walk.master, walk.state, walk.came_by[depth]
     _learn(walk, master.figures[OBJECTIVE])
-    mixed = choose_branch(master, walk.history, walk.regions[depth], walk.box[depth], branch)
-    branch[_PARENT_OBJECTIVE] = np.nan
+    mixed = choose_branch(master, walk.regions[depth], walk.box[depth], branch)
+    branch[PARENT_BOUND] = np.nan
     effort = _POLISHING if mixed > master.figures[EXCESS] else 4 * _POLISHING
     if mixed < 0 or state[POLISH_WORK] <= effort * state[WORK]:
         cutoff = walk.figures[CUTOFF]
@@ -178,20 +155,20 @@ def _split(walk: Walk, depth: int) -> None:
 def _descend(walk: Walk, depth: int) -> None:
     """The first side gets the next frame; the second takes over its parent's."""
     branch = walk.came_by[depth]
-    kind, n, cell = int(branch[KIND]), int(branch[SUBCHANNEL]), int(branch[CELL])
+    kind, n, cell, at = pseudo_costs.read_branch(branch)
     first = int(branch[FIRST_SIDE])
-    write_branch(walk.log, kind, n, cell, branch[AT], first)
-    branch[_PARENT_OBJECTIVE] = walk.master.figures[OBJECTIVE]
+    proof_log.write_all(walk.log, branch[: FIRST_SIDE + 1])
+    branch[PARENT_BOUND] = walk.master.figures[OBJECTIVE]
     copy_into(walk.regions[depth], walk.regions[depth + 1])
     copy_into(walk.box[depth], walk.box[depth + 1])
     copy_into(walk.pool[depth], walk.pool[depth + 1])
     copy_into(branch, walk.came_by[depth + 1])
     for child, side in ((depth + 1, first), (depth, 1 - first)):
-        walk.came_by[child, _SIDE] = side
+        walk.came_by[child, SIDE] = side
         if kind == UTILITY:
-            take_utility_side(walk.box[child], cell, branch[AT], side)
+            take_utility_side(walk.box[child], cell, at, side)
         else:
-            take_side(walk.regions[child, n], kind, cell, branch[AT], side)
+            take_side(walk.regions[child, n], kind, cell, at, side)
     _enter(walk, depth + 1)
 
 
@@ -199,17 +176,17 @@ def _descend(walk: Walk, depth: int) -> None:
 def _learn(walk: Walk, objective: float) -> None:
     """Note how far the branch that led here has brought the objective down, towards the cutoff."""
     branch, cutoff = walk.came_by[walk.state[DEPTH]], walk.figures[CUTOFF]
-    parent = branch[_PARENT_OBJECTIVE]
+    parent = branch[PARENT_BOUND]
     objective = max(objective, cutoff - (parent - cutoff))
     fall = (parent - objective) / abs(parent)
     if abs(fall) < np.inf:
-        learn(walk.history, branch, int(branch[_SIDE]), min(max(fall, 0.0), 1.0))
+        pseudo_costs.learn(walk.master.costs, branch, min(max(fall, 0.0), 1.0))
 
 
 @lean
 def _close(walk: Walk) -> None:
     _learn(walk, walk.master.figures[OBJECTIVE] if walk.state[NEXT] == PROVE else -np.inf)
-    write(walk.log, LEAF)
+    proof_log.write(walk.log, LEAF)
     _enter(walk, walk.state[DEPTH] - 1)
 
 

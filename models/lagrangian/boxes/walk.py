@@ -5,20 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.boxes.branching import BRANCH_FIELDS, History, new_history
 from femtoopt.models.lagrangian.boxes.columns import Master, new_master
-from femtoopt.models.lagrangian.boxes.points import MW, new_link_prices
+from femtoopt.models.lagrangian.boxes.links import new_links
+from femtoopt.models.lagrangian.boxes.points import MW
 from femtoopt.models.lagrangian.boxes.polish import Polisher, new_polisher
 from femtoopt.models.lagrangian.boxes.pricing import Boxes, new_boxes
-from femtoopt.models.lagrangian.boxes.program import row_count
-from femtoopt.models.lagrangian.boxes.regions import (
-    MAY_HOLD,
-    MOST_PASSES,
-    Survey,
-    new_links,
-    new_survey,
-)
-from femtoopt.models.lagrangian.proof_log import ProofLog
+from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD, MOST_PASSES, Survey, new_survey
+from femtoopt.models.lagrangian.master import row_count
+from femtoopt.models.lagrangian.proof_log import ProofLog, new_log
+from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS
 from femtoopt.models.lagrangian.utility_bounds import Utilities
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.network.instance import Instance
@@ -33,30 +28,29 @@ _POOL_SLOTS = 7
 
 class Walk(NamedTuple):
     state: Ints
-    """`tree` names its fields, and those of `aims`."""
+    """`tree` names its fields, and those of `figures`."""
     figures: Floats
     regions: Floats
     """[depth, subchannel, cell, field]: the node in hand is the deepest; the others wait."""
     box: Floats
-    """[depth, LOW or HIGH, claim]"""
+    """[depth, LOW or HIGH, utility]"""
     pool: Floats
     """[depth, subchannel, slot, MW or HOLDER, cell]: where a node's program starts."""
     root_pool: Floats
     """The root's, for the next tree."""
     came_by: Floats
-    """[depth, field]: the branch that led to a node, then its side and the parent's objective."""
+    """[depth, field]: the branch that led to a node."""
     found: Floats
     """The best point that the proof in hand has met."""
     survey: Survey
     master: Master
     boxes: Boxes
-    history: History
     polisher: Polisher
     log: ProofLog
 
 
 def new_walk(instance: Instance, utilities: Utilities, widest: Floats) -> Walk:
-    """`widest` holds the claims' intervals before any search."""
+    """`widest` holds the utilities' intervals before any search."""
     subchannels, cells, users = instance.noise_mw.shape
     links, halt = new_links(instance, utilities.form), np.zeros(1, dtype=np.int64)
     rows = row_count(utilities.form)
@@ -72,16 +66,13 @@ def new_walk(instance: Instance, utilities: Utilities, widest: Floats) -> Walk:
         box=np.empty((depth, 2, cells)),
         pool=np.empty((depth, *root_pool.shape)),
         root_pool=root_pool,
-        came_by=np.zeros((depth, BRANCH_FIELDS + 2)),
+        came_by=np.zeros((depth, BRANCH_FIELDS)),
         found=np.zeros((2, cells)),
         survey=new_survey(subchannels, cells, users),
-        master=new_master(
-            utilities, links, new_link_prices(cells, users), root_pool.shape[1], halt
-        ),
+        master=new_master(utilities, links, root_pool.shape[1], halt),
         boxes=new_boxes(_depth(cells * (MAY_HOLD + users)), cells, users),
-        history=new_history(subchannels, cells, users, rows),
         polisher=new_polisher(utilities, links, widest, halt),
-        log=ProofLog(np.empty(_LOG_NUMBERS + reserve), np.zeros(2, dtype=np.int64), reserve),
+        log=new_log(_LOG_NUMBERS, reserve),
     )
 
 

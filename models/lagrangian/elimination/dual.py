@@ -1,7 +1,8 @@
-"""The priced bound as a smooth function of the prices, for a quasi-Newton method to lower."""
+"""The Lagrangian bound as a smooth function of the prices, for a quasi-Newton method to lower."""
 
 import numpy as np
 
+from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.elimination.factors import Factors, soft_maximum
 from femtoopt.models.lagrangian.master import row_numbers
 from femtoopt.models.lagrangian.utility_bounds import (
@@ -12,7 +13,6 @@ from femtoopt.models.lagrangian.utility_bounds import (
     TARGET,
     USERS,
     Utilities,
-    useful_alpha,
 )
 from femtoopt.network.arrays import Floats
 from femtoopt.network.canonical import PRODUCT, SUM, as_shortfalls
@@ -33,7 +33,7 @@ class Dual:
         self._free[SCORE] &= form.combine != SUM
         self._members = np.bincount(utilities.of_cell, minlength=cells)
         self._has_data = form.data.any(axis=1)
-        alpha = np.array([useful_alpha(utilities, box, cell) for cell in range(cells)])
+        alpha = [utility_bounds.useful_alpha(utilities, box, cell) for cell in range(cells)]
         self._alpha = np.where(self._has_data, alpha, np.minimum(1.0, form.alpha_cap))
         self._budget_mw = np.where(self._free[BUDGET], form.budget_mw, 0.0)
         self._subchannels = subchannels
@@ -57,9 +57,8 @@ class Dual:
         form, multipliers = self._utilities.form, np.zeros(self._free.shape)
         multipliers[SCORE] = form.weight if form.combine == SUM else 0.0
         multipliers[self._free] = np.exp(logs)
-        multipliers[SCORE, self._only_alpha] = (multipliers[USERS:] * form.data.T).sum(axis=0)[
-            self._only_alpha
-        ]
+        data_price = (multipliers[USERS:] * form.data.T).sum(axis=0)
+        multipliers[SCORE, self._only_alpha] = data_price[self._only_alpha]
         if form.combine == PRODUCT:
             multipliers[TARGET] = 1 / self._best_factors(multipliers[SCORE])
         else:
@@ -67,7 +66,7 @@ class Dual:
         return multipliers
 
     def link_prices(self, multipliers: Floats) -> tuple[Floats, Floats]:
-        """What a share [cell, user] and a mW [cell] are worth."""
+        """The prices of a share [cell, user] and of a mW [cell]."""
         form = self._utilities.form
         share_price = multipliers[USERS:].T + multipliers[SCORE, :, None] * form.share_weight
         return share_price, multipliers[BUDGET] + multipliers[SCORE] * form.power_cost
@@ -81,9 +80,8 @@ class Dual:
         slope[SCORE] = (share * form.share_weight).sum(axis=1) - form.power_cost * power_mw
         # A cell has one kink where it has a kink in every subchannel, so it can be softer.
         softness = temperature * max(1.0, self._subchannels / 4)
-        bound += self._cell_terms(multipliers, softness, slope) + self._utility_terms(
-            multipliers, softness, slope
-        )
+        bound += self._cell_terms(multipliers, softness, slope)
+        bound += self._utility_terms(multipliers, softness, slope)
         slope[USERS:] += form.data.T * (slope[SCORE] * self._only_alpha)
         return bound, (slope * multipliers)[self._free]
 
@@ -97,38 +95,29 @@ class Dual:
         choices = np.stack([price, score_price[:, None] * form.shortfall_cost])
         loss, (served, missed) = soft_maximum(-choices / softness, 0)
         slope[SCORE] += form.base + taken * alpha - (missed * form.shortfall_cost).sum(axis=1)
-        slope[USERS:] -= (
-            form.data * (taken * alpha)[:, None] + short * served + form.required * DEMAND_MET
-        ).T
+        asked = form.data * (taken * alpha)[:, None] + short * served + form.required * DEMAND_MET
+        slope[USERS:] -= asked.T
         fixed = score_price @ form.base + multipliers[BUDGET] @ self._budget_mw
-        return float(
-            fixed
-            - DEMAND_MET * price[form.required].sum()
-            + softness * (gain.sum() + loss[short].sum())
-        )
+        fixed -= DEMAND_MET * price[form.required].sum()
+        return float(fixed + softness * (gain.sum() + loss[short].sum()))
 
     def _utility_terms(self, multipliers: Floats, softness: float, slope: Floats) -> float:
-        """Each claim at its best for its price. Adds the gradient to `slope`."""
+        """Each utility at its best for its price. Adds the gradient to `slope`."""
         utilities, form, box = self._utilities, self._utilities.form, self._box
         cost = np.bincount(utilities.of_cell, multipliers[SCORE], box.shape[1])
-        voice_price = np.bincount(
-            utilities.of_cell, (multipliers[USERS:] * form.gate.T).sum(axis=0), box.shape[1]
-        )
+        gate_price = (multipliers[USERS:] * form.gate.T).sum(axis=0)
+        voice_price = np.bincount(utilities.of_cell, gate_price, box.shape[1])
         if form.combine == PRODUCT:
-            utility = np.clip(
-                1 / multipliers[TARGET] - form.offset + form.disagreement, box[LOW], box[HIGH]
-            )
+            best = 1 / multipliers[TARGET] - form.offset + form.disagreement
+            utility = np.clip(best, box[LOW], box[HIGH])
             served = (box[LOW] > 0).astype(np.float64)
             term = -np.log(multipliers[TARGET]) - cost * utility - voice_price * served
         else:
             softnesses = softness * np.maximum(self._members, 1)
             ends = ((utilities.weight - cost) * box - voice_price * (box > 0)) / softnesses
             term, probabilities = soft_maximum(ends, 0)
-            term, utility, served = (
-                term * softnesses,
-                (probabilities * box).sum(axis=0),
-                (probabilities * (box > 0)).sum(axis=0),
-            )
+            term, utility = term * softnesses, (probabilities * box).sum(axis=0)
+            served = (probabilities * (box > 0)).sum(axis=0)
         slope[SCORE] -= utility[utilities.of_cell]
         slope[USERS:] -= form.gate.T * served[utilities.of_cell]
         return float(term.sum())

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _MOST_ENTRIES = 4e6
 _ENTRIES_A_SECOND = 5e4
 """Of time allowed: this leaves time for some hundreds of evaluations."""
 _TEMPERATURES = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
-"""As parts of what one cell's subchannel is worth."""
+"""As parts of the value of one cell's subchannel."""
 _ITERATIONS = 150
 
 
@@ -68,18 +69,16 @@ class SparseBound(DualBounder):
         most_share = most_share * (1 + LINK_PAD + PAD) + TINY * sounds
         self._box_cutoff = cutoff = self._cutoff(0.0)
         no_multipliers = np.zeros((utility_bounds.USERS + instance.max_users, instance.cells))
-        if not utility_bounds.narrow_to_totals(
-            self._utilities, box, most_share, np.zeros(instance.cells), cutoff
-        ):
+        least_mw = np.zeros(instance.cells)
+        if not utility_bounds.narrow_to_totals(self._utilities, box, most_share, least_mw, cutoff):
             self._exhausted = True
             self._record(cutoff, no_multipliers)
             return
         self._record(utility_bounds.highest_objective(self._utilities, box), no_multipliers)
         for cell, share in enumerate(self._tables.share):
             for user, table in enumerate(share):
-                np.minimum(
-                    table, utility_bounds.useful_share(self._utilities, box, cell, user), out=table
-                )
+                useful = utility_bounds.useful_share(self._utilities, box, cell, user)
+                np.minimum(table, useful, out=table)
         self._dual = Dual(self._utilities, box, self._tables, instance.subchannels)
         self._logs = self._dual.first_guess(instance.max_power_mw.sum(axis=0))
         self._settle(self._dual)
@@ -99,15 +98,9 @@ class SparseBound(DualBounder):
             return bound / unit, gradient / unit
 
         limits = [(max(log - 12, -150), min(log + 12, 150)) for log in self._logs]
+        tuning: Any = {"maxiter": _ITERATIONS, "maxcor": 30, "ftol": 1e-9}
         with suppress(_OutOfTime):
-            minimize(
-                scaled,
-                self._logs,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=limits,
-                options={"maxiter": _ITERATIONS, "maxcor": 30, "ftol": 1e-9},
-            )
+            minimize(scaled, self._logs, jac=True, method="L-BFGS-B", bounds=limits, options=tuning)
 
     def _settle(self, dual: Dual) -> None:
         """Take the exact bound at the prices in hand, and try the allocation that they favour."""
@@ -124,16 +117,10 @@ class SparseBound(DualBounder):
         )
         self._exhausted = farkas < 0
         self._record(self._box_cutoff if farkas < 0 else max(bound, self._box_cutoff), multipliers)
-        known = (
-            abs(self.bound)
-            if self.objective == -math.inf
-            else max(abs(self.bound), abs(self.objective) / 100)
-        )
-        total = (
-            instance.cells
-            if self._form.combine == PRODUCT
-            else max(known, 1e-3 * abs(offered), 1e-60)
-        )
+        known = abs(self.objective) / 100 if self.objective > -math.inf else 0.0
+        total = max(abs(self.bound), known, 1e-3 * abs(offered), 1e-60)
+        if self._form.combine == PRODUCT:
+            total = instance.cells
         self._value = total / (instance.subchannels * instance.cells)
 
     def _record(self, bound: float, multipliers: Floats) -> None:

@@ -37,18 +37,13 @@ class Factors:
         for cell, scope in enumerate(self._scopes):
             heard = np.ones(1)
             for other in plan.hears[cell]:
-                heard = heard + _along(
-                    scope, other, lowest, cross[:, cell, :, other].T * step_mw[other]
-                )
+                per_level = cross[:, cell, :, other].T * step_mw[other]
+                heard = heard + _along(scope, other, lowest, per_level)
             signal = _along(scope, cell, self._top_level, own[:, cell].T * step_mw[cell])
             per_nat = kbps_per_nat(instance) * (1 + LINK_PAD) / form.unit_kbps[cell]
             self.share.append((np.log1p(signal / heard).T * per_nat).T.copy() + TINY)
             self._power_mw.append(_along(scope, cell, lowest, step_mw[[cell]] * (1 - LINK_PAD))[0])
         self._steps = self._schedule(plan.order)
-
-    @property
-    def entries(self) -> int:
-        return sum(share.size for share in self.share)
 
     def _schedule(self, order: list[int]) -> list[_Step]:
         """Appends the scope of each step's new table to `_scopes`."""
@@ -69,10 +64,8 @@ class Factors:
         return total
 
     def best(self, share_price: Floats, power_price: Floats) -> tuple[float, Ints, Ints]:
-        """The most that the subchannels are worth, and its users and levels [subchannel, cell]."""
-        values = [
-            _priced(share, price) for share, price in zip(self.share, share_price, strict=True)
-        ]
+        """The sum of the subproblem values, and their users and levels [subchannel, cell]."""
+        values = list(map(_priced, self.share, share_price))
         tables = [
             value.max(axis=0) - price * mw
             for value, price, mw in zip(values, power_price, self._power_mw, strict=True)
@@ -84,9 +77,8 @@ class Factors:
             choices.append(total.argmax(axis=axis))
         subchannel = np.arange(tables[0].shape[-1])
         chosen = np.zeros((self._cells, len(subchannel)), dtype=np.int64)
-        for step, choice, scope in zip(
-            self._steps[::-1], choices[::-1], self._scopes[::-1], strict=False
-        ):
+        steps = zip(self._steps, choices, self._scopes[self._cells :], strict=True)
+        for step, choice, scope in reversed(list(steps)):
             chosen[step.cell] = choice[(*chosen[scope], subchannel)]
         user = [
             value[(slice(None), *chosen[scope], subchannel)].argmax(axis=0)
@@ -95,9 +87,8 @@ class Factors:
         return self._total(tables), np.transpose(user), self._top_level[chosen.T]
 
     def _total(self, tables: list[Floats]) -> float:
-        return float(
-            sum(t.sum() for t, scope in zip(tables, self._scopes, strict=True) if not scope)
-        )
+        scoped = zip(tables, self._scopes, strict=True)
+        return float(sum(table.sum() for table, scope in scoped if not scope))
 
     def smoothed(
         self, share_price: Floats, power_price: Floats, temperature: float
@@ -115,12 +106,10 @@ class Factors:
         reach = self._marginals(probabilities)
         share_mean, power_mean = np.zeros(share_price.shape), np.zeros(self._cells)
         for cell, share in enumerate(self.share):
-            share_mean[cell] = (probabilities[cell] * share).reshape(len(share), -1) @ reach[
-                cell
-            ].ravel()
-            power_mean[cell] = (
-                (reach[cell] * self._power_mw[cell]).sum() if power_price[cell] else 0
-            )
+            weighted = (probabilities[cell] * share).reshape(len(share), -1)
+            share_mean[cell] = weighted @ reach[cell].ravel()
+            if power_price[cell]:
+                power_mean[cell] = (reach[cell] * self._power_mw[cell]).sum()
         return temperature * self._total(tables), share_mean, power_mean
 
     def _marginals(self, probabilities: list[Floats]) -> list[Floats]:
@@ -130,10 +119,9 @@ class Factors:
             step = self._steps[table - self._cells]
             joint = probabilities[table] * np.expand_dims(reach[table], step.scope.index(step.cell))
             for source in step.inputs:
-                absent = (
-                    i for i, cell in enumerate(step.scope) if cell not in self._scopes[source]
-                )
-                reach[source] = joint.sum(axis=tuple(absent))
+                scope = self._scopes[source]
+                absent = tuple(i for i, cell in enumerate(step.scope) if cell not in scope)
+                reach[source] = joint.sum(axis=absent)
         return reach
 
 

@@ -1,1 +1,1 @@
-"""Branch and bound on the priced bound. docs/search.md explains the method."""
+"""Branch and bound that prices subchannels from a table of patterns. See docs/search.md."""

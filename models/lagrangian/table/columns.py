@@ -1,15 +1,15 @@
 """The columns of a node's linear program: options, each with a user for every cell."""
 
+import numpy as np
+
 from femtoopt.models.lagrangian import master
-from femtoopt.models.lagrangian.simplex import IMPROVING, new_column, start_basis
+from femtoopt.models.lagrangian.simplex import IMPROVING, new_column, read_masses, start_basis
 from femtoopt.models.lagrangian.table.frames import Frames
-from femtoopt.models.lagrangian.table.pricing import (
-    share_price,
-)
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
+from femtoopt.models.lagrangian.utility_bounds import share_price
 from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.canonical import PRODUCT
 from femtoopt.runtime.jit import inlined, lean
+from femtoopt.runtime.kernels import copy_into
 
 
 @inlined
@@ -27,15 +27,11 @@ def start_program(node: NodeWorkspace, depth: int) -> None:
         option = _find_option(frames, depth, entry[0], entry[1])
         if option >= 0:
             users = node.choice[lp.size[0], 1:]
-            for cell in range(len(users)):
-                users[cell] = entry[2 + cell]
+            copy_into(entry[2:], users)
             _choose_users(node, option, multipliers, users, True)
             if not _is_key(node, entry[0], option, users):
                 _add_option(node, depth, entry[0], option)
-    if node.utilities.form.combine == PRODUCT:
-        for utility in range(box.shape[1]):
-            point = master.tangent_point(node.utilities.form, box, multipliers, utility)
-            master.add_utility(node.utilities, box, node.layout, lp, utility, point)
+    master.add_tangents(node.utilities, box, node.layout, lp, multipliers, -np.inf)
     start_basis(lp)
 
 
@@ -78,16 +74,14 @@ def _choose_users(
 def _add_option(node: NodeWorkspace, depth: int, subchannel: int, option: int) -> int:
     """Add the column of an option, whose users are already in the next line of `choice`."""
     frames, (_, cells, users) = node.frames, node.pricing.top.shape
-    column = new_column(node.lp, subchannel, 0.0)
+    form, column = node.utilities.form, new_column(node.lp, subchannel, 0.0)
     node.choice[column, 0] = option
     for cell in range(cells):
         user, power_mw = node.choice[column, 1 + cell], 0.0
         if len(frames.lanes) > cells * users:
             power_mw = frames.lanes[cells * users + cell, frames.first[depth, 0] + option]
         share = node.pricing.clipped[cell * users + user, option]
-        master.add_link(
-            node.utilities.form, node.layout, node.lp, column, cell, user, share, power_mw
-        )
+        master.add_link(form, node.layout, node.lp, column, cell, user, share, power_mw)
     return column
 
 
@@ -102,14 +96,7 @@ def add_improving(node: NodeWorkspace, depth: int) -> bool:
         if node.pricing.value[option] > lp.priced[lp.key[subchannel]] + 10 * IMPROVING:
             _choose_users(node, option, node.trial, node.choice[lp.size[0], 1:], False)
             _add_option(node, depth, subchannel, option)
-    if node.utilities.form.combine == PRODUCT:
-        for utility in range(box.shape[1]):
-            point = master.tangent_point(node.utilities.form, box, node.trial, utility)
-            column = master.add_utility(node.utilities, box, node.layout, lp, utility, point)
-            gain = lp.cost[column] - lp.priced[lp.key[lp.block[column]]]
-            for row in range(len(lp.rhs)):
-                gain += lp.price[row] * lp.matrix[row, column]
-            lp.size[0] -= gain <= 10 * IMPROVING
+    master.add_tangents(node.utilities, box, node.layout, lp, node.trial, 10 * IMPROVING)
     return bool(lp.size[0] > before)
 
 
@@ -117,7 +104,7 @@ def add_improving(node: NodeWorkspace, depth: int) -> bool:
 def _make_room(node: NodeWorkspace) -> None:
     """Forget the generated columns that are not in the basis."""
     lp, rows = node.lp, len(node.lp.rhs)
-    _spread_solution(node, 1.0)
+    read_masses(lp, node.weight, 1.0)
     size = 2 * rows
     while size < lp.size[0] and not 0 <= lp.block[size] < len(node.pricing.best):
         size += 1
@@ -133,29 +120,17 @@ def _make_room(node: NodeWorkspace) -> None:
             lp.key[block] = size
         lp.cost[size], lp.priced[size] = lp.cost[column], lp.priced[column]
         node.layout.point[size] = node.layout.point[column]
-        for field in range(node.choice.shape[1]):
-            node.choice[size, field] = node.choice[column, field]
+        copy_into(node.choice[column], node.choice[size])
         size += 1
     lp.size[0] = size
-
-
-@inlined
-def _spread_solution(node: NodeWorkspace, extra: float) -> None:
-    """Put each basic column's level, plus `extra`, in `weight`."""
-    lp = node.lp
-    node.weight[: lp.size[0]] = 0.0
-    for row, column in enumerate(lp.basic):
-        node.weight[column] = lp.level[row] + extra
-    for block, column in enumerate(lp.key):
-        node.weight[column] = lp.block_level[block] + extra
 
 
 @inlined
 def read_solution(node: NodeWorkspace, depth: int) -> None:
     """Note the solution's options in the frame: each subchannel's heaviest, and then the rest."""
     lp, frames, support = node.lp, node.frames, node.frames.support[depth]
-    subchannels, cells, _ = node.pricing.top.shape
-    _spread_solution(node, 1e-12)
+    subchannels = len(node.pricing.best)
+    read_masses(lp, node.weight, 1e-12)
     for row, column in enumerate(lp.basic):
         block = lp.block[column]
         if block >= 0 and node.weight[column] > node.weight[lp.key[block]]:
@@ -166,8 +141,7 @@ def read_solution(node: NodeWorkspace, depth: int) -> None:
         if 0 <= lp.block[column] < subchannels:
             option = frames.first[depth, 0] + node.choice[column, 0]
             support[count, 0], support[count, 1] = lp.block[column], frames.pattern[option]
-            for cell in range(cells):
-                support[count, 2 + cell] = node.choice[column, 1 + cell]
+            copy_into(node.choice[column, 1:], support[count, 2:])
             node.mass[count] = node.weight[column]
             count += 1
     support[count, 0] = -1

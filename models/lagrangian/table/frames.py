@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL, UTILITY
+from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, read_branch
 from femtoopt.models.lagrangian.utility_bounds import TINY, USERS, take_utility_side
 from femtoopt.network.arrays import Bools, Floats, Ints
 from femtoopt.network.canonical import CanonicalForm, counted_users
@@ -15,15 +17,11 @@ from femtoopt.network.grid import pattern_levels
 from femtoopt.network.instance import Instance
 from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
 from femtoopt.runtime.jit import inlined, lean
+from femtoopt.runtime.kernels import copy_into
 
 DROPPED = -1.0
 TABLE_PAD = 1.6e-12
 """Relative, for a share or a power. It limits how small a gain over a disagreement point closes."""
-
-# The kinds of branch, which are also their codes in a proof.
-HOLDS, LEVEL, UTILITY = 2, 3, 4
-# The fields of a branch. AT is a user, a level or a score.
-KIND, SUBCHANNEL, CELL, AT, FIRST_SIDE, MASS = 0, 1, 2, 3, 4, 5
 
 
 class Frames(NamedTuple):
@@ -38,7 +36,7 @@ class Frames(NamedTuple):
     first: Ints
     """[depth, subchannel + 1]: where each subchannel's options begin."""
     box: Floats
-    """[depth, LOW or HIGH, claim]"""
+    """[depth, LOW or HIGH, utility]"""
     multipliers: Floats
     """[depth, kind, cell]"""
     bound: Floats
@@ -78,7 +76,7 @@ def root_frames(instance: Instance, form: CanonicalForm, box: Floats, support: i
         box=box[None].copy(),
         multipliers=np.zeros((1, USERS + instance.max_users, instance.cells)),
         bound=np.array([np.inf]),
-        branch=np.zeros((1, MASS + 1)),
+        branch=np.zeros((1, BRANCH_FIELDS)),
         support=np.full((1, support, 2 + instance.cells), -1),
         keep=np.zeros(options, dtype=np.bool_),
         kept=np.zeros(options, dtype=np.int64),
@@ -107,11 +105,8 @@ def restore(frames: Frames, saved: Frames) -> None:
 
 def with_room(saved: Frames, depth: int, options: int) -> Frames:
     """An empty stack for descendants of a snapshot."""
-    rows = {
-        name: np.empty((depth, *array.shape[1:]), array.dtype)
-        for name in _BY_DEPTH
-        for array in [getattr(saved, name)]
-    }
+    rows = {name: getattr(saved, name) for name in _BY_DEPTH}
+    rows = {name: np.empty((depth, *row.shape[1:]), row.dtype) for name, row in rows.items()}
     options = options // 16 * 16 + 24  # an odd number of cache lines, so that lanes do not collide
     return saved._replace(
         lanes=np.empty((len(saved.lanes), options)),
@@ -158,29 +153,29 @@ def _gather(source: Floats | Ints, target: Floats | Ints, kept: Ints) -> None:
 def descend(frames: Frames, depth: int, to: int, side: int) -> bool:
     """Put one side of the branch of frame `depth` in frame `to`. False if it is empty.
 
-    Side 0: the user holds the subchannel; the level is at most AT; the claim is at most AT.
+    Side 0: the user holds the subchannel; the level is at most AT; the utility is at most AT.
     """
-    branch = frames.branch[depth]
-    kind, subchannel, cell = int(branch[KIND]), int(branch[SUBCHANNEL]), int(branch[CELL])
+    kind, subchannel, cell, at = read_branch(frames.branch[depth])
     start = frames.first[depth, 0]
     frames.keep[: frames.first[depth, -1] - start] = True
     if kind != UTILITY:
         for option in range(frames.first[depth, subchannel], frames.first[depth, subchannel + 1]):
-            frames.keep[option - start] = _on_side(
-                frames, option, kind, cell, int(branch[AT]), side
-            )
+            frames.keep[option - start] = _on_side(frames, option, kind, cell, int(at), side)
     if not keep_options(frames, depth, to):
         return False
     if to != depth:
-        _inherit(frames, depth, to)
+        frames.bound[to] = frames.bound[depth]
+        copy_into(frames.box[depth], frames.box[to])
+        copy_into(frames.multipliers[depth], frames.multipliers[to])
+        copy_into(frames.support[depth], frames.support[to])
     if kind == UTILITY:
-        take_utility_side(frames.box[to], cell, branch[AT], side)
+        take_utility_side(frames.box[to], cell, at, side)
     elif kind == HOLDS:
         users = frames.multipliers.shape[1] - USERS
         for option in range(frames.first[to, subchannel], frames.first[to, subchannel + 1]):
             if frames.level[frames.pattern[option], cell] > 0:
                 for user in range(users):
-                    if (user == branch[AT]) == (side == 1):
+                    if (user == at) == (side == 1):
                         frames.lanes[cell * users + user, option] = DROPPED
     return True
 
@@ -196,18 +191,3 @@ def _on_side(frames: Frames, option: int, kind: int, cell: int, at: int, side: i
     for user in range(users):
         found |= (user == at) == (side == 0) and frames.lanes[cell * users + user, option] >= 0
     return found
-
-
-@inlined
-def _inherit(frames: Frames, depth: int, to: int) -> None:
-    frames.bound[to] = frames.bound[depth]
-    copy_matrix(frames.box[depth], frames.box[to])
-    copy_matrix(frames.multipliers[depth], frames.multipliers[to])
-    copy_matrix(frames.support[depth], frames.support[to])
-
-
-@inlined
-def copy_matrix(source: Floats | Ints, target: Floats | Ints) -> None:
-    for row in range(source.shape[0]):
-        for column in range(source.shape[1]):
-            target[row, column] = source[row, column]

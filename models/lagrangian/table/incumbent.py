@@ -11,7 +11,7 @@ from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import level_powers_mw
 from femtoopt.network.instance import Instance
 from femtoopt.runtime.jit import lean
-from femtoopt.runtime.kernels import cell_score, cell_violation, objective_of
+from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, objective_of
 
 # The fields of `shared`. Threads may race on CUTOFF: whichever write wins is a valid cutoff.
 CUTOFF, GAP = 0, 1
@@ -66,10 +66,7 @@ def offer(form: CanonicalForm, incumbent: Incumbent) -> bool:
     if objective <= incumbent.objective[0]:
         return False
     incumbent.objective[0] = objective
-    for part in range(2):
-        for subchannel in range(subchannels):
-            for cell in range(cells):
-                incumbent.best[part, subchannel, cell] = incumbent.trial[part, subchannel, cell]
+    copy_into(incumbent.trial, incumbent.best)
     cutoff = cutoff_for(objective, incumbent.shared[GAP])
     if cutoff <= incumbent.shared[CUTOFF]:
         return False

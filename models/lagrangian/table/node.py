@@ -1,13 +1,10 @@
 """Bounding one node: tighten, find prices by column generation, and drop what they rule out."""
 
-import math
-
 import numpy as np
 
 from femtoopt.models.lagrangian import master
 from femtoopt.models.lagrangian.simplex import optimise
 from femtoopt.models.lagrangian.table.columns import add_improving, read_solution, start_program
-from femtoopt.models.lagrangian.table.frames import copy_matrix
 from femtoopt.models.lagrangian.table.incumbent import CUTOFF, offer
 from femtoopt.models.lagrangian.table.pricing import (
     clip,
@@ -17,17 +14,13 @@ from femtoopt.models.lagrangian.table.pricing import (
 )
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
 from femtoopt.models.lagrangian.utility_bounds import (
-    PAD,
-    TARGET,
-    TINY,
-    cell_side,
     highest_objective,
-    lagrangian_bound,
     narrow_to_slack,
+    padded_bound,
 )
 from femtoopt.network.arrays import Floats
-from femtoopt.network.canonical import PRODUCT
 from femtoopt.runtime.jit import inlined, lean
+from femtoopt.runtime.kernels import copy_into
 
 # How `bound_node` ends.
 OPEN, CLOSED_BY_TOTALS, CLOSED_BY_MULTIPLIERS = 0, 1, 2
@@ -37,7 +30,7 @@ _MOST_ROUNDS = 400
 
 @lean
 def bound_node(node: NodeWorkspace, depth: int) -> int:
-    """One priced step. The frame keeps its prices, its bound and the LP's support."""
+    """One pricing step. The frame keeps its prices, its bound and the LP's support."""
     utilities, frames, pricing = node.utilities, node.frames, node.pricing
     box, multipliers = frames.box[depth], frames.multipliers[depth]
     if not tighten(utilities, frames, pricing, depth, node.incumbent.shared[CUTOFF]):
@@ -55,22 +48,15 @@ def bound_node(node: NodeWorkspace, depth: int) -> int:
 
 @lean
 def _price(node: NodeWorkspace, depth: int, multipliers: Floats) -> tuple[float, float, float]:
-    box = node.frames.box[depth]
-    offered, offered_size = price_options(
-        node.utilities, node.frames, node.pricing, depth, multipliers
-    )
-    rest, rest_size = cell_side(node.utilities, box, multipliers)
-    value_sum = offered + rest + PAD * (offered_size + rest_size) + TINY
-    if not abs(value_sum) < 1e250:
-        return np.inf, np.inf, np.inf
-    return lagrangian_bound(
-        node.utilities, box, multipliers, value_sum, node.incumbent.shared[CUTOFF]
-    )
+    utilities, frames = node.utilities, node.frames
+    value, size = price_options(utilities, frames, node.pricing, depth, multipliers)
+    cutoff = node.incumbent.shared[CUTOFF]
+    return padded_bound(utilities, frames.box[depth], multipliers, value, size, cutoff)
 
 
 @inlined
 def _find_multipliers(node: NodeWorkspace, depth: int) -> tuple[float, float, float]:
-    """Improve the frame's prices, and leave the ledger priced at them."""
+    """Improve the frame's prices, and leave the options priced at them."""
     utilities, lp, trial = node.utilities, node.lp, node.trial
     box, multipliers = node.frames.box[depth], node.frames.multipliers[depth]
     bound, optimality, farkas = _price(node, depth, multipliers)
@@ -85,7 +71,7 @@ def _find_multipliers(node: NodeWorkspace, depth: int) -> tuple[float, float, fl
         current = found[0] <= bound or min(found[1], found[2]) < 0
         if current:
             bound, optimality, farkas = found
-            copy_matrix(trial, multipliers)
+            copy_into(trial, multipliers)
             if min(optimality, farkas) < 0:
                 return found
         if node.halt[0] or _near_enough(node, reached, bound) or not add_improving(node, depth):
@@ -99,12 +85,9 @@ def _find_multipliers(node: NodeWorkspace, depth: int) -> tuple[float, float, fl
 @inlined
 def _near_enough(node: NodeWorkspace, reached: float, bound: float) -> bool:
     """Whether more columns could move the bound by only a small part of its way to the cutoff."""
-    product = node.utilities.form.combine == PRODUCT
-    objective = math.exp(reached) if product else reached / node.layout.scale[TARGET, 0]
-    return bool(
-        bound - objective
-        < 0.1 * min(objective - node.incumbent.shared[CUTOFF], 0.01 * abs(objective))
-    )
+    objective = master.objective_reached(node.utilities.form, node.layout, reached)
+    way = min(objective - node.incumbent.shared[CUTOFF], 0.01 * abs(objective))
+    return bool(bound - objective < 0.1 * way)
 
 
 @inlined

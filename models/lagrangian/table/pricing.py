@@ -4,15 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.table.frames import DROPPED, Frames, keep_options
 from femtoopt.models.lagrangian.utility_bounds import (
-    BUDGET,
     PAD,
-    SCORE,
     TINY,
-    USERS,
     Utilities,
-    narrow_to_totals,
     needed_share,
     useful_share,
 )
@@ -41,7 +38,7 @@ class PricingWorkspace(NamedTuple):
     value: Floats
     """[option]"""
     best: Ints
-    """[subchannel]: the option of most worth, counted from the frame's first."""
+    """[subchannel]: the option of most value, counted from the frame's first."""
 
 
 def new_pricing_workspace(
@@ -64,11 +61,11 @@ def new_pricing_workspace(
 def tighten(
     utilities: Utilities, frames: Frames, pricing: PricingWorkspace, depth: int, cutoff: float
 ) -> bool:
-    """Narrow the claims, and drop what would starve a user. False: the node is closed."""
-    box = frames.box[depth]
+    """Narrow the utilities, and drop what would starve a user. False: the node is closed."""
+    box, most_share, least_mw = frames.box[depth], pricing.most_share, pricing.least_mw
     for _ in range(TIGHTEN_PASSES):
         _survey(frames, pricing, depth)
-        if not narrow_to_totals(utilities, box, pricing.most_share, pricing.least_mw, cutoff):
+        if not utility_bounds.narrow_to_totals(utilities, box, most_share, least_mw, cutoff):
             return False
         if not _drop_starving(utilities, frames, pricing, depth):
             break
@@ -128,18 +125,15 @@ def _drop_starving(
     frames.keep[: first[-1] - first[0]] = True
     for cell in range(cells):
         for user in range(users):
-            spare = pricing.most_share[cell, user] - needed_share(
-                utilities, frames.box[depth], cell, user
-            )
+            need = needed_share(utilities, frames.box[depth], cell, user)
+            spare, share = pricing.most_share[cell, user] - need, frames.lanes[cell * users + user]
             for subchannel in range(subchannels):
                 needed = pricing.top[subchannel, cell, user] - spare - TINY
                 if needed <= pricing.sure[subchannel, cell, user]:
                     continue
                 dropped = True
                 for option in range(first[subchannel], first[subchannel + 1]):
-                    frames.keep[option - first[0]] &= (
-                        frames.lanes[cell * users + user, option] >= needed
-                    )
+                    frames.keep[option - first[0]] &= share[option] >= needed
                     for other in range(users):
                         if other != user:
                             frames.lanes[cell * users + other, option] = DROPPED
@@ -154,20 +148,17 @@ def clip(utilities: Utilities, frames: Frames, pricing: PricingWorkspace, depth:
     for cell in range(cells):
         for user in range(users):
             lane, sure = cell * users + user, 0.0
+            share, clipped = frames.lanes[lane], pricing.clipped[lane]
             useful = useful_share(utilities, frames.box[depth], cell, user)
             for subchannel in range(subchannels):
                 sure += pricing.sure[subchannel, cell, user] * (1 - PAD)
             room, part = (0.0, useful / sure) if sure > useful else (useful - sure, 1.0)
-            _clip(frames.lanes[lane, first[0] : first[-1]], pricing.clipped[lane], room)
+            _clip(share[first[0] : first[-1]], clipped, room)
             for subchannel in range(subchannels):
                 if pricing.sure[subchannel, cell, user] > 0:
                     start, end = first[subchannel], first[subchannel + 1]
                     most = part * pricing.sure[subchannel, cell, user] + room
-                    _clip(
-                        frames.lanes[lane, start:end],
-                        pricing.clipped[lane, start - first[0] :],
-                        most,
-                    )
+                    _clip(share[start:end], clipped[start - first[0] :], most)
 
 
 @inlined
@@ -176,24 +167,11 @@ def _clip(share: Floats, clipped: Floats, most: float) -> None:
         clipped[option] = share[option] if share[option] < most else most
 
 
-@inlined
-def share_price(utilities: Utilities, multipliers: Floats, cell: int, user: int) -> float:
-    value = multipliers[SCORE, cell] * utilities.form.share_weight[cell, user]
-    return float(multipliers[USERS + user, cell] + value)
-
-
-@inlined
-def power_price(utilities: Utilities, multipliers: Floats, cell: int) -> float:
-    return float(
-        multipliers[BUDGET, cell] + multipliers[SCORE, cell] * utilities.form.power_cost[cell]
-    )
-
-
 @lean
 def price_options(
     utilities: Utilities, frames: Frames, pricing: PricingWorkspace, depth: int, multipliers: Floats
 ) -> tuple[float, float]:
-    """The sum of each subchannel's best worth, and the sum of the sizes of its terms."""
+    """The sum of each subchannel's best value, and the sum of the sizes of its terms."""
     first = frames.first[depth]
     subchannels, cells, users = pricing.top.shape
     value = pricing.value[: first[-1] - first[0]]
@@ -202,16 +180,14 @@ def price_options(
         best = pricing.cell_value[cell, : len(value)]
         best[:] = 0.0
         for user in range(users):
-            price, share = (
-                share_price(utilities, multipliers, cell, user),
-                pricing.clipped[cell * users + user],
-            )
+            price = utility_bounds.share_price(utilities, multipliers, cell, user)
+            share = pricing.clipped[cell * users + user]
             if price > 0:
                 for option in range(len(best)):
                     best[option] = max(best[option], price * share[option])
         for option in range(len(value)):
             value[option] += best[option]
-        price = power_price(utilities, multipliers, cell)
+        price = utility_bounds.power_price(utilities, multipliers, cell)
         if price > 0:
             power_mw = frames.lanes[cells * users + cell, first[0] :]
             for option in range(len(value)):
@@ -246,9 +222,9 @@ def fix_by_reduced_cost(
     multipliers: Floats,
     slack: float,
 ) -> None:
-    """Drop each option, and each user of an option, whose loss alone is more than the slack.
+    """Drop each option, and each user of an option, whose reduced cost is more than the slack.
 
-    The ledger holds the worths at `prices`. No subchannel loses its best option.
+    `pricing` holds the values at `multipliers`. No subchannel loses its best option.
     """
     first = frames.first[depth]
     subchannels, cells, users = pricing.top.shape
@@ -261,10 +237,8 @@ def fix_by_reduced_cost(
     for cell in range(cells):
         cell_value = pricing.cell_value[cell]
         for user in range(users):
-            price, clipped = (
-                share_price(utilities, multipliers, cell, user),
-                pricing.clipped[cell * users + user],
-            )
+            price = utility_bounds.share_price(utilities, multipliers, cell, user)
+            clipped = pricing.clipped[cell * users + user]
             share = frames.lanes[cell * users + user, first[0] :]
             for option in range(len(spare)):
                 loss = cell_value[option] * (1 - PAD) - price * clipped[option]

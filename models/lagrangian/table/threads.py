@@ -6,18 +6,10 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from femtoopt.files.recorder import Chunk, Recorder
+from femtoopt.models.lagrangian.proof_log import flush
 from femtoopt.models.lagrangian.table import tree
-from femtoopt.models.lagrangian.table.branching import History, new_history
 from femtoopt.models.lagrangian.table.frames import Frames, restore, snapshot
-from femtoopt.models.lagrangian.table.tree import (
-    DEPTH,
-    FLOOR,
-    NEXT,
-    NODES,
-    PAUSE,
-    PAUSE_AT,
-    WRITTEN,
-)
+from femtoopt.models.lagrangian.table.tree import DEPTH, FLOOR, NEXT, NODES, PAUSE, PAUSE_AT
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace, new_node_workspace
 from femtoopt.models.lagrangian.utility_bounds import Utilities
 from femtoopt.network.arrays import Floats, Ints
@@ -52,7 +44,6 @@ class Worker:
     """One thread's state."""
 
     node: NodeWorkspace
-    history: History
     walk: tree.Walk
 
     def begin(self, subtree: Subtree) -> None:
@@ -64,20 +55,14 @@ class Worker:
 
     def advance(self, subtree: Subtree, halt: Ints, recorder: Recorder | None) -> int:
         """Walk on until a pause, and return the next move."""
-        state = self.walk.state
-        state[WRITTEN] = 0
-        tree.advance(self.node._replace(halt=halt), self.history, self.walk)
-        if recorder:
-            subtree.chunks.append(recorder.store(self.walk.steps[: state[WRITTEN]]))
-        return int(state[NEXT])
+        tree.advance(self.node._replace(halt=halt), self.walk)
+        subtree.chunks += flush(self.walk.log, recorder)
+        return int(self.walk.state[NEXT])
 
 
 def new_worker(instance: Instance, utilities: Utilities, frames: Frames, shared: Floats) -> Worker:
-    history = new_history(
-        instance.subchannels, instance.cells, instance.max_users, utilities.form.levels
-    )
     node = new_node_workspace(instance, utilities, frames, shared)
-    return Worker(node, history, tree.new_walk(node.trial.size))
+    return Worker(node, tree.new_walk(node.trial.size))
 
 
 class ThreadPool:

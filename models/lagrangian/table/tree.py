@@ -4,73 +4,70 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.table.branching import History, choose_branch, learn
-from femtoopt.models.lagrangian.table.frames import FIRST_SIDE, descend
+from femtoopt.models.lagrangian import proof_log
+from femtoopt.models.lagrangian.proof_log import LEAF, MULTIPLIERS, ProofLog, write, write_all
+from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, FIRST_SIDE, PARENT_BOUND, SIDE
+from femtoopt.models.lagrangian.table.branching import choose_branch, learn
+from femtoopt.models.lagrangian.table.frames import descend
 from femtoopt.models.lagrangian.table.node import CLOSED_BY_TOTALS, OPEN, bound_node
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, highest_objective, is_only_rounding
 from femtoopt.network.arrays import Floats, Ints
 from femtoopt.runtime.jit import inlined, kernel, lean
+from femtoopt.runtime.kernels import copy_into
 from femtoopt.runtime.reference import by_reference
-
-LEAF, MULTIPLIERS = 0, 1
-"""Codes in a proof; `frames` has those of the branches."""
 
 # What a walk does next, or why it ended.
 ROOT, VISIT, SECOND_SIDE, DONE, OUT_OF_ROOM = 0, 1, 2, 3, 4
 # The fields of `Walk.state`. Frames below FLOOR have given their second sides away.
-NEXT, DEPTH, FLOOR, WRITTEN, NODES, PAUSE_AT, PAUSE = range(7)
+NEXT, DEPTH, FLOOR, NODES, PAUSE_AT, PAUSE = range(6)
 
 MOST_STEPS = 60
-"""Priced steps at one node."""
+"""Pricing steps at one node."""
 
 
 class Walk(NamedTuple):
     state: Ints
-    steps: Floats
+    log: ProofLog
     """The proof since the last pause."""
     unresolved: Floats
     """[1]: the highest bound of a node that rounding leaves in doubt."""
     came_by: Floats
-    """The branch that led to the node in hand, then its side and the parent's bound."""
+    """The branch that led to the node in hand."""
 
 
 def new_walk(price_count: int) -> Walk:
-    return Walk(
-        state=np.zeros(PAUSE + 1, dtype=np.int64),
-        steps=np.empty(2**16 + 2 * MOST_STEPS * (price_count + 1)),
-        unresolved=np.array([-np.inf]),
-        came_by=np.zeros(8),
-    )
+    reserve = MOST_STEPS * (price_count + 1) + 16
+    log, state = proof_log.new_log(2**16 + reserve, reserve), np.zeros(PAUSE + 1, dtype=np.int64)
+    return Walk(state, log, unresolved=np.array([-np.inf]), came_by=np.zeros(BRANCH_FIELDS))
 
 
 @kernel
-def advance(node: NodeWorkspace, history: History, walk: Walk) -> None:
-    """Walk until the subtree is done, `steps` is nearly full, or a pause or a halt is asked for."""
-    _advance(by_reference(node), by_reference(history), by_reference(walk))
+def advance(node: NodeWorkspace, walk: Walk) -> None:
+    """Walk until the subtree is done, the log is nearly full, or a pause or a halt is asked for."""
+    _advance(by_reference(node), by_reference(walk))
 
 
 @lean
-def _advance(node: NodeWorkspace, history: History, walk: Walk) -> None:
+def _advance(node: NodeWorkspace, walk: Walk) -> None:
     state, frames = walk.state, node.frames
-    room = MOST_STEPS * (frames.multipliers[0].size + 1) + 16
-    while state[NEXT] < DONE and state[WRITTEN] + room < len(walk.steps):
+    while state[NEXT] < DONE and not proof_log.is_full(walk.log):
         depth = state[DEPTH]
         if state[NEXT] == SECOND_SIDE:
             _take_side(node, walk, depth, depth, 1 - int(frames.branch[depth, FIRST_SIDE]))
-        elif not _settle(node, history, walk, depth):
+        elif not _settle(node, walk, depth):
             _close(walk)
         elif state[NEXT] == ROOT:
             state[NEXT] = VISIT
             return
         else:
-            _split(node, history, walk, depth)
+            _split(node, walk, depth)
         if state[PAUSE] or node.halt[0] or state[NODES] == state[PAUSE_AT]:
             return
 
 
 @inlined
-def _settle(node: NodeWorkspace, history: History, walk: Walk, depth: int) -> bool:
+def _settle(node: NodeWorkspace, walk: Walk, depth: int) -> bool:
     """Bound the node again and again while that narrows it much. False if it closes."""
     frames, outcome = node.frames, OPEN
     walk.state[NODES] += 1
@@ -78,20 +75,17 @@ def _settle(node: NodeWorkspace, history: History, walk: Walk, depth: int) -> bo
         before = _extent(node, depth)
         outcome = bound_node(node, depth)
         if outcome != CLOSED_BY_TOTALS:
-            _write(walk, MULTIPLIERS)
-            for kind in frames.multipliers[depth]:
-                for price in kind:
-                    _write(walk, price)
+            write(walk.log, MULTIPLIERS)
+            write_all(walk.log, frames.multipliers[depth])
         if outcome != OPEN or node.halt[0] or _extent(node, depth) >= 0.4 * before:
             break
-    after = frames.bound[depth] if outcome == OPEN else -np.inf
-    learn(node, history, walk.came_by, int(walk.came_by[-2]), walk.came_by[-1], after)
+    learn(node, walk.came_by, frames.bound[depth] if outcome == OPEN else -np.inf)
     return outcome == OPEN
 
 
 @inlined
 def _extent(node: NodeWorkspace, depth: int) -> float:
-    """A measure of what a node holds: its options times the width of its claims."""
+    """A measure of what a node holds: its options times the width of its utilities."""
     box, first = node.frames.box[depth], node.frames.first[depth]
     width = 0.0
     for utility in range(box.shape[1]):
@@ -100,19 +94,17 @@ def _extent(node: NodeWorkspace, depth: int) -> float:
 
 
 @inlined
-def _split(node: NodeWorkspace, history: History, walk: Walk, depth: int) -> None:
+def _split(node: NodeWorkspace, walk: Walk, depth: int) -> None:
     frames = node.frames
     start, end = frames.first[depth, 0], frames.first[depth, -1]
     if depth + 1 == len(frames.bound) or 2 * end - start > len(frames.pattern):
         walk.state[NEXT] = OUT_OF_ROOM
-    elif not _in_doubt(node, depth) and choose_branch(node, history, depth):
-        for field in range(FIRST_SIDE + 1):
-            _write(walk, frames.branch[depth, field])
+    elif not _in_doubt(node, depth) and choose_branch(node, depth):
+        write_all(walk.log, frames.branch[depth, : FIRST_SIDE + 1])
         _take_side(node, walk, depth, depth + 1, int(frames.branch[depth, FIRST_SIDE]))
     else:
-        walk.unresolved[0] = max(
-            walk.unresolved[0], highest_objective(node.utilities, frames.box[depth])
-        )
+        bound = highest_objective(node.utilities, frames.box[depth])
+        walk.unresolved[0] = max(walk.unresolved[0], bound)
         _close(walk)
 
 
@@ -126,9 +118,8 @@ def _in_doubt(node: NodeWorkspace, depth: int) -> bool:
 @inlined
 def _take_side(node: NodeWorkspace, walk: Walk, depth: int, to: int, side: int) -> None:
     """The first side gets the next frame; the second takes over its parent's."""
-    for field, value in enumerate(node.frames.branch[depth]):
-        walk.came_by[field] = value
-    walk.came_by[-2], walk.came_by[-1] = side, node.frames.bound[depth]
+    copy_into(node.frames.branch[depth], walk.came_by)
+    walk.came_by[SIDE], walk.came_by[PARENT_BOUND] = side, node.frames.bound[depth]
     walk.state[DEPTH], walk.state[NEXT] = to, VISIT
     if not descend(node.frames, depth, to, side):
         _close(walk)
@@ -136,12 +127,6 @@ def _take_side(node: NodeWorkspace, walk: Walk, depth: int, to: int, side: int) 
 
 @inlined
 def _close(walk: Walk) -> None:
-    _write(walk, LEAF)
+    write(walk.log, LEAF)
     walk.state[DEPTH] -= 1
     walk.state[NEXT] = SECOND_SIDE if walk.state[DEPTH] >= walk.state[FLOOR] else DONE
-
-
-@inlined
-def _write(walk: Walk, value: float) -> None:
-    walk.steps[walk.state[WRITTEN]] = value
-    walk.state[WRITTEN] += 1

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.models.lagrangian.master import Layout, row_numbers
-from femtoopt.models.lagrangian.simplex import Program, new_program
+from femtoopt.models.lagrangian.master import Layout, new_layout, row_count
+from femtoopt.models.lagrangian.pseudo_costs import PseudoCosts, new_pseudo_costs
+from femtoopt.models.lagrangian.simplex import Program
 from femtoopt.models.lagrangian.table.frames import Frames
 from femtoopt.models.lagrangian.table.incumbent import Incumbent, new_incumbent
 from femtoopt.models.lagrangian.table.pricing import PricingWorkspace, new_pricing_workspace
@@ -21,6 +22,7 @@ class NodeWorkspace(NamedTuple):
     layout: Layout
     lp: Program
     incumbent: Incumbent
+    costs: PseudoCosts
     choice: Ints
     """[column, :]: an option's column as its option (from the frame's first) and its users."""
     weight: Floats
@@ -36,20 +38,20 @@ def new_node_workspace(
     instance: Instance, utilities: Utilities, frames: Frames, shared: Floats
 ) -> NodeWorkspace:
     subchannels, cells, users = instance.noise_mw.shape
-    row = row_numbers(utilities.form)
-    rows = int(row.max()) + 1
-    lp = new_program(rows, subchannels + cells, 8 * (rows + subchannels + cells))
+    form = utilities.form
+    layout, lp = new_layout(form, subchannels, 8 * (row_count(form) + subchannels))
     columns = len(lp.cost)
     return NodeWorkspace(
         utilities=utilities._replace(slope=np.zeros(cells), gate_cost=np.zeros(cells)),
         frames=frames,
         pricing=new_pricing_workspace(subchannels, cells, users, len(frames.keep)),
-        layout=Layout(row, np.zeros(row.shape), np.zeros(columns)),
+        layout=layout,
         lp=lp,
-        incumbent=new_incumbent(instance, utilities.form, shared),
+        incumbent=new_incumbent(instance, form, shared),
+        costs=new_pseudo_costs(subchannels, cells, max(users, form.levels)),
         choice=np.zeros((columns, 1 + cells), dtype=np.int64),
         weight=np.zeros(columns),
         mass=np.zeros(frames.support.shape[1]),
-        trial=np.zeros(row.shape),
+        trial=np.zeros(layout.row.shape),
         halt=np.zeros(1, dtype=np.int64),
     )
