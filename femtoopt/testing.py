@@ -9,7 +9,7 @@ from pathlib import Path
 
 from femtoopt.files.instances import BUNDLED
 from femtoopt.files.suites import Fixture, read_suite
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import relative_gap

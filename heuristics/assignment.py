@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.jit import kernel, lean

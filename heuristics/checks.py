@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import NamedTuple
 
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import InputError, unknown_name
 
 MAX_ITERATIONS = 10**15
 

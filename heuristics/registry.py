@@ -15,9 +15,7 @@ import numpy as np
 
 from femtoopt.heuristics.checks import RoomFor, check_count
 from femtoopt.heuristics.run import Run
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
+from femtoopt.network import InputError, Instance, Problem, unknown_name
 from femtoopt.runtime.control import Control
 
 # Modules are named, not imported: some load numba.

@@ -4,10 +4,9 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import assess
-from femtoopt.network.instance import Instance
 from femtoopt.runtime.control import Control
 
 

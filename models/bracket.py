@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.zeros import FAINT_SHARE, audible, lost_to_underflow
-from femtoopt.network import canonical
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance, canonical
 from femtoopt.network.canonical import CanonicalForm, objective_of
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.grid import grid_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE
 from femtoopt.network.rates import link_rates_kbps, top_rates_kbps
 from femtoopt.network.result import Outcome

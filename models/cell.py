@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.highs.grid_engine import solve_milp
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance
 from femtoopt.network.canonical import SUM, CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control
 

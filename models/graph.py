@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from femtoopt.network.instance import Instance
+from femtoopt.network import Instance
 
 
 def components(instance: Instance) -> list[list[int]]:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network import Bools, Floats, Instance
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, counted_users
 from femtoopt.network.grid import level_fractions
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps
 
 FAINT_SHARE = 1e-150

@@ -17,7 +17,7 @@ from typer.core import TyperCommand
 
 from femtoopt.cli.output import BAD_INPUT, FAULT, note, say, user_streams
 from femtoopt.files.atomic import check_apart
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 COMMANDS = [
     # One module a line, in the order of --help. A trailing underscore is dropped from the name.

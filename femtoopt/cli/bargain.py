@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 from femtoopt.cli import options
 from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.cli.views import show_allocation
-from femtoopt.network.errors import InputError
-from femtoopt.network.problem import Problem
+from femtoopt.network import InputError, Problem
 from femtoopt.report.text import number, percent, percent_share
 from femtoopt.report.wording import describe_instance, describe_problem
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT

@@ -10,9 +10,8 @@ from femtoopt.cli import options
 from femtoopt.cli.options import option, output_folder
 from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.files.atomic import make_folder, write_json
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError, Problem
 from femtoopt.network.games import GAMES
-from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT

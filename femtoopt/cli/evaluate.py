@@ -7,8 +7,8 @@ import typer
 from femtoopt.cli import options
 from femtoopt.cli.output import answer, fail, say
 from femtoopt.cli.views import show_cells, show_list
+from femtoopt.network import Problem
 from femtoopt.network.evaluation import Evaluation
-from femtoopt.network.problem import Problem
 from femtoopt.report.text import number
 
 

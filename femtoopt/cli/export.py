@@ -8,7 +8,7 @@ import typer
 from femtoopt.cli import options
 from femtoopt.cli.options import output_file
 from femtoopt.cli.output import answer, say, with_options
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 from femtoopt.report.wording import quantity
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from femtoopt.cli import options
 from femtoopt.cli.options import option, output_folder
 from femtoopt.cli.output import answer, say, table, with_options
+from femtoopt.network import Problem
 from femtoopt.network.objectives import OBJECTIVES
-from femtoopt.network.problem import Problem
 from femtoopt.report import wording
 from femtoopt.report.text import number
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT

@@ -8,8 +8,7 @@ from femtoopt.cli import options
 from femtoopt.cli.options import option, output_file
 from femtoopt.cli.output import answer, fail, say, table, with_options
 from femtoopt.cli.views import MOST_CELL_COLUMNS, show_allocation, show_list
-from femtoopt.network.errors import InputError
-from femtoopt.network.problem import Problem
+from femtoopt.network import InputError, Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT

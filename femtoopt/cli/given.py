@@ -14,9 +14,8 @@ import numpy as np
 from femtoopt.cli.run import parsed_options
 from femtoopt.files.text import read_json
 from femtoopt.heuristics.registry import PAPER
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError, Problem
 from femtoopt.network.objectives import OBJECTIVES
-from femtoopt.network.problem import Problem
 from femtoopt.workflows import unread
 from femtoopt.workflows.unread import PROBLEM_FIELDS, Runner, fields_read, note
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from femtoopt.cli import options
 from femtoopt.cli.options import HEURISTIC_HELP, option, output_folder
 from femtoopt.cli.output import answer, say, with_options
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 from femtoopt.report.text import number, percent
 from femtoopt.report.wording import count, describe_size
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT

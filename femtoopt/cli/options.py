@@ -13,9 +13,9 @@ import typer
 from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import InputError, Problem, unknown_name
 from femtoopt.network.objectives import OBJECTIVES
-from femtoopt.network.problem import VOICE_MODES, Problem
+from femtoopt.network.problem import VOICE_MODES
 from femtoopt.report.save import report_kind
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 

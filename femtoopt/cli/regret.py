@@ -9,7 +9,7 @@ from femtoopt.cli.equilibria import GameName, GameRho, GameVoice
 from femtoopt.cli.options import option
 from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.cli.views import MOST_SUBCHANNELS
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 from femtoopt.report.text import MISSING, number
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 

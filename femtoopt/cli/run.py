@@ -7,8 +7,7 @@ from femtoopt.cli import options
 from femtoopt.cli.options import HEURISTIC_HELP, option
 from femtoopt.cli.output import answer, fail, say, with_options
 from femtoopt.cli.views import show_allocation, show_cells
-from femtoopt.network.errors import InputError
-from femtoopt.network.problem import Problem
+from femtoopt.network import InputError, Problem
 from femtoopt.report.text import number
 from femtoopt.report.wording import count, describe_instance, describe_problem
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT

@@ -8,8 +8,8 @@ from femtoopt.cli import options
 from femtoopt.cli.options import option, output_file
 from femtoopt.cli.output import answer, say
 from femtoopt.cli.views import show_allocation, show_cells
+from femtoopt.network import Problem
 from femtoopt.network.evaluation import evaluate_allocation
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.report.wording import describe_instance, describe_problem, describe_result
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, ProgressCallback

@@ -9,7 +9,7 @@ from femtoopt.cli import options
 from femtoopt.cli.options import option, output_file
 from femtoopt.cli.output import answer, say, with_options
 from femtoopt.cli.views import report_saver, show_table
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:

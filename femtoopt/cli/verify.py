@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from femtoopt.cli.output import Json, answer, fail, say, with_options
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 if TYPE_CHECKING:
     from femtoopt.proof.verdict import Verdict

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from femtoopt.cli.output import say, table
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.evaluation import CellReport
-from femtoopt.network.instance import Instance
 from femtoopt.report.document import Table
 from femtoopt.report.save import write_report
 from femtoopt.report.text import MISSING, number

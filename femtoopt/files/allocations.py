@@ -12,9 +12,7 @@ from femtoopt.files.atomic import write_json
 from femtoopt.files.schema import INSTANCE_FORMAT, ChoiceRecord
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import validated
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
+from femtoopt.network import NO_USER, Allocation, InputError, Instance, unknown_name
 
 AllocationSource = Allocation | Mapping[str, Any] | str | Path
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 
 def check_writable(path: str | Path) -> None:

@@ -9,9 +9,7 @@ from typing import Any
 from femtoopt.files.allocations import AllocationSource, load_allocation
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import check_format
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, InputError, Instance, unknown_name
 
 DISTRIBUTION_FORMAT = "femtoopt-distribution/1"
 _SUM_TOLERANCE = 1e-6

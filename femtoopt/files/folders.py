@@ -11,8 +11,7 @@ from femtoopt.files.atomic import make_folder
 from femtoopt.files.instances import InstanceSource, save_instance
 from femtoopt.files.suites import ALLOCATION_ENDING, INDEX
 from femtoopt.files.text import listing
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import InputError, Instance
 
 
 def save_instances(

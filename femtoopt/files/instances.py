@@ -13,9 +13,7 @@ from femtoopt.files.atomic import write_json
 from femtoopt.files.schema import INSTANCE_FORMAT, CellRecord, InstanceRecord, UserRecord
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import check_format, validated
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, InputError, Instance, unknown_name
 from femtoopt.network.limits import check_size
 
 InstanceSource = Instance | str | Path

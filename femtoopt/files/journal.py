@@ -12,7 +12,7 @@ from typing import IO, Any, BinaryIO
 from femtoopt.files.atomic import check_writable
 from femtoopt.files.text import naming
 from femtoopt.files.validation import check_format
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 JOURNAL_FORMAT = "femtoopt-journal/1"
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 
 _IN_MEMORY_BYTES = 1 << 22
 

@@ -12,11 +12,8 @@ from femtoopt.files.instances import load_instance, save_instance
 from femtoopt.files.schema import Name, Record
 from femtoopt.files.text import naming, read_json
 from femtoopt.files.validation import check_format, validated
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, InputError, Instance, Problem
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import relative_gap
 
 SUITE_FORMAT = "femtoopt-suite/1"

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network import InputError, TooLargeError
 
 MAX_TEXT_BYTES = 512 * 2**20
 """Room for the largest instance within the limits."""

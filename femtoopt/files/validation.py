@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from femtoopt.files.schema import Record
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError, TooLargeError, unknown_name
+from femtoopt.network import InputError, TooLargeError, unknown_name
 
 _Record = TypeVar("_Record", bound=Record)
 _UNIT = re.compile(r"_(db[mw]?|[mk]?w|[kmg]?hz|[kmg]?bps)(_?(per_?)?hz)?$")

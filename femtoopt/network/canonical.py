@@ -18,8 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.instance import Instance
+from femtoopt.network import Bools, Floats, Instance
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 
 SUM = 0

@@ -5,15 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from femtoopt.network import canonical
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance, Problem, canonical
 from femtoopt.network.canonical import UNDERFLOW, CanonicalForm, cell_score, objective_of
 from femtoopt.network.grid import grid_allocation, grid_levels
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET, LEAST_BOUND
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.rates import user_rates_kbps
 
 

@@ -12,10 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import unknown_name
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, Floats, Instance, Ints, unknown_name
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.rates import top_rates_kbps, user_rates_kbps
 from femtoopt.network.strategies import Strategies

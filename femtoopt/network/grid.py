@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints
 from femtoopt.network.limits import CAP_TOLERANCE
 
 

@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance
 from femtoopt.network.grid import level_fractions, pattern_levels
-from femtoopt.network.instance import Instance
 
 
 def kbps_per_nat(instance: Instance) -> float:

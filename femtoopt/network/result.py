@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import (
     CellReport,
@@ -13,10 +13,8 @@ from femtoopt.network.evaluation import (
     evaluate_allocation,
     feasible_objective,
 )
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import LEAST_BOUND, OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 
 RESULT_FORMAT = "femtoopt-result/1"
 _DOUBT = 1e-7
@@ -107,7 +105,7 @@ def make_result(
     objective = feasible_objective(instance, form, outcome.allocation)
     if not -math.inf < objective <= outcome.bound:
         raise RuntimeError(
-            f"{method} returned an allocation of merit {objective!r} under a bound of "
+            f"{method} returned an allocation of objective {objective!r} under a bound of "
             f"{outcome.bound!r}; this is a fault in femtoopt"
         )
     evaluation = evaluate_allocation(instance, problem, outcome.allocation)

@@ -14,11 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import TooLargeError
+from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints, TooLargeError
 from femtoopt.network.grid import level_fractions, level_powers_mw
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import BUDGET_TOLERANCE
 from femtoopt.network.rates import link_gains, rate_kbps
 

@@ -13,9 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, Bools, Floats, Instance, Ints
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.rates import kbps_per_nat, nats, rate_kbps
 

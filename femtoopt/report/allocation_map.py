@@ -8,8 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.instance import Instance
+from femtoopt.network import NO_USER, Allocation, Instance
 from femtoopt.report.figures import COLOURS, label, new_figure, styled
 
 _NOBODY = "#bbbbbb"

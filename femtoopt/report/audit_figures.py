@@ -4,7 +4,7 @@ import math
 
 from matplotlib.figure import Figure
 
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation
 from femtoopt.report.allocation_map import allocation_maps
 from femtoopt.report.audit_tables import audit_lead, audit_tables
 from femtoopt.report.document import Document, Plot

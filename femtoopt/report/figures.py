@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from femtoopt.files.atomic import atomic_write
-from femtoopt.network.errors import unknown_name
+from femtoopt.network import unknown_name
 from femtoopt.report.text import printable
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#666666")

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.report import figures
 from femtoopt.report.figures import COLOURS, MARKERS, label, new_figure, styled
 from femtoopt.runtime.control import Control

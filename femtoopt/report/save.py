@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from femtoopt.files.atomic import atomic_write, check_writable
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 if TYPE_CHECKING:
     from femtoopt.report.document import Document

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError
+from femtoopt.network import Floats, InputError
 from femtoopt.report.figures import COLOURS, label, new_figure, styled
 from femtoopt.scenarios.buildings import APARTMENT_M
 from femtoopt.scenarios.generate import Generated, Layout

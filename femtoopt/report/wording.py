@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from femtoopt.network.instance import Instance
+from femtoopt.network import Instance, Problem
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.report.text import number, percent
 

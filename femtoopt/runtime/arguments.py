@@ -4,7 +4,7 @@ import math
 from numbers import Integral, Real
 
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 
 def check_whole(field: str, value: object, least: int, most: float = math.inf) -> int:

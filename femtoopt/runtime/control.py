@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 DEFAULT_TIME_LIMIT = 60.0
 _POLL_SECONDS = 0.05

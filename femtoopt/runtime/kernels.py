@@ -1,7 +1,6 @@
 """What many kernels call: functions of the domain, and copying."""
 
-from femtoopt.network import canonical, rates
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints, canonical, rates
 from femtoopt.runtime.jit import inlined, lean
 
 cell_score = inlined(canonical.cell_score)

@@ -20,7 +20,7 @@ from typing import IO, Any, NoReturn, TypeVar, cast
 import cloudpickle
 import psutil
 
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 _T = TypeVar("_T")
 _POLL_SECONDS = 0.05

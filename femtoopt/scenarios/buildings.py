@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 
 APARTMENT_M = np.array([10.0, 10.0, 3.0])
 ANTENNA_HEIGHT_M = 1.5

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from femtoopt.files.importing.units import thermal_noise_mw
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, InputError, Instance, unknown_name
 from femtoopt.network.limits import LARGEST, check_size
 from femtoopt.runtime.arguments import check_between, check_whole
 from femtoopt.scenarios import buildings

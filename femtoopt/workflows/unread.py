@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from femtoopt.heuristics.registry import HEURISTICS, own_problem_fields
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 
 PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
 

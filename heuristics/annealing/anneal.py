@@ -5,10 +5,9 @@ import numpy as np
 from femtoopt.heuristics.annealing.primal import PrimalHeuristic
 from femtoopt.heuristics.checks import iteration_limit
 from femtoopt.heuristics.run import Run, TracePoint, stop_notes, trace_point
+from femtoopt.network import Instance, Problem
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 
 _MOVES_PER_CHOICE = 4000

@@ -8,7 +8,7 @@ each demand and budget has a penalty that rises while it is missed. The result i
 import math
 from typing import NamedTuple
 
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.runtime.jit import inlined, lean

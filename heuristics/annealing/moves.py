@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from femtoopt.heuristics.annealing.energy import DEMAND_WIDTH, WIDTH, Shape, adapt, cell_energy
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.network.rates import Links
 from femtoopt.runtime.draws import Generator, below, uniform
 from femtoopt.runtime.jit import inlined, kernel, lean

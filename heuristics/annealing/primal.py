@@ -6,12 +6,10 @@ import numpy as np
 
 from femtoopt.heuristics.annealing.energy import Shape
 from femtoopt.heuristics.annealing.moves import Network, State, cool
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Ints
+from femtoopt.network import Allocation, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm, as_shortfalls
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.grid import grid_allocation, level_powers_mw
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import links_of, rate_kbps
 from femtoopt.runtime.control import Control
 

@@ -5,9 +5,8 @@ import numpy as np
 from femtoopt.heuristics.assignment import assign_users
 from femtoopt.heuristics.baselines.rounding import round_to_grid, top_powers_mw
 from femtoopt.heuristics.run import Run, trace_point
-from femtoopt.network.instance import Instance
+from femtoopt.network import Instance, Problem
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 
 

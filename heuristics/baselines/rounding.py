@@ -6,12 +6,10 @@ import numpy as np
 
 from femtoopt.heuristics.assignment import assign_users
 from femtoopt.heuristics.run import Run, stop_notes
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import NO_USER, Allocation, Floats, Instance
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import assess
 from femtoopt.network.grid import level_powers_mw
-from femtoopt.network.instance import Instance
 from femtoopt.runtime.control import Control
 
 _NOTE = "It works off the grid. For the grid, its powers are rounded and its users chosen again."

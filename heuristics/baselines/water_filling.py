@@ -12,12 +12,9 @@ from femtoopt.heuristics.baselines.rounding import rounded_run, top_powers_mw
 from femtoopt.heuristics.checks import iteration_limit
 from femtoopt.heuristics.paper.kkt import is_settled
 from femtoopt.heuristics.run import Run, is_traced, trace_point
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Allocation, Floats, Instance, Ints, Problem
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.rates import kbps_per_nat, rate_kbps
 from femtoopt.network.waterfilling import fill_demands, fill_to_budget, sinr_per_mw
 from femtoopt.runtime.control import Control

@@ -9,11 +9,8 @@ import numpy as np
 from femtoopt.heuristics.baselines.rounding import rounded_run, top_powers_mw
 from femtoopt.heuristics.checks import check_inside, iteration_limit
 from femtoopt.heuristics.run import Run, broadcasts, is_traced, trace_point
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, Floats, Instance, Ints, Problem
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.rates import link_gains, rate_kbps
 from femtoopt.runtime.control import Control
 

@@ -5,10 +5,8 @@ import numpy as np
 from femtoopt.heuristics.checks import check_count
 from femtoopt.heuristics.dynamics.responses import take_turns
 from femtoopt.heuristics.run import Run
-from femtoopt.network.arrays import Ints
+from femtoopt.network import Instance, Ints, Problem
 from femtoopt.network.games import TIE
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import Strategies
 from femtoopt.runtime.control import Control
 

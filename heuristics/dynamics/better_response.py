@@ -5,9 +5,7 @@ import numpy as np
 from femtoopt.heuristics.checks import check_choice, check_count, check_inside
 from femtoopt.heuristics.dynamics.responses import take_turns
 from femtoopt.heuristics.run import Run
-from femtoopt.network.arrays import Ints
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
+from femtoopt.network import Instance, Ints, Problem
 from femtoopt.network.strategies import Strategies
 from femtoopt.runtime.control import Control
 

@@ -12,11 +12,9 @@ import numpy as np
 
 from femtoopt.heuristics.checks import check_count, check_inside, iteration_limit
 from femtoopt.heuristics.run import Play, Run, broadcasts, is_traced, stop_notes, trace_point
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats, Instance, Problem
 from femtoopt.network.games import Game
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import Strategies, list_all, profile_allocation
 from femtoopt.runtime.control import Control
 

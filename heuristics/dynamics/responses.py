@@ -11,12 +11,10 @@ import numpy as np
 
 from femtoopt.heuristics.paper import kkt
 from femtoopt.heuristics.run import Run, broadcasts, is_traced, stop_notes, trace_point
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Instance, Ints, Problem
 from femtoopt.network.games import TIE
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import Strategies, list_all, profile_allocation
 from femtoopt.runtime.control import Control
 

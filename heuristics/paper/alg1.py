@@ -7,8 +7,7 @@ import numpy as np
 
 from femtoopt.heuristics.paper import alg2, kkt
 from femtoopt.heuristics.run import Run
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
+from femtoopt.network import Instance, Problem
 from femtoopt.runtime.control import Control
 
 

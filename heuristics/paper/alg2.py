@@ -18,11 +18,10 @@ import numpy as np
 from femtoopt.heuristics.checks import check_choice, check_count, check_inside, iteration_limit
 from femtoopt.heuristics.paper.weights import ExactPlay, Learner, SampledPlay
 from femtoopt.heuristics.run import Play, Run, broadcasts, is_traced, stop_notes, trace_point
+from femtoopt.network import Instance, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.games import Game
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import count_entries, list_all, profile_allocation
 from femtoopt.runtime.control import Control, Progress
 

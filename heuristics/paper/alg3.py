@@ -16,12 +16,10 @@ from femtoopt.heuristics.checks import check_count, check_inside, iteration_limi
 from femtoopt.heuristics.paper import kkt
 from femtoopt.heuristics.paper.scoring import Scorer, build_scorer, score_cells
 from femtoopt.heuristics.run import Run, TracePoint, broadcasts, stop_notes, trace_point
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Instance, Ints, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import grid_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.draws import Generator, below, new_generator
 from femtoopt.runtime.jit import inlined, kernel

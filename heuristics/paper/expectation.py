@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.games import Game
 from femtoopt.network.strategies import Strategies
 

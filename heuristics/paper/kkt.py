@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from femtoopt.heuristics.run import Run, broadcasts
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import NO_USER, Allocation, Bools, Floats, Instance, Ints
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.rates import kbps_per_nat, user_rates_kbps
 from femtoopt.network.waterfilling import fill_demands, sinr_per_mw

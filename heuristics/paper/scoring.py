@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import level_powers_mw
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import Links, links_of, pattern_rates_kbps, table_entries
 from femtoopt.runtime.jit import inlined
 from femtoopt.runtime.kernels import cell_score, cell_violation, nats

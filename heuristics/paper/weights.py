@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femtoopt.heuristics.paper.expectation import Expectation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.games import TIE, Game
 from femtoopt.network.strategies import Strategies, profile_allocation
 

@@ -7,13 +7,10 @@ import numpy as np
 from femtoopt.models import bracket
 from femtoopt.models.enumeration import walk
 from femtoopt.models.enumeration.walk import Cursor, PatternTable, Points
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import NO_USER, Allocation, Floats, InputError, Instance, Ints, TooLargeError
 from femtoopt.network.canonical import CanonicalForm, objective_of
-from femtoopt.network.errors import InputError, TooLargeError
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.grid import pattern_levels
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps, pattern_powers_mw, table_entries
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control, Progress

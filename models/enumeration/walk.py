@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.runtime.jit import kernel, lean
 from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, objective_of

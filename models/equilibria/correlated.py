@@ -12,7 +12,7 @@ import numpy as np
 
 from femtoopt.models.equilibria.master import ANY, SPARE_VALUE, Deviation, Master, untied
 from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
-from femtoopt.network.arrays import Bools
+from femtoopt.network import Bools
 from femtoopt.network.games import TIE
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.runtime.control import Control

@@ -10,15 +10,14 @@ from femtoopt.models.cell import FixedNeighbours, best_response
 from femtoopt.models.formulations import cell_max_min
 from femtoopt.models.formulations.scaling.choices import CellChoices
 from femtoopt.models.formulations.terms import total
-from femtoopt.models.highs import BOUND_ERROR, run_highs
 from femtoopt.models.highs.grid_engine import check_milp_size
-from femtoopt.network.allocation import Allocation
+from femtoopt.models.highs.solver import BOUND_ERROR, run_highs
+from femtoopt.network import Allocation, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.games import Game
 from femtoopt.network.grid import level_fractions
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 
 # An alpha this close to 1 has a cost (1 - alpha)^2 that ties with 0. The cell's scale is then 1.

@@ -8,7 +8,7 @@ rule holds for coarse equilibria.
 import numpy as np
 
 from femtoopt.models.equilibria.payoffs import PayoffTables
-from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network import Bools, Floats
 from femtoopt.network.games import TIE
 from femtoopt.runtime.control import Control
 

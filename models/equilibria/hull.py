@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linprog, minimize
 
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.canonical import CanonicalForm, objective_of
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
 from femtoopt.network.result import clear_of_underflow, relative_gap

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.games import TIE
 from femtoopt.runtime.control import Control
 

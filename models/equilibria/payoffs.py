@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import TooLargeError
+from femtoopt.network import Floats, Ints, TooLargeError
 from femtoopt.network.games import Game
 from femtoopt.network.strategies import Strategies, count_entries, list_all, show_count
 

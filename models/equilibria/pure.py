@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.equilibria.payoffs import PayoffTables, Profile
-from femtoopt.network.arrays import Bools, Ints
+from femtoopt.network import Bools, Ints
 from femtoopt.network.games import TIE
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from femtoopt.models.formulations.terms import param, total
-from femtoopt.network.instance import Instance
+from femtoopt.network import Instance
 from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
 
 

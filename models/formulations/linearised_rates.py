@@ -14,7 +14,7 @@ import pyomo.core as pyo
 from femtoopt.models.formulations.scaling.mesh import Mesh
 from femtoopt.models.formulations.terms import add_network_sets, grouped, name_totals, param, total
 from femtoopt.models.highs.matrix import timed
-from femtoopt.network.instance import Instance
+from femtoopt.network import Instance
 from femtoopt.runtime.control import Control
 
 

@@ -11,8 +11,7 @@ import pyomo.core as pyo
 
 from femtoopt.models.formulations.cell_max_min import add_budget
 from femtoopt.models.formulations.terms import param
-from femtoopt.network.arrays import Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Instance, Ints
 from femtoopt.network.rates import kbps_per_nat, link_gains
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.formulations.terms import param
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 
 
 def add_factors(model: Any, shift: Floats, unit: Floats, top: Floats) -> None:

@@ -13,8 +13,7 @@ import pyomo.core as pyo
 
 from femtoopt.models.formulations.terms import add_network_sets, grouped, name_totals, param, total
 from femtoopt.models.highs.matrix import timed
-from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Bools, Floats, Instance, Ints
 from femtoopt.runtime.control import Control
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.instance import Instance
+from femtoopt.network import Bools, Floats, Instance
 
 
 def add_network_sets(model: Any, instance: Instance) -> None:

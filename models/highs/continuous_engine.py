@@ -14,12 +14,9 @@ from femtoopt.models.bracket import ceilings
 from femtoopt.models.formulations.scaling.mesh import Mesh
 from femtoopt.models.lagrangian.boxes.engine import BoxSearch
 from femtoopt.models.lagrangian.utility_bounds import TINY, cutoff_for
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance, TooLargeError
 from femtoopt.network.canonical import PRODUCT, SUM, CanonicalForm, counted_users
-from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import assess
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control

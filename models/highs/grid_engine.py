@@ -4,11 +4,9 @@ import math
 import sys
 
 from femtoopt.models.bracket import ceilings, outcome_of, plain_start
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, InputError, Instance, TooLargeError
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.errors import InputError, TooLargeError
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control

@@ -8,8 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn.standard_repn import generate_standard_repn
 
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError
+from femtoopt.network import Floats, InputError
 from femtoopt.runtime.control import Control
 
 STAND_IN = "femtoopt_stand_in"

@@ -20,10 +20,10 @@ from femtoopt.models.formulations.scaling.objective import (
     objective_unit,
 )
 from femtoopt.models.formulations.terms import total
-from femtoopt.models.highs import BOUND_ERROR
+from femtoopt.models.highs.solver import BOUND_ERROR
 from femtoopt.models.highs.stand_ins import restore, solution_of
 from femtoopt.models.zeros import FAINT_SHARE, least_positive_objective, least_positive_scores
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation
 from femtoopt.network.canonical import MIN, PRODUCT, cell_score, objective_of
 from femtoopt.network.evaluation import Assessment, assess, feasible_objective
 from femtoopt.network.limits import DEMAND_MET

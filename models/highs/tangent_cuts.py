@@ -13,16 +13,12 @@ import pyomo.core as pyo
 
 from femtoopt.models.formulations.scaling.choices import values_of
 from femtoopt.models.formulations.terms import as_array, total
-from femtoopt.models.highs import BOUND_ERROR, run_highs
+from femtoopt.models.highs.solver import BOUND_ERROR, run_highs
 from femtoopt.models.highs.stand_ins import held_at, restore, solution_of, standing_in
-from femtoopt.network import waterfilling
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Allocation, Floats, Instance, Ints, Problem, waterfilling
 from femtoopt.network.evaluation import assess
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.rates import kbps_per_nat, nats
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control

@@ -9,10 +9,9 @@ from typing import Any
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.lagrangian.utility_bounds import cutoff_for, new_utilities
 from femtoopt.models.zeros import least_positive_objective
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control

@@ -25,7 +25,7 @@ from femtoopt.models.lagrangian.utility_bounds import (
     factor,
     useful_share,
 )
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.network.canonical import PRODUCT, CanonicalForm, counted_users
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.runtime.jit import inlined, lean

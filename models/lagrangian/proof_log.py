@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.files.recorder import Chunk, Recorder
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
 
 LEAF, MULTIPLIERS, HOLDS, POWER, UTILITY, NARROW, LIFT, BOX_LEAF, ABANDON = range(9)

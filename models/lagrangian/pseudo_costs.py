@@ -10,7 +10,7 @@ import numpy as np
 
 from femtoopt.models.lagrangian.proof_log import HOLDS, UTILITY
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, Utilities
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.runtime.jit import inlined
 from femtoopt.runtime.kernels import copy_into
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
 
 NO_BLOCK = -1

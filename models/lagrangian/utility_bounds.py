@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.canonical import MIN, PRODUCT, UNDERFLOW, CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET, LEAST_BOUND
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import cell_score, objective_of

@@ -7,8 +7,9 @@ import pyomo.core as pyo
 import pytest
 
 from femtoopt import InputError, Problem, load_instance
-from femtoopt.models.highs import run_highs, worker
+from femtoopt.models.highs import worker
 from femtoopt.models.highs.grid_engine import solve_milp
+from femtoopt.models.highs.solver import run_highs
 from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.objectives import build_form

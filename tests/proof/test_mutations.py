@@ -11,7 +11,7 @@ import numpy as np
 import oracle
 import pytest
 from cases import PROBLEMS, label, tiny
-from certificates import HOLDS, LEAF, LEVEL, PRICES, UTILITY
+from certificates import HOLDS, LEAF, LEVEL, MULTIPLIERS, UTILITY
 from commands import femtoopt
 
 from femtoopt import InputError, Instance, Problem, solve, verify
@@ -66,7 +66,7 @@ def mutated_tree(tree, rng):
             rng.integers(2),
         ]
         tree[at:at] = [split, [LEAF]]
-    elif step[0] == PRICES:
+    elif step[0] == MULTIPLIERS:
         factors = rng.choice([0, -1, 0.5, 1, 1, 1, 2, 1e-200, 1e100], len(step) - 1)
         step[1:] = np.multiply(step[1:], factors) + (kind == 2) * rng.random(len(factors))
     elif step[0] != LEAF:

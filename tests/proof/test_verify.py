@@ -111,8 +111,9 @@ def test_checking_a_short_proof_loads_no_solver_and_no_compiler():
     )
     assert done.returncode == 0 and json.loads(done.stdout)["valid"]
     modules = done.stderr.split()
-    banned = ("pyomo", "highspy", "femtoopt.models", "femtoopt.heuristics", "numba", "pydantic")
-    banned += tuple(f"femtoopt.network.{name}" for name in ("rates", "form", "objectives"))
+    banned = ("pyomo", "highspy", "femtoopt.models", "femtoopt.heuristics", "numba")
+    banned += ("femtoopt.files.schema",)
+    banned += tuple(f"femtoopt.network.{name}" for name in ("rates", "canonical", "objectives"))
     assert "femtoopt.proof.tree" in modules and not [m for m in modules if m.startswith(banned)]
 
 

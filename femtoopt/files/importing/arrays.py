@@ -13,7 +13,7 @@ from femtoopt.files.importing.plausibility import note_transposition
 from femtoopt.files.importing.units import declared_unit
 from femtoopt.files.importing.variables import Shape, Variable, dimensions, read_part, unflattened
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 Picks = dict[str, Sequence[int]]
 

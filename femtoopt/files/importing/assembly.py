@@ -11,9 +11,7 @@ from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.settings import Settings
 from femtoopt.files.importing.units import linear_gains, thermal_noise_mw
 from femtoopt.files.text import listing, shown
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import InputError, TooLargeError
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, InputError, Instance, Ints, TooLargeError
 from femtoopt.network.limits import MAX_USERS, check_size
 
 FEMTOCELL_POWER_MW = 100.0

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from femtoopt.files.text import listing, shown
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import InputError, unknown_name
 
 AXES = ("drop", "subchannel", "cell", "user", "transmitter")
 

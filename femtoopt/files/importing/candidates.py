@@ -9,8 +9,7 @@ from femtoopt.files.importing.hdf5 import OCTAVE_DATASET
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.variables import Variable, Workspace, dimensions, read_part
 from femtoopt.files.text import listing
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import Floats, InputError, unknown_name
 
 _NO_GAINS = ("char", "string", "sq_string", "empty", "function", "function handle")
 

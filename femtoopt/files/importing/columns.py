@@ -12,7 +12,7 @@ from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import is_numeral
 from femtoopt.files.importing.strays import stray_columns
 from femtoopt.files.text import listing, shown
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import InputError, unknown_name
 
 _NAMES = re.compile(
     r"name|id|index|idx|no|nr|num|number|row|label"

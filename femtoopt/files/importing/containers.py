@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from femtoopt.files.text import marked_encoding
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _KINDS = ".mat, .npy, .npz, HDF5, CSV or xlsx"

@@ -16,8 +16,7 @@ from femtoopt.files.importing.links import LinkGains, Notes, Source, check_drops
 from femtoopt.files.importing.rows import Link, RowReader
 from femtoopt.files.importing.units import declared_unit
 from femtoopt.files.text import listing, shown
-from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network import Bools, Floats, InputError, TooLargeError
 
 MAX_TABLE_GAINS = 1_000_000
 

@@ -10,8 +10,7 @@ from femtoopt.files.importing.axes import squeezed
 from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.units import in_mw, named_power_unit
 from femtoopt.files.importing.variables import dimensions
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError
+from femtoopt.network import Floats, InputError
 
 FLAGS = {
     "rate_kbps": "--rate-kbps",

@@ -12,7 +12,7 @@ import numpy as np
 
 from femtoopt.files.importing.links import MAX_DROPS, check_values
 from femtoopt.files.importing.variables import Box, Variable, Workspace, cell_array, check_box
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 OCTAVE_DATASET = "dataset of Octave"
 """The kind of a path such as `H/value`, which is a second name for a variable or a part of one."""

@@ -11,7 +11,7 @@ from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import Entry, is_numeral, label_of, parse_number
 from femtoopt.files.importing.sheets import Row
 from femtoopt.files.text import listing, shown
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 _SEARCHED_ROWS = 50
 

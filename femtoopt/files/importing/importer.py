@@ -18,8 +18,7 @@ from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
 from femtoopt.files.importing.settings import Power, Quantities, Settings, name_in
 from femtoopt.files.importing.sources import Contents, Reading
 from femtoopt.files.text import listing
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import InputError, Instance
 
 Words = str | Sequence[str] | None
 

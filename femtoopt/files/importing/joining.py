@@ -8,7 +8,7 @@ from femtoopt.files.importing.columns import find_columns, is_generic
 from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import label_of
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 FILE = "file"
 """The heading of a column that each table gets, with its file's name on every row."""

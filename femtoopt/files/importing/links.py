@@ -6,8 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from femtoopt.network.arrays import Bools, Floats, Ints
-from femtoopt.network.errors import TooLargeError
+from femtoopt.network import Bools, Floats, Ints, TooLargeError
 
 MAX_VALUES = 50_000_000
 """Of the numbers that one import holds in memory."""

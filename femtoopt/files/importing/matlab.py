@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from femtoopt.files.importing.links import MAX_DROPS
 from femtoopt.files.importing.variables import Box, Shape, Variable, cell_array, check_whole_read
-from femtoopt.network.errors import TooLargeError
+from femtoopt.network import TooLargeError
 
 _HEADER_BYTES = 128
 _PREVIEW_BYTES = 4096

@@ -14,7 +14,7 @@ from femtoopt.files.importing.strays import is_row_numbers
 from femtoopt.files.importing.units import declared_unit
 from femtoopt.files.importing.variables import Variable, stacked
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 
 def is_matrix(tables: Sequence[TextTable], layout: Layout) -> bool:

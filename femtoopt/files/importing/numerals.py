@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 Entry = str | float
 """A worksheet's own numbers stay numbers, since no decimal mark applies to them."""

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from femtoopt.files.importing.axes import AXES
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.units import decibels, thermal_noise_mw
-from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.instance import Instance
+from femtoopt.network import Bools, Floats, Instance
 
 _PLAUSIBLE_SNR_DB = (-30, 100)
 _NORMALISED_NOISE_MW = 1e-3

@@ -11,7 +11,7 @@ from femtoopt.files.importing.header import TextTable
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import label_of
 from femtoopt.files.importing.sheets import Row
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 Spellings = Mapping[str, dict[str, str]]
 """For each axis, how each name was first spelt, by the name without its letter case."""

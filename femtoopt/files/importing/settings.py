@@ -14,8 +14,7 @@ from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import is_numeral
 from femtoopt.files.importing.units import GAIN_UNITS, LEVELS_AS_GAINS, NO_GAIN, power_mw
 from femtoopt.files.text import shown
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import Floats, InputError, unknown_name
 from femtoopt.network.limits import LARGEST, SMALLEST
 
 DEFAULT_BANDWIDTH_HZ = 180e3

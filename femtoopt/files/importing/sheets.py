@@ -15,7 +15,7 @@ from femtoopt.files.importing.containers import library_reading, optional_module
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import Entry, is_numeral
 from femtoopt.files.text import decode_text, listing, marked_encoding, read_limited
-from femtoopt.network.errors import InputError, TooLargeError, unknown_name
+from femtoopt.network import InputError, TooLargeError, unknown_name
 
 MAX_TABLE_BYTES = 128 * 2**20
 """Of a text table, or of an xlsx file once unpacked."""

@@ -22,8 +22,7 @@ from femtoopt.files.importing.sheets import MAX_TABLE_CELLS, text_rows, workshee
 from femtoopt.files.importing.variables import Box, Variable, Workspace, stacked
 from femtoopt.files.importing.workspace import open_workspace
 from femtoopt.files.text import listing, naming, open_input, shown
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network import Floats, InputError, TooLargeError
 
 # The options that only some kinds of file understand, and those kinds.
 _UNDERSTOOD_BY = {"sheet": ("xlsx",), "encoding": ("text",), "decimal": ("text", "xlsx")}

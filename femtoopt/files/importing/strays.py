@@ -10,7 +10,7 @@ from femtoopt.files.importing.header import TextTable, counts_up
 from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import parse_number
 from femtoopt.files.text import listing, shown
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 
 _SAMPLED_ROWS = 200
 _TRANSMITTER = re.compile(r"macro|femto|pico|cell|nb|bs|tx|\bap|antenna", re.IGNORECASE)

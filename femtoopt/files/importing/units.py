@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.text import listing, shown
-from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.errors import InputError
+from femtoopt.network import Bools, Floats, InputError
 from femtoopt.network.limits import LARGEST
 
 GAIN_UNITS = ("linear", "db", "loss-db", "amplitude")

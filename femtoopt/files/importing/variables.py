@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from femtoopt.files.importing.containers import library_reading
 from femtoopt.files.importing.links import MAX_DROPS, check_values
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 
 Box = tuple[slice, ...]
 Shape = tuple[int, ...]

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 
+from femtoopt.network import Instance, Problem, unknown_name
 from femtoopt.network.canonical import CanonicalForm, blank_form
-from femtoopt.network.errors import unknown_name
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import max_min, min_power, nash, penalty, sum_alpha, sum_rate
-from femtoopt.network.problem import Problem
 
 OBJECTIVES: dict[str, Callable[[Instance, Problem, CanonicalForm], CanonicalForm]] = {
     "sum-alpha": sum_alpha.define,

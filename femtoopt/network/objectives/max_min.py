@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from femtoopt.network import InputError, Instance, Problem
 from femtoopt.network.canonical import MIN, CanonicalForm
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives.utility import with_utilities
-from femtoopt.network.problem import Problem
 
 
 def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:

@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from femtoopt.network import InputError, Instance, Problem
 from femtoopt.network.canonical import PRODUCT, CanonicalForm
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
 from femtoopt.network.objectives.utility import with_utilities
-from femtoopt.network.problem import Problem
 from femtoopt.network.rates import top_rates_kbps
 
 _MOST_DIGITS = 250

@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from femtoopt.network import Instance, Problem
 from femtoopt.network.canonical import UNDERFLOW, CanonicalForm
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
 
 
 def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:

@@ -1,9 +1,8 @@
 """`sum-alpha`: the weighted sum of the cells' utilities, equation (14)."""
 
+from femtoopt.network import Instance, Problem
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives.utility import with_utilities
-from femtoopt.network.problem import Problem
 
 
 def define(instance: Instance, problem: Problem, form: CanonicalForm) -> CanonicalForm:

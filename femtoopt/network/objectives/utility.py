@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from femtoopt.network import Instance
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 
 
 def with_utilities(

@@ -4,11 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from femtoopt.heuristics.run import Run
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network import Allocation, InputError, Instance, Problem, TooLargeError
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control, clock
 from femtoopt.workflows.audit.specs import Ending, Entry
 from femtoopt.workflows.unread import already_noted

@@ -10,8 +10,7 @@ from femtoopt.files.allocations import AllocationSource
 from femtoopt.files.atomic import check_writable
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.heuristics.registry import PAPER
-from femtoopt.network.errors import InputError
-from femtoopt.network.problem import Problem, as_problem
+from femtoopt.network import InputError, Problem, as_problem
 from femtoopt.network.result import Result
 from femtoopt.runtime.arguments import check_whole
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import Outcome, Result, make_result, relative_gap

@@ -4,13 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network import Allocation, InputError, Instance, Problem, TooLargeError
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.runtime.control import Control, Interrupted, ProgressCallback
 from femtoopt.runtime.stages import Stages

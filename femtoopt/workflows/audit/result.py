@@ -5,11 +5,8 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, InputError, Instance, Problem
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import Result
 from femtoopt.workflows.audit.attempts import Attempt, Point
 from femtoopt.workflows.audit.gaps import Gap, Loss, gap_between, gap_to, split_loss

@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from femtoopt.files.instances import InstanceSource, load_instance
-from femtoopt.network.errors import InputError, TooLargeError
+from femtoopt.network import InputError, Problem, TooLargeError, as_problem
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.runtime.arguments import check_whole
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.runtime.stages import Stages

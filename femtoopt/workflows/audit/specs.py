@@ -18,10 +18,7 @@ from femtoopt.files.allocations import AllocationSource, load_allocation
 from femtoopt.files.text import naming, open_input, read_json, read_limited, shown
 from femtoopt.heuristics.registry import HEURISTICS, run_heuristic
 from femtoopt.heuristics.run import Run
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
+from femtoopt.network import Allocation, InputError, Instance, Problem, unknown_name
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.audit.isolation import run_in_thread, run_in_worker
 from femtoopt.workflows.audit.packing import pack

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
+from femtoopt.network import Instance, Problem
 from femtoopt.network.result import Result
 from femtoopt.runtime.control import Control, Progress
 from femtoopt.runtime.stages import Stages

@@ -21,10 +21,7 @@ import numpy as np
 
 from femtoopt.files.allocations import load_allocation
 from femtoopt.files.text import shown
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
-from femtoopt.network.problem import Problem
+from femtoopt.network import Allocation, InputError, Instance, Problem
 from femtoopt.runtime.workers import tell
 from femtoopt.workflows.audit.packing import adopt_registries, users_modules
 from femtoopt.workflows.study.provenance.reads import watching

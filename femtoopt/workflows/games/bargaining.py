@@ -10,15 +10,11 @@ import numpy as np
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.bracket import best_of, ceilings
 from femtoopt.models.cell import best_response
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, InputError, Instance, Problem, as_problem
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import assess, feasible_objective, value_of
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome, Result, make_result, relative_gap
 from femtoopt.runtime.control import (
     DEFAULT_TIME_LIMIT,

@@ -13,11 +13,9 @@ from femtoopt.models.equilibria.correlated import Extreme, extreme_equilibrium
 from femtoopt.models.equilibria.dominance import advisable
 from femtoopt.models.equilibria.payoffs import PayoffTables, Profile, build_tables
 from femtoopt.models.equilibria.pure import best_welfare, pure_equilibria
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance, Problem
 from femtoopt.network.games import Game
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import relative_gap
 from femtoopt.network.strategies import profile_allocation
 from femtoopt.runtime.arguments import check_whole

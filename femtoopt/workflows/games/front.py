@@ -13,13 +13,10 @@ from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.bracket import ceilings
 from femtoopt.models.enumeration import enumerate_front, enumeration_steps
 from femtoopt.models.zeros import least_positive_scores
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance, Problem, as_problem
 from femtoopt.network.canonical import UNDERFLOW, CanonicalForm
 from femtoopt.network.evaluation import assess, evaluate_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.runtime.control import (
     DEFAULT_TIME_LIMIT,
     Control,

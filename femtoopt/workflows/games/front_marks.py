@@ -8,9 +8,8 @@ import numpy as np
 
 from femtoopt.heuristics.registry import PAPER, run_heuristic
 from femtoopt.models.equilibria.hull import best_mix
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats, TooLargeError
 from femtoopt.network.canonical import objective_of
-from femtoopt.network.errors import TooLargeError
 from femtoopt.network.evaluation import assess
 from femtoopt.network.objectives import build_form
 from femtoopt.runtime.control import Control

@@ -9,14 +9,18 @@ import numpy as np
 
 from femtoopt.files.distributions import Distribution, PlaySource, load_distribution
 from femtoopt.files.instances import InstanceSource, load_instance
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats
-from femtoopt.network.errors import InputError, unknown_name
+from femtoopt.network import (
+    NO_USER,
+    Allocation,
+    Floats,
+    InputError,
+    Instance,
+    Problem,
+    unknown_name,
+)
 from femtoopt.network.evaluation import evaluate_allocation
 from femtoopt.network.games import TIE, Game
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem
 from femtoopt.network.strategies import MAX_LISTED, Strategies, count_strategies, list_all
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
 from femtoopt.workflows.unread import note_unread_rho

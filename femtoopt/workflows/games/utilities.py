@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from femtoopt.network import InputError, Instance, Problem
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 
 
 def utility_form(instance: Instance, problem: Problem) -> CanonicalForm:

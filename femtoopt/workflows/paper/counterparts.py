@@ -8,12 +8,10 @@ import numpy as np
 from femtoopt.files.instances import load_instance
 from femtoopt.heuristics.registry import run_heuristic
 from femtoopt.heuristics.run import Run, TracePoint
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats, Instance, Problem
 from femtoopt.network.canonical import CanonicalForm, cell_score, objective_of
 from femtoopt.network.evaluation import assess
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.paper.printed import FIGURES
 from femtoopt.workflows.solve.methods import solve_form

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 
 
 class Printed(NamedTuple):

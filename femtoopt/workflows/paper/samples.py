@@ -9,13 +9,10 @@ import numpy as np
 
 from femtoopt.heuristics.registry import run_heuristic
 from femtoopt.heuristics.run import Run
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Allocation, Floats, Instance, Problem
 from femtoopt.network.evaluation import assess
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.rates import user_rates_kbps
 from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control

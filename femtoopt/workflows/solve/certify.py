@@ -8,9 +8,8 @@ from pathlib import Path
 from femtoopt.files.atomic import atomic_write
 from femtoopt.files.instances import instance_to_dict
 from femtoopt.files.recorder import Recorder, gzip_member
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.evaluation import feasible_objective, value_of
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import Result
 from femtoopt.proof.certificate import FORMATS

@@ -11,9 +11,8 @@ from femtoopt.models.graph import components
 from femtoopt.models.lagrangian.table.engine import MAX_TABLE_ENTRIES
 from femtoopt.models.lagrangian.utility_bounds import cutoff_for
 from femtoopt.models.zeros import without_starved_cells
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.canonical import MIN, PRODUCT, UNDERFLOW, CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome, clear_of_underflow
 from femtoopt.runtime.control import Control

@@ -10,9 +10,8 @@ from femtoopt.heuristics.annealing.primal import PrimalHeuristic
 from femtoopt.models.bracket import best_of, plain_start
 from femtoopt.models.highs.continuous_engine import LinearisedMilp
 from femtoopt.models.lagrangian.boxes.engine import BoxSearch
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import SMALLEST
 from femtoopt.runtime.control import Control
 

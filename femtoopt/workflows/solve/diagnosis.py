@@ -7,13 +7,11 @@ import numpy as np
 
 from femtoopt.files.text import listing
 from femtoopt.models.cell import isolate
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance, Problem
 from femtoopt.network.canonical import MIN, CanonicalForm, blank_form
 from femtoopt.network.evaluation import assess, feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET, OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import Outcome, relative_gap
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.solve.methods import sharpest_method, solve_form

@@ -2,8 +2,8 @@
 
 from femtoopt.files.allocations import AllocationSource, load_allocation
 from femtoopt.files.instances import InstanceSource, load_instance
+from femtoopt.network import Problem, as_problem
 from femtoopt.network.evaluation import Evaluation, evaluate_allocation
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.workflows.unread import changed_fields, note_unread_fields
 
 

@@ -17,10 +17,9 @@ from femtoopt.models.bracket import ceilings
 from femtoopt.models.formulations.scaling.choices import PatternChoices
 from femtoopt.models.formulations.scaling.objective import LogProduct, add_objective
 from femtoopt.models.highs.refinement import Refinement
+from femtoopt.network import Problem, as_problem, unknown_name
 from femtoopt.network.canonical import objective_of
-from femtoopt.network.errors import unknown_name
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
 from femtoopt.workflows.solve.methods import is_settled

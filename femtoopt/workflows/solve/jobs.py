@@ -15,10 +15,9 @@ from femtoopt.models.highs.grid_engine import solve_milp
 from femtoopt.models.lagrangian.bounder import DualBounder
 from femtoopt.models.lagrangian.elimination.engine import SparseBound
 from femtoopt.models.lagrangian.table.engine import Search
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control, clock
 

@@ -4,10 +4,8 @@ import math
 
 from femtoopt.files.recorder import Recorder
 from femtoopt.models.enumeration import enumeration_steps
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, InputError, Instance, unknown_name
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome, assured_gap

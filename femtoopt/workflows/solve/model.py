@@ -7,10 +7,8 @@ from typing import Any
 from femtoopt.files.allocations import AllocationSource
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.cell import FixedNeighbours
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError
+from femtoopt.network import Allocation, InputError, Problem, as_problem
 from femtoopt.network.evaluation import evaluate_allocation
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result, make_result
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
 from femtoopt.workflows.solve import model_solvers

@@ -18,8 +18,7 @@ from pyomo.core.kernel.base import ICategorizedObject
 from femtoopt.files.text import listing
 from femtoopt.models.formulations.scaling.objective import ObjectiveModel
 from femtoopt.models.highs.stand_ins import held_at, restore, solution_of
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.errors import InputError
+from femtoopt.network import Allocation, InputError
 from femtoopt.network.evaluation import assess
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.unread import note

@@ -23,13 +23,10 @@ from femtoopt.models.highs.mesh_refinement import add_finer_rates, refine_mesh
 from femtoopt.models.highs.refinement import Refinement
 from femtoopt.models.highs.stand_ins import standing_in
 from femtoopt.models.highs.tangent_cuts import LEAST_POWER, TangentCuts
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, InputError, Instance, Problem
 from femtoopt.network.canonical import objective_of
-from femtoopt.network.errors import InputError
 from femtoopt.network.evaluation import assess
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.solve.model_changes import Original

@@ -8,11 +8,8 @@ import numpy as np
 from femtoopt.files.allocations import AllocationSource, load_allocation
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.cell import FixedNeighbours
-from femtoopt.network import waterfilling
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance, unknown_name, waterfilling
 from femtoopt.network.canonical import blank_form
-from femtoopt.network.errors import unknown_name
-from femtoopt.network.instance import Instance
 from femtoopt.runtime.control import Control
 
 

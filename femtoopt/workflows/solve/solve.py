@@ -10,11 +10,9 @@ from femtoopt.files.allocations import load_allocation
 from femtoopt.files.atomic import check_writable
 from femtoopt.files.instances import load_instance
 from femtoopt.files.recorder import Recorder, recording
-from femtoopt.network.allocation import Allocation
+from femtoopt.network import Allocation, Instance, Problem, as_problem
 from femtoopt.network.evaluation import feasible_objective
-from femtoopt.network.instance import Instance
 from femtoopt.network.objectives import build_form
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.network.result import Result, make_result
 from femtoopt.runtime.control import (
     DEFAULT_TIME_LIMIT,

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from femtoopt.network.errors import InputError
-from femtoopt.network.problem import Problem
+from femtoopt.network import InputError, Problem
 from femtoopt.proof import network, statement
 from femtoopt.proof.expectation import Expectation
 from femtoopt.proof.fields import Unreadable

@@ -9,10 +9,8 @@ from typing import Any
 
 from femtoopt.files.instances import instance_to_dict
 from femtoopt.files.journal import Rows
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import InputError, Instance, Problem
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem
 from femtoopt.workflows.audit.audit import audit
 from femtoopt.workflows.audit.result import Row
 from femtoopt.workflows.audit.specs import Function, HeuristicFile, HeuristicSpec

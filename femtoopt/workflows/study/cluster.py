@@ -13,8 +13,7 @@ from typing import Any, NoReturn
 
 from femtoopt.files.journal import Rows
 from femtoopt.files.text import shown
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import InputError, Instance
 from femtoopt.workflows.study.cases import Plan, run_case
 from femtoopt.workflows.study.local import Pool
 

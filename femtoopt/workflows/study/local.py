@@ -7,8 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from femtoopt.files.journal import Rows
-from femtoopt.network.errors import InputError
-from femtoopt.network.instance import Instance
+from femtoopt.network import InputError, Instance
 from femtoopt.network.objectives import build_form
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.workers import WorkerDiedError, side_by_side

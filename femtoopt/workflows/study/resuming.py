@@ -9,7 +9,7 @@ from typing import Any
 
 from femtoopt.files.atomic import atomic_write
 from femtoopt.files.journal import Journal
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.workflows.audit.specs import Function, HeuristicFile
 from femtoopt.workflows.study.cases import READS, Plan

@@ -15,10 +15,8 @@ from femtoopt.files.journal import Journal, Rows, open_journal
 from femtoopt.files.spreadsheets import write_csv
 from femtoopt.files.text import naming
 from femtoopt.heuristics.registry import PAPER
-from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.instance import Instance
+from femtoopt.network import InputError, Instance, Problem, as_problem, unknown_name
 from femtoopt.network.objectives import OBJECTIVES
-from femtoopt.network.problem import Problem, as_problem
 from femtoopt.runtime.arguments import check_whole
 from femtoopt.runtime.control import (
     DEFAULT_TIME_LIMIT,

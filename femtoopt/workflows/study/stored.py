@@ -8,9 +8,8 @@ from typing import Any
 
 from femtoopt.files.journal import Journal, Rows
 from femtoopt.files.text import open_input
-from femtoopt.network.errors import InputError
+from femtoopt.network import InputError, Problem
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.problem import Problem
 from femtoopt.network.result import relative_gap
 from femtoopt.workflows.study.resuming import journal_path
 from femtoopt.workflows.study.summary import Study, Summary, Tally

@@ -9,7 +9,7 @@ from statistics import fmean, stdev
 from typing import Any
 
 from femtoopt.files.journal import Rows
-from femtoopt.network.problem import Problem
+from femtoopt.network import Problem
 
 STUDY_FORMAT = "femtoopt-study/1"
 

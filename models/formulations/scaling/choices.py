@@ -11,11 +11,8 @@ from femtoopt.models.formulations import linearised_rates, network_milp
 from femtoopt.models.formulations.scaling.mesh import LEAST, MOST, Mesh
 from femtoopt.models.formulations.terms import as_array, linear, total
 from femtoopt.models.highs.grid_engine import check_milp_size
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.errors import InputError
+from femtoopt.network import NO_USER, Allocation, Floats, InputError, Instance, Ints
 from femtoopt.network.grid import grid_allocation, grid_levels, pattern_levels
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_rates_kbps, pattern_powers_mw
 from femtoopt.runtime.control import Control
 

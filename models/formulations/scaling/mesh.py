@@ -4,9 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from femtoopt.network.allocation import Allocation
-from femtoopt.network.arrays import Bools, Floats
-from femtoopt.network.instance import Instance
+from femtoopt.network import Allocation, Bools, Floats, Instance
 from femtoopt.network.limits import CAP_TOLERANCE
 from femtoopt.network.rates import link_gains, rate_kbps
 

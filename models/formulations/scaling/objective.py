@@ -20,8 +20,8 @@ from femtoopt.models.formulations.scaling.scores import (
     Totals,
     lowest_scores,
 )
-from femtoopt.models.highs import BOUND_ERROR, Answer, run_highs
-from femtoopt.network.arrays import Floats
+from femtoopt.models.highs.solver import BOUND_ERROR, Answer, run_highs
+from femtoopt.network import Floats
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, objective_of
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
 from femtoopt.runtime.control import Control

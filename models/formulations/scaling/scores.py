@@ -10,9 +10,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.bracket import Ceilings
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats, Instance
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.limits import DEMAND_MET
 
 DEAREST_TERM = 1e3

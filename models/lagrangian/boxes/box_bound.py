@@ -14,7 +14,7 @@ from femtoopt.models.lagrangian.boxes.links import PricedLinks
 from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, best_power, useful_nats
 from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, PAD, TINY
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.runtime.jit import inlined
 
 LEAD, INTERFERENCE = 0, 1

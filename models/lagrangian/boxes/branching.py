@@ -11,7 +11,7 @@ from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD
 from femtoopt.models.lagrangian.proof_log import HOLDS, POWER, UTILITY
 from femtoopt.models.lagrangian.pseudo_costs import DISTANCE, FALL, FIRST_SIDE, KIND, MOVED, RATING
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, TINY, USERS
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.network.canonical import SUM
 from femtoopt.runtime.jit import inlined, lean
 

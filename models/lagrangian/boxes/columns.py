@@ -17,7 +17,7 @@ from femtoopt.models.lagrangian.master import Layout
 from femtoopt.models.lagrangian.pseudo_costs import PseudoCosts, new_pseudo_costs
 from femtoopt.models.lagrangian.simplex import IMPROVING, Program
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, TARGET, Utilities, padded_bound
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.network.canonical import PRODUCT, SUM
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into

@@ -16,10 +16,8 @@ from femtoopt.models.lagrangian.proof_log import BOX_LEAF, LEAF, MULTIPLIERS, fl
 from femtoopt.models.lagrangian.tree_search import TreeSearch
 from femtoopt.models.lagrangian.utility_bounds import HIGH, PAD, SCORE, TARGET, TINY, USERS
 from femtoopt.models.zeros import audible
-from femtoopt.network.allocation import NO_USER, Allocation
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints
 from femtoopt.network.canonical import SUM, CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import link_gains, rate_kbps
 from femtoopt.runtime.control import Control
 

@@ -8,9 +8,8 @@ import numpy as np
 from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.utility_bounds import PAD, TINY, Utilities
 from femtoopt.models.zeros import audible
-from femtoopt.network.arrays import Bools, Floats
+from femtoopt.network import Bools, Floats, Instance
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import links_of
 from femtoopt.runtime.jit import inlined, lean
 

@@ -8,7 +8,7 @@ import numpy as np
 from femtoopt.models.lagrangian.boxes.links import PricedLinks, heard_at
 from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import nats
 

@@ -15,7 +15,7 @@ from femtoopt.models.lagrangian.boxes.points import HOLDER, MW
 from femtoopt.models.lagrangian.master import Layout
 from femtoopt.models.lagrangian.simplex import Program
 from femtoopt.models.lagrangian.utility_bounds import BUDGET, HIGH, LOW, SCORE, USERS, Utilities
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.network.canonical import MIN, PRODUCT
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, nats, objective_of

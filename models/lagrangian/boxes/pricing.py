@@ -13,7 +13,7 @@ from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, useful_nats
 from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD, take_side
 from femtoopt.models.lagrangian.proof_log import BOX_LEAF, HOLDS, POWER, ProofLog
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, TINY
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into
 

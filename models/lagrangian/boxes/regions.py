@@ -14,8 +14,7 @@ from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.boxes.links import PricedLinks, heard_at
 from femtoopt.models.lagrangian.proof_log import LIFT, NARROW, POWER, ProofLog, write, write_all
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LINK_PAD, LOW, PAD, TINY, Utilities
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into, nats
 

@@ -15,8 +15,7 @@ from femtoopt.models.lagrangian.master import row_count
 from femtoopt.models.lagrangian.proof_log import ProofLog, new_log
 from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS
 from femtoopt.models.lagrangian.utility_bounds import Utilities
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, Instance, Ints
 
 # The checker allows as much.
 _MOST_DEPTH = 1000

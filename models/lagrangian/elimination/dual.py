@@ -14,7 +14,7 @@ from femtoopt.models.lagrangian.utility_bounds import (
     USERS,
     Utilities,
 )
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.canonical import PRODUCT, SUM, as_shortfalls
 from femtoopt.network.limits import DEMAND_MET
 

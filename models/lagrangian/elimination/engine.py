@@ -13,10 +13,9 @@ from femtoopt.models.lagrangian.elimination.dual import Dual
 from femtoopt.models.lagrangian.elimination.factors import Factors
 from femtoopt.models.lagrangian.elimination.plan import make_plan
 from femtoopt.models.lagrangian.utility_bounds import LINK_PAD, PAD, TINY
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats, Instance
 from femtoopt.network.canonical import PRODUCT, CanonicalForm
 from femtoopt.network.grid import grid_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import top_rates_kbps
 from femtoopt.runtime.control import Control
 

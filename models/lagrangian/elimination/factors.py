@@ -10,9 +10,8 @@ import numpy as np
 
 from femtoopt.models.lagrangian.elimination.plan import Plan, bin_levels
 from femtoopt.models.lagrangian.utility_bounds import LINK_PAD, TINY
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import kbps_per_nat, link_gains
 
 

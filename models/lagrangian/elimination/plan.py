@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.rates import link_gains
 
 _FEWEST_BINS_WORTH_AN_EDGE = 8

@@ -7,7 +7,7 @@ from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL
 from femtoopt.models.lagrangian.pseudo_costs import DISTANCE, KIND, PARENT_BOUND, RATING, set_branch
 from femtoopt.models.lagrangian.table.incumbent import CUTOFF
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.runtime.jit import inlined, lean
 

@@ -7,7 +7,7 @@ from femtoopt.models.lagrangian.simplex import IMPROVING, new_column, read_masse
 from femtoopt.models.lagrangian.table.frames import Frames
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
 from femtoopt.models.lagrangian.utility_bounds import share_price
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into
 

@@ -13,9 +13,9 @@ from femtoopt.models.lagrangian.table.incumbent import CUTOFF, GAP
 from femtoopt.models.lagrangian.table.threads import Subtree, ThreadPool, Worker, new_worker
 from femtoopt.models.lagrangian.tree_search import TreeSearch
 from femtoopt.models.lagrangian.utility_bounds import cutoff_for
+from femtoopt.network import Instance
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import grid_allocation
-from femtoopt.network.instance import Instance
 from femtoopt.runtime.control import Control
 
 MAX_TABLE_ENTRIES = 8_000_000

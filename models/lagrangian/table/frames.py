@@ -11,10 +11,9 @@ import numpy as np
 from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL, UTILITY
 from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, read_branch
 from femtoopt.models.lagrangian.utility_bounds import TINY, USERS, take_utility_side
-from femtoopt.network.arrays import Bools, Floats, Ints
+from femtoopt.network import Bools, Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm, counted_users
 from femtoopt.network.grid import pattern_levels
-from femtoopt.network.instance import Instance
 from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into

@@ -6,10 +6,9 @@ import numpy as np
 
 from femtoopt.models.lagrangian.table.frames import TABLE_PAD
 from femtoopt.models.lagrangian.utility_bounds import PAD, cutoff_for
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import level_powers_mw
-from femtoopt.network.instance import Instance
 from femtoopt.runtime.jit import lean
 from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, objective_of
 

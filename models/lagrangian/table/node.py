@@ -18,7 +18,7 @@ from femtoopt.models.lagrangian.utility_bounds import (
     narrow_to_slack,
     padded_bound,
 )
-from femtoopt.network.arrays import Floats
+from femtoopt.network import Floats
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into
 

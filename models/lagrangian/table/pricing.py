@@ -13,7 +13,7 @@ from femtoopt.models.lagrangian.utility_bounds import (
     needed_share,
     useful_share,
 )
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
 
 TIGHTEN_PASSES = 3

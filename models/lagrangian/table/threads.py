@@ -12,8 +12,7 @@ from femtoopt.models.lagrangian.table.frames import Frames, restore, snapshot
 from femtoopt.models.lagrangian.table.tree import DEPTH, FLOOR, NEXT, NODES, PAUSE, PAUSE_AT
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace, new_node_workspace
 from femtoopt.models.lagrangian.utility_bounds import Utilities
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, Instance, Ints
 from femtoopt.runtime.control import Control
 
 _NODES_BEFORE_SHARING = 200

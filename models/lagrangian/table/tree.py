@@ -12,7 +12,7 @@ from femtoopt.models.lagrangian.table.frames import descend
 from femtoopt.models.lagrangian.table.node import CLOSED_BY_TOTALS, OPEN, bound_node
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, highest_objective, is_only_rounding
-from femtoopt.network.arrays import Floats, Ints
+from femtoopt.network import Floats, Ints
 from femtoopt.runtime.jit import inlined, kernel, lean
 from femtoopt.runtime.kernels import copy_into
 from femtoopt.runtime.reference import by_reference

@@ -11,8 +11,7 @@ from femtoopt.models.lagrangian.table.frames import Frames
 from femtoopt.models.lagrangian.table.incumbent import Incumbent, new_incumbent
 from femtoopt.models.lagrangian.table.pricing import PricingWorkspace, new_pricing_workspace
 from femtoopt.models.lagrangian.utility_bounds import Utilities
-from femtoopt.network.arrays import Floats, Ints
-from femtoopt.network.instance import Instance
+from femtoopt.network import Floats, Instance, Ints
 
 
 class NodeWorkspace(NamedTuple):

@@ -128,7 +128,7 @@ def test_workers_get_the_sessions_objective_and_their_kernels_are_compiled_once(
     monkeypatch.setattr(local, "prepare", lambda *names, for_workers: prepared.extend(names))
     study(LINKS, "mine", heuristics=lambda *_: at(1), output="a.csv", seeds=1, workers=2)
     assert [float(row["value"]) for row in read_rows("a.csv")] == pytest.approx([0.25] * 4)
-    assert prepared == ["enumeration"]
+    assert sorted(prepared) == ["annealing", "table"]
 
 
 def test_a_trained_pytorch_policy_runs_seeded_and_retraining_is_noticed():
