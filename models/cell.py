@@ -49,9 +49,8 @@ def isolate(
     not.
     """
     alone = _alone(instance, cell, power_mw)
-    own = form.subset([cell], alone.max_users)._replace(
-        combine=SUM, weight=np.ones(1), score_floor=np.full(1, -np.inf)
-    )
+    own = form.subset([cell], alone.max_users)
+    own = own._replace(combine=SUM, weight=np.ones(1), score_floor=np.full(1, -np.inf))
     # Where power is free, full power is never worse, and the levels between can be left out.
     free = own.power_cost[0] == 0 and own.budget_mw[0] >= alone.max_power_mw.sum()
     return alone, own._replace(levels=2) if free else own

@@ -15,17 +15,14 @@ from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
 if TYPE_CHECKING:
     from femtoopt.workflows.solve.export import Export
 
+_MINIMISE_HELP = "Negate an objective that is maximised. CBC and GLPK need it in MPS."
+
 
 def command(
     instance: options.InstanceArgument,
     output: Annotated[Path, output_file("-o", "--output", help="The file to write: .lp or .mps.")],
     problem: Problem,
-    minimise: Annotated[
-        bool,
-        typer.Option(
-            "--minimise", help="Negate an objective that is maximised. CBC and GLPK need it in MPS."
-        ),
-    ] = False,
+    minimise: Annotated[bool, typer.Option("--minimise", help=_MINIMISE_HELP)] = False,
     time_limit: options.TimeLimit = DEFAULT_TIME_LIMIT,
     as_json: options.Json = False,
 ) -> None:

@@ -1,7 +1,7 @@
 """`femtoopt fixtures`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from femtoopt.cli import options
 from femtoopt.cli.options import option, output_folder
@@ -45,16 +45,9 @@ def command(
     from femtoopt.workflows.fixtures.fixtures import DEFAULT_SIZE, fixtures
     from femtoopt.workflows.fixtures.kinds import KINDS
 
-    problems = [
-        Problem(
-            name,
-            voice,
-            rho=rho if name == "penalty" else Problem.rho,
-            offset=offset if name == "nash" else Problem.offset,
-            levels=levels,
-        )
-        for name in objective or OBJECTIVES
-    ]
+    own: dict[str, dict[str, Any]] = {"penalty": {"rho": rho}, "nash": {"offset": offset}}
+    asked = objective or OBJECTIVES
+    problems = [Problem(name, voice, levels=levels, **own.get(name, {})) for name in asked]
     wanted = {"sizes": size or DEFAULT_SIZE, "problems": problems, "kinds": kind or KINDS}
     work = with_options(fixtures, locals(), folder=output, **wanted)
     cases = answer(work, _show, as_json=as_json).cases

@@ -22,11 +22,8 @@ def showing_progress(write_line: Callable[[str], None]) -> Iterator[ProgressCall
     from rich import progress as live
     from rich.console import Console
 
-    columns = (
-        live.SpinnerColumn(),
-        live.TimeElapsedColumn(),
-        live.TextColumn("{task.description}", markup=False),
-    )
+    text = live.TextColumn("{task.description}", markup=False)
+    columns = live.SpinnerColumn(), live.TimeElapsedColumn(), text
     console = Console(file=sys.stderr)
     with live.Progress(*columns, console=console, transient=True, refresh_per_second=5) as line:
         task = line.add_task("starting", total=None)

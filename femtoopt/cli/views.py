@@ -25,17 +25,12 @@ def show_cells(cells: Sequence[CellReport]) -> None:
         rows = [[*_cell_columns(cell), count] for cell, count in zip(cells, met, strict=True)]
         table(["cell", "alpha", "power mW", "demands met"], rows)
         return
-    rows = [
-        [
-            *(_cell_columns(cell) if user is cell.users[0] else ["", "", ""]),
-            user.name,
-            number(user.rate_kbps),
-            number(user.demand_kbps or None),
-            "" if user.met else "short",
-        ]
-        for cell in cells
-        for user in cell.users
-    ]
+    rows = []
+    for cell in cells:
+        for user in cell.users:
+            lead = _cell_columns(cell) if user is cell.users[0] else ["", "", ""]
+            rates = number(user.rate_kbps), number(user.demand_kbps or None)
+            rows.append([*lead, user.name, *rates, "" if user.met else "short"])
     table(["cell", "alpha", "power mW", "user", "rate kbps", "demand kbps", ""], rows)
 
 

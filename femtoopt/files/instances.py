@@ -155,10 +155,8 @@ def _compact(values: Floats) -> Any:
 
 
 def _cell_to_dict(instance: Instance, cell: int) -> dict[str, Any]:
-    document = {
-        "name": instance.cell_names[cell],
-        "max_power_mw": _compact(instance.max_power_mw[:, cell]),
-    }
+    cap_mw = _compact(instance.max_power_mw[:, cell])
+    document = {"name": instance.cell_names[cell], "max_power_mw": cap_mw}
     if np.isfinite(instance.total_power_mw[cell]):
         document["total_power_mw"] = float(instance.total_power_mw[cell])
     if instance.cell_weight[cell] != 1:
@@ -168,10 +166,8 @@ def _cell_to_dict(instance: Instance, cell: int) -> dict[str, Any]:
 
 
 def _user_to_dict(instance: Instance, cell: int, user: int) -> dict[str, Any]:
-    document: dict[str, Any] = {
-        "name": instance.user_names[cell][user],
-        "rate_kbps": float(instance.rate_kbps[cell, user]),
-    }
+    name, rate_kbps = instance.user_names[cell][user], float(instance.rate_kbps[cell, user])
+    document: dict[str, Any] = {"name": name, "rate_kbps": rate_kbps}
     if instance.voice[cell, user]:
         document["service"] = "voice"
     if instance.user_weight[cell, user] != 1:

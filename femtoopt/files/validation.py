@@ -34,9 +34,8 @@ def validated(record: type[_Record], document: Any) -> _Record:
     # A misspelt key is also a missing one, and the spelling is the news.
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
     place, owner, location = _innermost(record, document, fault["loc"])
-    too_large = fault["type"] == "too_long" or (
-        fault["type"] == "less_than_equal" and list(location) == ["subchannels"]
-    )
+    too_many = fault["type"] == "less_than_equal" and list(location) == ["subchannels"]
+    too_large = too_many or fault["type"] == "too_long"
     message = _describe(owner, location, fault)
     raise (TooLargeError if too_large else InputError)(f"{place}: {message}" if place else message)
 

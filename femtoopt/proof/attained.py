@@ -5,7 +5,7 @@ two ends of the rates' enclosures enclose the value.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -39,9 +39,8 @@ def check_value(
     power_mw, cell_mw = _admitted_powers(instance, problem, allocation)
     # As much as doubles can lose in a user's share, in a cell's power, or in a soft utility.
     rounding = float((instance.subchannels + instance.cells + instance.max_users + 16) * _ULP)
-    for name, spent, budget in zip(
-        instance.cell_names, cell_mw, instance.total_power_mw, strict=True
-    ):
+    cells = zip(instance.cell_names, cell_mw, instance.total_power_mw, strict=True)
+    for name, spent, budget in cells:
         if budget < math.inf and spent > Fraction(budget) * (1 + _BILLIONTH + Fraction(rounding)):
             raise FalseProof(f"cell {name!r} passes its budget")
     ends = [(_rates(instance, allocation, power_mw, side * rounding), side) for side in (-1, 1)]
@@ -50,14 +49,16 @@ def check_value(
     lost = (instance.max_users + 2) * _ULP * (version == 1 and problem.voice == "soft")
     proved = Enclosure(*(_value(instance, problem, rates, cell_mw) for rates, _ in ends))
     relative = Fraction(rounding) * (problem.voice == "soft")
-    low, high = sorted(
-        _value(instance, problem, rates, cell_mw, side * relative, side * lost)
-        for rates, side in ends
-    )
+    eased = [_value(instance, problem, kbps, cell_mw, s * relative, s * lost) for kbps, s in ends]
+    low, high = sorted(eased)
     margin = _SLACK * high + _UNDERFLOW
     if not low - margin <= value <= high + margin:
         raise FalseProof(f"the allocation's value is {_shown(proved.worse)}, and not {value!r}")
     return proved
+
+
+def _sum(terms: Iterable[Fraction]) -> Fraction:
+    return sum(terms, Fraction())
 
 
 def _shown(value: Fraction) -> str:
@@ -73,16 +74,14 @@ def _admitted_powers(
         raise FalseProof("a power is above its cap")
     if problem.continuous:
         columns = allocation.power_mw.T.tolist()
-        return allocation.power_mw, [sum(map(Fraction, each), Fraction()) for each in columns]
+        return allocation.power_mw, [_sum(map(Fraction, each)) for each in columns]
     steps = (problem.levels or instance.power_levels) - 1
     level = np.rint(allocation.power_mw / np.where(cap_mw > 0, cap_mw, 1.0) * steps)
     level_mw: Floats = cap_mw * (level / steps)
     if (np.abs(allocation.power_mw - level_mw) > tolerance_mw).any():
         raise FalseProof("a power is not on the grid")
-    return level_mw, [
-        sum((Fraction(cap) * int(at) for cap, at in zip(*pair, strict=True)), Fraction()) / steps
-        for pair in zip(cap_mw.T.tolist(), level.T.tolist(), strict=True)
-    ]
+    cells = map(zip, cap_mw.T.tolist(), level.T.tolist())
+    return level_mw, [_sum(Fraction(cap) * int(at) for cap, at in each) / steps for each in cells]
 
 
 def _rates(instance: Instance, allocation: Allocation, power_mw: Floats, widening: float) -> _Rates:
@@ -94,37 +93,25 @@ def _rates(instance: Instance, allocation: Allocation, power_mw: Floats, widenin
         others_mw = {other: power_mw[held, other] for other in heard if other != cell}
         link = held, cell, users
         kbps = rate_bound_kbps(instance, link, power_mw[held, cell], others_mw, widening)
-        rates.append(
-            [
-                sum(map(Fraction, kbps[users == user].tolist()), Fraction())
-                for user in range(len(names))
-            ]
-        )
+        by_user = (kbps[users == user].tolist() for user in range(len(names)))
+        rates.append([_sum(map(Fraction, each)) for each in by_user])
     return rates
 
 
-def _shares(
-    instance: Instance, cell: int, rates: Sequence[Fraction], voice: bool
-) -> list[Fraction]:
+def _shares(instance: Instance, cell: int, rates: list[Fraction], voice: bool) -> list[Fraction]:
     users = zip(rates, instance.rate_kbps[cell].tolist(), instance.voice[cell], strict=False)
     return [rate / Fraction(demand) for rate, demand, kind in users if demand > 0 and kind == voice]
 
 
-def _utility(
-    instance: Instance, problem: Problem, cell: int, rates: Sequence[Fraction]
-) -> Fraction:
+def _utility(instance: Instance, problem: Problem, cell: int, rates: list[Fraction]) -> Fraction:
     alpha = min(_shares(instance, cell, rates, voice=False), default=Fraction(1))
     voice = _shares(instance, cell, rates, voice=True)
     if problem.voice == "soft":
         served = [min(share, Fraction(1)) for share in voice] or [Fraction(1)]
-        return alpha + sum(served, Fraction()) / len(served)
+        return alpha + _sum(served) / len(served)
     if problem.voice == "zero" and any(share < 1 - _BILLIONTH for share in voice):
         return Fraction()
     return alpha if problem.objective == "max-min" else min(alpha, Fraction(1))
-
-
-def _disagreement(instance: Instance, problem: Problem) -> list[Fraction]:
-    return list(map(Fraction, np.broadcast_to(problem.disagreement, instance.cells).tolist()))
 
 
 def _check_constraints(instance: Instance, problem: Problem, rates: _Rates) -> None:
@@ -156,27 +143,20 @@ def _value(
     weight = list(map(Fraction, instance.cell_weight.tolist()))
     users = [(cell, user, rate) for cell, row in enumerate(rates) for user, rate in enumerate(row)]
     if problem.objective == "min-power":
-        return sum(cell_mw, Fraction())
+        return _sum(cell_mw)
     if problem.objective == "sum-rate":
-        return sum(
-            (Fraction(instance.user_weight[k, j]) * rate for k, j, rate in users), Fraction()
-        )
+        return _sum(Fraction(instance.user_weight[k, j]) * rate for k, j, rate in users)
     if problem.objective == "penalty":
-        short = sum(
-            weight[k] * max(Fraction(instance.rate_kbps[k, j]) - rate, Fraction())
-            for k, j, rate in users
-        )
-        return Fraction(problem.rho) * short + sum(
-            w * mw for w, mw in zip(weight, cell_mw, strict=True)
-        )
+        missing = ((k, Fraction(instance.rate_kbps[k, j]) - rate) for k, j, rate in users)
+        short = _sum(weight[k] * kbps for k, kbps in missing if kbps > 0)
+        spent = _sum(w * mw for w, mw in zip(weight, cell_mw, strict=True))
+        return Fraction(problem.rho) * short + spent
     utilities = [_utility(instance, problem, cell, row) for cell, row in enumerate(rates)]
     utilities = [utility * (1 + relative) + absolute for utility in utilities]
     if problem.objective == "sum-alpha":
-        return sum((w * u for w, u in zip(weight, utilities, strict=True)), Fraction())
+        return _sum(w * u for w, u in zip(weight, utilities, strict=True))
     if problem.objective == "max-min":
         return min(u for u, counts in zip(utilities, in_minimum(instance), strict=True) if counts)
-    gains = (
-        max(u - d, Fraction())
-        for u, d in zip(utilities, _disagreement(instance, problem), strict=True)
-    )
+    points = map(Fraction, np.broadcast_to(problem.disagreement, instance.cells).tolist())
+    gains = (max(u - d, Fraction()) for u, d in zip(utilities, points, strict=True))
     return math.prod((Fraction(problem.offset) + gain for gain in gains), start=Fraction(1))

@@ -136,9 +136,8 @@ def _each(kind: str, top: dict[str, Any], read: Callable[[Any], _T]) -> list[_T]
 def _read_heuristic(entry: Any, instance: Instance) -> Heuristic:
     row = fields.record(entry, Heuristic._fields)
     allocation = read_allocation(row["allocation"], instance)
-    return Heuristic(
-        fields.text("name", row["name"]), fields.number("value", row["value"]), allocation
-    )
+    name, value = fields.text("name", row["name"]), fields.number("value", row["value"])
+    return Heuristic(name, value, allocation)
 
 
 def _read_part(entry: Any) -> Part:

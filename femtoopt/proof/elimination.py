@@ -6,6 +6,7 @@ a pattern is then a sum of small tables, and its maximum comes from eliminating 
 time. Any order of elimination gives the true maximum.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,10 +58,8 @@ def check_elimination(task: Task) -> None:
     value_sum = 0.0
     for best in _maximum(tables, plan.order, plan.bins, subchannels):
         value_sum = up(value_sum + best)
-    if not any(
-        utility_bounds.lagrangian_slack(rules, box, multipliers, value_sum, target, optimality) < 0
-        for optimality in (True, False)
-    ):
+    slack = partial(utility_bounds.lagrangian_slack, rules, box, multipliers, value_sum, target)
+    if not (slack(optimality=True) < 0 or slack(optimality=False) < 0):
         raise FalseProof("the prices leave room for an allocation better than the bound")
 
 
@@ -117,9 +116,8 @@ def _value(
     enough = [utility_bounds.enough_share(rules, box, cell, user) for user in users]
     price = [utility_bounds.share_price(rules, multipliers, cell, user) for user in users]
     value = up((np.minimum(share, enough) * price).max(axis=-1))
-    net: Floats = up(
-        value - down(utility_bounds.power_price(rules, multipliers, cell) * at_least_mw(paid_mw))
-    )
+    cost = down(utility_bounds.power_price(rules, multipliers, cell) * at_least_mw(paid_mw))
+    net: Floats = up(value - cost)
     return net
 
 

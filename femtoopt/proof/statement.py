@@ -188,12 +188,9 @@ def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
     Then some DATA user has no rate, or else the cell misses a demand: its alpha counts for nothing.
     """
     hears, needs = audible(instance, levels), np.isin(role, (DATA, REQUIRED, GATE))
-    return np.array(
-        [
-            DATA in role[cell] and not can_all_be_served(hears[:, cell, needs[cell]])
-            for cell in range(instance.cells)
-        ]
-    )
+    cells = enumerate(role)
+    starved = [DATA in own and not can_all_be_served(hears[:, k, needs[k]]) for k, own in cells]
+    return np.array(starved)
 
 
 def least_positive_objective(instance: Instance, rules: Rules, levels: int) -> float:
@@ -201,15 +198,9 @@ def least_positive_objective(instance: Instance, rules: Rules, levels: int) -> f
     if not levels or rules.pays or (rules.product and (rules.offset or rules.disagreement.any())):
         return 0.0
     share = down(np.minimum(least_positive_kbps(instance, levels) / rules.unit_kbps, 1e200))
-    term = np.select(
-        [rules.role == DATA, rules.role == SOFT, rules.role == RATE],
-        [
-            share,
-            down(np.minimum(share, 1) * rules.amount * (1 - SLACK)),
-            down(share * rules.amount),
-        ],
-        default=1.0,
-    )
+    soft, rate = down(np.minimum(share, 1) * rules.amount * (1 - SLACK)), down(share * rules.amount)
+    roles = [rules.role == DATA, rules.role == SOFT, rules.role == RATE]
+    term = np.select(roles, [share, soft, rate], default=1.0)
     # A score above 0 has a term above 0: one of these, or a constant of at least 1.
     score = np.clip(term.min(axis=1), 0.0, 1.0)
     if rules.product:

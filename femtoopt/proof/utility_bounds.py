@@ -70,9 +70,8 @@ def narrow_by_totals(
         for user in range(users):
             if rules.role[cell, user] == REQUIRED and most_share[cell, user] < MET:
                 return False
-        _cap(
-            box, rules.utility[cell], _highest_score(rules, cell, most_share[cell], least_mw[cell])
-        )
+        highest = _highest_score(rules, cell, most_share[cell], least_mw[cell])
+        _cap(box, rules.utility[cell], highest)
     if _highest_objective(rules, box, -1) <= target:
         return False
     for utility in range(cells if target > -np.inf else 0):
@@ -183,12 +182,10 @@ def _line(rules: Rules, multipliers: Floats, utility: int, optimality: bool) -> 
     is rounded so as to raise its product with the utility.
     """
     target_price = 0.0
-    if optimality:
-        target_price = (
-            multipliers[TARGET, utility]
-            if rules.product
-            else multipliers[TARGET, 0] * rules.weight[utility]
-        )
+    if optimality and rules.product:
+        target_price = multipliers[TARGET, utility]
+    elif optimality:
+        target_price = multipliers[TARGET, 0] * rules.weight[utility]
     slope, voice_price = down(target_price) if rules.pays else up(target_price), 0.0
     for cell in range(len(rules.utility)):
         if rules.utility[cell] == utility:

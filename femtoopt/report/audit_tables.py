@@ -13,11 +13,8 @@ from femtoopt.workflows.audit.result import Audit, Row
 
 def audit_lead(audit: Audit) -> list[str]:
     """What was asked, and what the reference is."""
-    return [
-        *describe_instance(audit.instance),
-        describe_problem(audit.instance, audit.problem),
-        *describe_result(audit.reference),
-    ]
+    asked = describe_problem(audit.instance, audit.problem)
+    return [*describe_instance(audit.instance), asked, *describe_result(audit.reference)]
 
 
 def audit_tables(audit: Audit) -> list[Table]:
@@ -28,18 +25,11 @@ def audit_tables(audit: Audit) -> list[Table]:
 
 def gap_table(audit: Audit) -> Table:
     """The main table: a row per heuristic."""
-    closed = audit.reference.status == "optimal"
-    rows = [
-        [
-            row.name,
-            row.status if row.value is None else number(row.value),
-            row.status if row.status == "off-grid" else _gap(row.gap_low, row.gap, closed),
-            *_spread(row),
-            _regret(row),
-            f"{row.seconds:.2f}",
-        ]
-        for row in audit.heuristics
-    ]
+    closed, rows = audit.reference.status == "optimal", []
+    for row in audit.heuristics:
+        value = row.status if row.value is None else number(row.value)
+        gap = row.status if row.status == "off-grid" else _gap(row.gap_low, row.gap, closed)
+        rows.append([row.name, value, gap, *_spread(row), _regret(row), f"{row.seconds:.2f}"])
     headings = ["heuristic", "value", "gap", "seeds", "best-worst", "regret", "seconds"]
     stage = "Last points" if audit.problem.continuous else "On the grid"
     title = f"{stage}, at seed {audit.heuristics[0].seed}"
@@ -98,17 +88,13 @@ def _gap_notes(audit: Audit) -> list[str]:
 
 def _loss_table(audit: Audit) -> Table:
     """The points off the grid against continuous power, and whose fault their loss is."""
-    continuous = audit.optimum(continuous=True)
-    rows = [
-        [
-            row.name,
-            "infeasible" if last.value is None else number(last.value),
-            _interval(row.last_gap, continuous) if continuous else "",
-            *([number(part, 3) for part in row.loss] if row.loss else ["", "", ""]),
-        ]
-        for row in audit.heuristics
-        if (last := row.attempt.off_grid_point) and _has_news(row, last)
-    ]
+    continuous, rows = audit.optimum(continuous=True), []
+    for row in audit.heuristics:
+        if (last := row.attempt.off_grid_point) and _has_news(row, last):
+            value = "infeasible" if last.value is None else number(last.value)
+            gap = _interval(row.last_gap, continuous) if continuous else ""
+            parts = [number(part, 3) for part in row.loss] if row.loss else ["", "", ""]
+            rows.append([row.name, value, gap, *parts])
     headings = ["heuristic", "value", "gap", "lost to grid", "own loss", "regained"]
     against = ", against continuous power" if continuous else ""
     title = f"Off the grid{against}" if rows else "What the grid costs"
@@ -128,9 +114,8 @@ def _grid_cost_notes(audit: Audit) -> list[str]:
     grid, continuous = audit.optimum(continuous=False), audit.optimum(continuous=True)
     if grid is None or continuous is None:
         return []
-    side, where = (
-        (grid, "On the grid") if audit.problem.continuous else (continuous, "Off the grid")
-    )
+    side = grid if audit.problem.continuous else continuous
+    where = "On the grid" if audit.problem.continuous else "Off the grid"
     if side.value is None:
         found = "is feasible" if side.status == "infeasible" else "feasible was found in the time"
         return [f"{where}, nothing {found}."] if side.status != audit.reference.status else []

@@ -28,11 +28,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("solid", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
 _LONGEST_LABEL = 32
 # The formats, each with the metadata that makes its bytes the same from run to run.
-_METADATA: dict[str, dict[str, Any]] = {
-    "pdf": {"CreationDate": None},
-    "png": {},
-    "svg": {"Date": None},
-}
+_METADATA: dict[str, Any] = {"pdf": {"CreationDate": None}, "png": {}, "svg": {"Date": None}}
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.formatter.use_mathtext": False,

@@ -69,9 +69,8 @@ def claims_figure(samples: Sequence[Sample]) -> Figure:
     counts = np.geomspace(1, steps, 200)
     promise = 1 - MISS ** (counts / steps)
     hits.plot(counts, promise, color="black", linestyle=":", label="Proposition 1")
-    _draw_arrivals(
-        hits, samples, steps, alg3_to_optimum="Algorithm 3", alg3m_to_optimum="Algorithm 3M"
-    )
+    searches = {"alg3_to_optimum": "Algorithm 3", "alg3m_to_optimum": "Algorithm 3M"}
+    _draw_arrivals(hits, samples, steps, **searches)
     hits.set_title("At the optimum")
     figure.suptitle(f"{len(samples)} random instances of the paper's model", fontsize="medium")
     return figure
@@ -83,12 +82,10 @@ def _draw_trace(axes: Axes, shown: Counterpart) -> None:
     iterations = [max(point.iteration, 1) for point in shown.trace]
     utilities = np.array([point.utilities for point in shown.trace]) * (-1 if costs else 1)
     for cell, name in enumerate(shown.instance.cell_names):
-        colour = COLOURS[cell]
+        colour, printed = COLOURS[cell], shown.printed.score[cell]
         axes.plot(iterations, utilities[:, cell], drawstyle=style, color=colour, label=name)
         dashes = (4 * cell, (3, 5))  # two equal levels both show
-        axes.axhline(
-            shown.printed.score[cell], color=colour, linestyle=dashes, label=f"{name} printed"
-        )
+        axes.axhline(printed, color=colour, linestyle=dashes, label=f"{name} printed")
     if shown.printed.iterations:
         axes.axvline(shown.printed.iterations, color=_GREY, label="printed convergence")
     utility = "utility (22)" if shown.problem.voice == "soft" else "utility min(1, alpha)"

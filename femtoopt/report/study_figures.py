@@ -16,9 +16,7 @@ def study_document(study: Study) -> Document:
         "A curve ends below 100% where some runs have no gap."
     )
     dots = "A dot is one run's gap to the bound, and the stroke is their mean."
-    plots = [
-        Plot("Gap distributions", within, gap_curves(gaps, runs)),
-        Plot("Every run", dots, gap_strips(gaps)),
-    ]
+    curves = Plot("Gap distributions", within, gap_curves(gaps, runs))
+    plots = [curves, Plot("Every run", dots, gap_strips(gaps))]
     title = f"Study of {count(study.finished, 'instance')}"
     return Document(title, study_lead(study), study_tables(study), plots)

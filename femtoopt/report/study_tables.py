@@ -19,10 +19,8 @@ def study_lead(study: Study) -> list[str]:
     if study.finished < study.instances:
         done = f"{study.finished:,} of {done}"
     resumed = f", {study.resumed:,} from an earlier run" if study.resumed else ""
-    lead = [
-        f"{done} at {count(len(study.seeds), 'seed')}{resumed} ({study.seconds:.1f} s).",
-        f"Objective: {describe_objective(study.problem)}.",
-    ]
+    lead = [f"{done} at {count(len(study.seeds), 'seed')}{resumed} ({study.seconds:.1f} s)."]
+    lead.append(f"Objective: {describe_objective(study.problem)}.")
     if kinds := [f"{n:,} {_REFERENCES.get(key, key)}" for key, n in study.references.items() if n]:
         lead.append(f"References: {'; '.join(kinds)}.")
     return [*lead, f"The rows are in {study.csv}."] if study.csv else lead
@@ -30,18 +28,13 @@ def study_lead(study: Study) -> list[str]:
 
 def study_tables(study: Study) -> list[Table]:
     """The summary of the gaps, and where each heuristic did worst."""
-    rows = [
-        [
-            summary.name,
-            percent(summary.mean_gap),
-            percent_range(*summary.interval) if summary.interval else MISSING,
-            percent(summary.worst_gap),
-            MISSING if summary.optimal_share is None else f"{summary.optimal_share:.1%}",
-            f"{sum(summary.failures.values()):,}" if summary.failures else "",
-            number(summary.mean_seconds, 2),
-        ]
-        for summary in study.heuristics
-    ]
+    rows = []
+    for each in study.heuristics:
+        interval = percent_range(*each.interval) if each.interval else MISSING
+        optimal = MISSING if each.optimal_share is None else f"{each.optimal_share:.1%}"
+        failed = f"{sum(each.failures.values()):,}" if each.failures else ""
+        spread = percent(each.mean_gap), interval, percent(each.worst_gap)
+        rows.append([each.name, *spread, optimal, failed, number(each.mean_seconds, 2)])
     headings = ["heuristic", "mean gap", "95% interval", "worst", "optimal", "no gap", "seconds"]
     notes = [note for summary in study.heuristics for note in _notes(summary)]
     gaps = Table("Gaps over instances and seeds", headings, rows, [*notes, *study.notes])

@@ -47,7 +47,5 @@ def percent_range(low: float | None, high: float | None) -> str:
 
 
 def _acts(character: str) -> bool:
-    return (
-        unicodedata.category(character) in _UNSAFE_CATEGORIES
-        or unicodedata.bidirectional(character) in _REORDERING
-    )
+    category, direction = unicodedata.category(character), unicodedata.bidirectional(character)
+    return category in _UNSAFE_CATEGORIES or direction in _REORDERING

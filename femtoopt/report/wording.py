@@ -23,12 +23,8 @@ def count(amount: int, noun: str) -> str:
 
 
 def describe_size(instance: Instance) -> str:
-    sizes = (
-        count(instance.cells, "cell"),
-        count(instance.subchannels, "subchannel"),
-        count(int(instance.user_counts.sum()), "user"),
-    )
-    return ", ".join(sizes)
+    cells, users = count(instance.cells, "cell"), count(int(instance.user_counts.sum()), "user")
+    return f"{cells}, {count(instance.subchannels, 'subchannel')}, {users}"
 
 
 def describe_instance(instance: Instance) -> list[str]:

@@ -116,10 +116,11 @@ def run(
             trace.append(point._replace(utilities=utilities))
         profile = tuple(c.move(s, inertia * done, rng) for c, s in zip(cells, profile, strict=True))
 
-    play = _joint_play(played, lists, cells, done, usual) if done else None
+    allocation = profile_allocation(lists, usual)
+    play = _joint_play(played, cells, done, played.regret(lists, allocation)) if done else None
     no_room = (f"Stopped after {done:,} iterations, with no room for more regrets.",)
     return Run(
-        profile_allocation(lists, usual),
+        allocation,
         iterations=done,
         converged=converged,
         trace=tuple(trace),
@@ -136,15 +137,8 @@ def _powers(lists: Sequence[Strategies], profile: Sequence[int]) -> tuple[list[i
     return vectors, profile_allocation(lists, profile).power_mw
 
 
-def _joint_play(
-    game: Game,
-    lists: Sequence[Strategies],
-    cells: Sequence[_Matcher],
-    iterations: int,
-    usual: Sequence[int],
-) -> Play:
+def _joint_play(game: Game, cells: list[_Matcher], iterations: int, usual_regret: float) -> Play:
     regrets = tuple(max(0.0, float(cell.swap_regret) / iterations) for cell in cells)
     utilities = tuple(cell.utility / iterations for cell in cells)
     welfare = float((game.instance.cell_weight * utilities).sum())
-    own = game.regret(lists, profile_allocation(lists, usual))
-    return Play(game.name, "ce", regrets, utilities, welfare, True, own)
+    return Play(game.name, "ce", regrets, utilities, welfare, True, usual_regret)

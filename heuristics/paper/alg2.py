@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.heuristics.checks import check_choice, check_count, check_inside, iteration_limit
-from femtoopt.heuristics.paper.weights import ExactPlay, Learner, SampledPlay
+from femtoopt.heuristics.paper.weights import ExactPlay, JointPlay, Learner, SampledPlay
 from femtoopt.heuristics.run import Play, Run, broadcasts, is_traced, stop_notes, trace_point
 from femtoopt.network import Instance, Problem
 from femtoopt.network.canonical import CanonicalForm
@@ -66,19 +66,15 @@ def learn(
         iteration_limit(max_iterations, _USUAL_ITERATIONS, max(100, _SAMPLED_WORK / work)),
     )
     play = SampledPlay(game, cells, in_turn, rng) if sampled else ExactPlay(game, cells, in_turn)
-    run = _iterate(instance, form, cells, play, stop, control)
+    run = _iterate(instance, form, play, stop, control)
     run = replace(run, seeded=sampled, notes=(_SAMPLED,) * sampled + run.notes)
-    return _with_joint_play(run, game, cells, play) if run.iterations else run
+    return _with_joint_play(run, game, play) if run.iterations else run
 
 
 def _iterate(
-    instance: Instance,
-    form: CanonicalForm,
-    cells: Sequence[Learner],
-    play: ExactPlay | SampledPlay,
-    stop: _Stop,
-    control: Control,
+    instance: Instance, form: CanonicalForm, play: JointPlay, stop: _Stop, control: Control
 ) -> Run:
+    cells = play.cells
     lists, profile = [cell.strategies for cell in cells], [0] * len(cells)
     point = trace_point(instance, form, 0, allocation := profile_allocation(lists, profile))
     trace, done, changed, converged, ended = [], 0, 0, False, control.stopped
@@ -106,10 +102,8 @@ def _equilibrium_gap(cells: Sequence[Learner], iterations: int) -> float:
     return float(min(latest, max(cell.regret(iterations) for cell in cells)))
 
 
-def _with_joint_play(
-    run: Run, game: Game, cells: Sequence[Learner], play: ExactPlay | SampledPlay
-) -> Run:
-    history = play.utilities()
+def _with_joint_play(run: Run, game: Game, play: JointPlay) -> Run:
+    cells, history = play.cells, play.utilities()
     joint = Play(
         game=game.name,
         equilibrium="cce",

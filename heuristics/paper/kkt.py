@@ -95,10 +95,8 @@ def _respond(instance: Instance, cell: int, user: Ints, power_mw: Floats) -> boo
 
 def _best_holders(instance: Instance, allocation: Allocation) -> Ints:
     """All holders of a silent subchannel tie on the grid: take the one that hears it best."""
-    best = [
-        (sinr_per_mw(instance, k, allocation.power_mw) * (instance.rate_kbps[k] > 0)).argmax(axis=1)
-        for k in range(instance.cells)
-    ]
+    gains = (sinr_per_mw(instance, k, allocation.power_mw) for k in range(instance.cells))
+    best = [(gain * (instance.rate_kbps[k] > 0)).argmax(axis=1) for k, gain in enumerate(gains)]
     return np.where(allocation.user == NO_USER, np.column_stack(best), allocation.user)
 
 

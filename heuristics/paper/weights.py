@@ -56,13 +56,13 @@ class ExactPlay:
 
     def __init__(self, game: Game, cells: Sequence[Learner], sequential: bool) -> None:
         lists = [cell.strategies for cell in cells]
-        self._cells, self._sequential = cells, sequential
+        self.cells, self._sequential = cells, sequential
         self._tables = [Expectation(game, lists, each.cell) for each in lists]
 
     def step(self) -> None:
-        start = [_vector_probabilities(cell) for cell in self._cells]
+        start = [_vector_probabilities(cell) for cell in self.cells]
         newest = list(start)
-        for index, (cell, table) in enumerate(zip(self._cells, self._tables, strict=True)):
+        for index, (cell, table) in enumerate(zip(self.cells, self._tables, strict=True)):
             payoffs = table.payoffs(columns := table.columns(start))
             table.log(cell.probabilities, columns)
             # Not BLAS, whose last digits depend on its number of threads.
@@ -86,15 +86,15 @@ class SampledPlay:
     def __init__(
         self, game: Game, cells: Sequence[Learner], sequential: bool, rng: np.random.Generator
     ) -> None:
-        self._game, self._cells, self._sequential, self._rng = game, cells, sequential, rng
+        self._game, self.cells, self._sequential, self._rng = game, cells, sequential, rng
         self._utilities: list[Floats] = []
 
     def step(self) -> None:
-        profile = [self._draw(cell) for cell in self._cells]
-        drawn = profile_allocation([cell.strategies for cell in self._cells], profile)
+        profile = [self._draw(cell) for cell in self.cells]
+        drawn = profile_allocation([cell.strategies for cell in self.cells], profile)
         self._utilities.append(self._game.outcome(drawn)[1])
         newest_mw = drawn.power_mw.copy()
-        for index, cell in enumerate(self._cells):
+        for index, cell in enumerate(self.cells):
             payoffs = self._payoffs(cell, drawn.power_mw)
             cell.record(payoffs, payoffs[profile[index]])
             if self._sequential:
@@ -114,6 +114,9 @@ class SampledPlay:
     def _payoffs(self, cell: Learner, power_mw: Floats) -> Floats:
         own = cell.strategies
         return self._game.payoffs(own, own.shares_against(power_mw[None]))[:, 0]
+
+
+JointPlay = ExactPlay | SampledPlay
 
 
 def _vector_probabilities(cell: Learner) -> Floats:

@@ -5,7 +5,7 @@ less their priced gains passes the LP's value. The largest such difference bound
 equilibrium, whatever the prices, so a run that is cut short still has a bound.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +36,7 @@ class Extreme(NamedTuple):
 
 
 def extreme_equilibrium(
-    tables: PayoffTables,
-    sign: int,
-    allowed: Sequence[Bools] | None,
-    known: Extreme,
-    control: Control,
+    tables: PayoffTables, sign: int, allowed: list[Bools] | None, known: Extreme, control: Control
 ) -> Extreme:
     """The equilibrium with the most `sign` x welfare: a CE within `allowed`, or with None a CCE."""
     scale = float(sum(table.max() for table in tables.welfare)) or 1.0
@@ -92,7 +88,7 @@ def _support(master: Master) -> dict[Profile, float]:
 
 
 def _price(
-    master: Master, allowed: Sequence[Bools] | None, value: float
+    master: Master, allowed: list[Bools] | None, value: float
 ) -> tuple[float, list[Profile]]:
     """A bound on the value of any equilibrium, and profiles that may raise it above `value`."""
     tables = master.tables

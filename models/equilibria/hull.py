@@ -21,6 +21,7 @@ from femtoopt.network.result import clear_of_underflow, relative_gap
 _CLOSED_GAP = 1e-10
 _LEAST_WEIGHT = 1e-10
 _LP_OPTIONS: Any = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_SLSQP: Any = {"method": "SLSQP", "options": {"ftol": 1e-16, "maxiter": 200}}
 
 Explore = Callable[[Floats], tuple[Floats | None, float]]
 """From prices [cell] to a corner [cell] of a high priced sum, or None; and a bound on that sum."""
@@ -81,15 +82,9 @@ def _mix(form: CanonicalForm, corners: Floats) -> tuple[Floats, Floats]:
 def _fairest(gain: Floats) -> tuple[Floats, Floats]:
     """The weights with the highest least gain, and the cells' prices at that optimum."""
     corners, cells = gain.shape
-    solved: Any = linprog(
-        np.append(np.zeros(corners), -1),
-        A_ub=np.column_stack([-gain.T, np.ones(cells)]),
-        b_ub=np.zeros(cells),
-        A_eq=[np.append(np.ones(corners), 0)],
-        b_eq=[1],
-        bounds=[(0, 1)] * corners + [(-2, 2)],
-        options=_LP_OPTIONS,
-    )
+    cost, total = np.append(np.zeros(corners), -1), np.append(np.ones(corners), 0)
+    rows = np.column_stack([-gain.T, np.ones(cells)])
+    solved = _solve_lp(cost, rows, total, bounds=[(0, 1)] * corners + [(-2, 2)])
     return _cleaned(solved.x[:-1]), np.maximum(-solved.ineqlin.marginals, 0)
 
 
@@ -102,30 +97,21 @@ def _highest_product(gain: Floats, offset: Floats, start: Floats) -> Floats:
         {"type": "eq", "fun": lambda w: w.sum() - 1, "jac": np.ones_like},
         {"type": "ineq", "fun": lambda w: w @ gain, "jac": lambda _: gain.T},
     ]
-    solved = minimize(
-        cost,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[(0, 1)] * len(gain),
-        constraints=constraints,
-        options={"ftol": 1e-16, "maxiter": 200},
-    )
+    bounds = [(0, 1)] * len(gain)
+    solved = minimize(cost, start, jac=True, bounds=bounds, constraints=constraints, **_SLSQP)
     return _cleaned(solved.x) if solved.x.max() > _LEAST_WEIGHT else start
 
 
 def _normal(gain: Floats, factor: Floats) -> Floats:
     """The product's gradient, plus the multiplier of each cell that is held at a gain of 0."""
     gradient: Floats = factor.min() / factor
-    solved: Any = linprog(
-        -gain @ gradient,
-        A_ub=-gain.T,
-        b_ub=np.zeros(len(factor)),
-        A_eq=np.ones((1, len(gain))),
-        b_eq=[1],
-        options=_LP_OPTIONS,
-    )
+    solved = _solve_lp(-gain @ gradient, -gain.T, np.ones(len(gain)))
     return gradient + np.maximum(-solved.ineqlin.marginals, 0) if solved.success else gradient
+
+
+def _solve_lp(cost: Floats, rows: Floats, total: Floats, bounds: Any = (0, None)) -> Any:
+    """Minimise `cost @ x` subject to `rows @ x <= 0` and `total @ x = 1`."""
+    return linprog(cost, rows, np.zeros(len(rows)), [total], [1], bounds, options=_LP_OPTIONS)
 
 
 def _cleaned(weight: Floats) -> Floats:

@@ -14,11 +14,7 @@ import pyomo.core as pyo
 
 from femtoopt.models.bracket import outcome_of, rounding_margin, tilted
 from femtoopt.models.formulations.scaling.choices import GridChoices
-from femtoopt.models.formulations.scaling.objective import (
-    LogProduct,
-    ObjectiveModel,
-    objective_unit,
-)
+from femtoopt.models.formulations.scaling.objective import ObjectiveModel, objective_unit
 from femtoopt.models.formulations.terms import total
 from femtoopt.models.highs.solver import BOUND_ERROR
 from femtoopt.models.highs.stand_ins import restore, solution_of
@@ -42,14 +38,7 @@ def is_closed(objective: float, bound: float, control: Control) -> bool:
 class Refinement:
     """Rounds of solving and cutting on one model, from what is `known`."""
 
-    def __init__(
-        self,
-        choices: GridChoices,
-        objective: ObjectiveModel,
-        known: Outcome,
-        keep_values: bool = False,
-    ) -> None:
-        """With `keep_values`, a run leaves the variables at its best solution, not its last."""
+    def __init__(self, choices: GridChoices, objective: ObjectiveModel, known: Outcome) -> None:
         self.choices, self.objective, self.model = choices, objective, choices.model
         self.instance, self.form = choices.instance, objective.form
         self.best, self.bound = known
@@ -65,11 +54,13 @@ class Refinement:
         self._leeway = 0.0
         """Where HiGHS's error hides the gap and the model cannot be rebuilt, all that comes this
         close to the best objective is cut off one by one."""
-        self._keep_values = keep_values
         self._solution: list[tuple[Any, float | None]] = []
 
     def run(self, control: Control, may_outgrow: bool = False) -> Outcome:
-        """Go on until the gap closes or `control` stops. Only tangents stay in the model."""
+        """Go on until the gap closes or `control` stops. Only tangents stay in the model.
+
+        A model that `may_outgrow` its unit is thrown away. Any other is left at its best solution.
+        """
         self.model.refinement_cuts = pyo.ConstraintList()
         try:
             while not control.stopped and not self._closed(control):
@@ -83,8 +74,8 @@ class Refinement:
     def _round(self, control: Control, may_outgrow: bool) -> bool:
         """Solve once, and prepare the next solve. False if this model can tell no more."""
         self._demand_positive_product()
-        gap, cutoff = control.gap - 0.8 * _OWN_GAP, self.value - self._leeway
-        answer = self.objective.solve(control, gap, cutoff, partial(self._watch, control))
+        gap, watch = control.gap - 0.8 * _OWN_GAP, partial(self._watch, control, may_outgrow)
+        answer = self.objective.solve(control, gap, self.value - self._leeway, watch)
         self.bound = self._bound_from(answer.bound)
         if not answer.finished or self._closed(control):
             return False
@@ -115,19 +106,19 @@ class Refinement:
         bound = min(self.bound, max(bound, self.value, self._waived))
         return 0.0 if 0 < bound < self._least_positive else bound
 
-    def _watch(self, control: Control, bound: float, found: bool) -> None:
+    def _watch(self, control: Control, may_outgrow: bool, bound: float, found: bool) -> None:
         if found:
             allocation = self.choices.allocation()
             assessment = assess(self.instance, self.form, allocation)
             if assessment.feasible and assessment.objective > self.value:
                 self.best, self.value = allocation, assessment.objective
                 self.objective.tighten(assessment.score)
-                self._solution = solution_of(self.model.model()) if self._keep_values else []
+                self._solution = [] if may_outgrow else solution_of(self.model.model())
         control.report("milp", self.form.sign, self.value, self._bound_from(bound))
 
     def _demand_positive_product(self) -> None:
         """Once a product of 0 is known, ask for one above 0. No tangent can do that."""
-        if not isinstance(self.objective, LogProduct) or self.value != 0 or self._positive:
+        if self.form.combine != PRODUCT or self.value != 0 or self._positive:
             return
         form, top, self._positive = self.form, self.objective.scores.ceiling.score, True
         least = least_positive_scores(self.instance, form)

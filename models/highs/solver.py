@@ -19,6 +19,10 @@ from femtoopt.runtime.control import Control
 
 BOUND_ERROR = 2e-8
 """What callers add to a bound for HiGHS's tolerances, as a part of the objective's `unit`."""
+DEAREST_TERM = 1e3
+"""In units of the objective that matters. A dearer term would magnify HiGHS's tolerances."""
+
+Watch = Callable[[float, bool], None]
 
 # HiGHS's tolerances on the objective are absolute, so it is given one that is not small.
 _OBJECTIVE_SIZE = 100.0
@@ -46,7 +50,7 @@ def run_highs(
     relative_gap: float = 1e-8,
     absolute_gap: float = 0.0,
     cutoff: float | None = None,
-    watch: Callable[[float, bool], None] | None = None,
+    watch: Watch | None = None,
     duals: Any = None,
 ) -> Answer:
     """Solve `model`, whose objective has about the size `unit`, until `control` stops.

@@ -144,14 +144,12 @@ def _idle_mw(
     idle = np.setdiff1d(np.arange(len(links.transmitters)), cells)
     if idle.size and not settings.idle_power_mw:
         names = listing([links.transmitters[transmitter] for transmitter in idle])
-        notes.setdefault(
-            "idle", f"silent, serving nobody: {names}. With --idle-power they interfere."
-        )
+        silent = f"silent, serving nobody: {names}. With --idle-power they interfere."
+        notes.setdefault("idle", silent)
     if settings.idle_power_mw and not idle.size:
         drop = "" if links.drop is None else f" in drop {links.drop}"
-        notes.setdefault(
-            "idle", f"--idle-power has no effect{drop}, since every transmitter serves a user."
-        )
+        unused = f"--idle-power has no effect{drop}, since every transmitter serves a user."
+        notes.setdefault("idle", unused)
     heard_mw: Floats = settings.idle_power_mw * gain[:, :, idle].sum(axis=2)
     return heard_mw
 

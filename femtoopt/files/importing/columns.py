@@ -184,12 +184,10 @@ def _long_gains(
         return rest, "subchannel"
     likely = rest if len(rest) < 2 else [at for at in rest if is_generic(names[at])]
     if len(rest) > 1 and len(likely) != 1:
+        if not {"user", "cell"} & role.keys():
+            raise InputError(_no_user(names[role["transmitter"]]))
         candidates = listing([shown(names[at]) for at in rest])
-        raise InputError(
-            f"choose the column of gains with --variable, from {candidates}"
-            if {"user", "cell"} & role.keys()
-            else _no_user(names[role["transmitter"]])
-        )
+        raise InputError(f"choose the column of gains with --variable, from {candidates}")
     return likely, None
 
 

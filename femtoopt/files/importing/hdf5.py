@@ -25,15 +25,10 @@ _MOST_AXES = 64
 def hdf5_variables(root: Any, matlab: bool) -> Workspace:
     """The variables by name, with their axes in the order of the program that wrote them."""
     if matlab:
-        return {
-            path.replace("/", "."): _matlab_variable(node, MAX_DROPS)
-            for path, node in _datasets(root).items()
-        }
-    octave = {
-        name: node
-        for name in root
-        if (node := root.get(name)) is not None and "OCTAVE_NEW_FORMAT" in node.attrs
-    }
+        named = ((path.replace("/", "."), node) for path, node in _datasets(root).items())
+        return {name: _matlab_variable(node, MAX_DROPS) for name, node in named}
+    nodes = ((name, node) for name in root if (node := root.get(name)) is not None)
+    octave = {name: node for name, node in nodes if "OCTAVE_NEW_FORMAT" in node.attrs}
     variables: Workspace = {}
     for name, node in octave.items():
         variables.update(_octave_fields(name, node))

@@ -32,9 +32,8 @@ class TextTable:
         """One entry and its place, for a message."""
         heading, entry = self.names[at], row.entries[at]
         column = shown(heading) if heading else at + 1
-        return (
-            f"line {self.line(row)}, column {column} is {'empty' if entry == '' else shown(entry)}"
-        )
+        content = "empty" if entry == "" else shown(entry)
+        return f"line {self.line(row)}, column {column} is {content}"
 
     def number(self, row: Row, at: int, mark: str) -> float | complex:
         if (value := parse_number(row.entries[at], mark)) is None:
@@ -150,11 +149,8 @@ def _is_comment(row: Row) -> bool:
 
 
 def _without_margin(rows: list[Row]) -> list[Row]:
-    starts = (
-        next(at for at, entry in enumerate(row.entries) if entry != "")
-        for row in rows
-        if _count(row) > 1
-    )
+    full = (row.entries for row in rows if _count(row) > 1)
+    starts = (next(at for at, entry in enumerate(entries) if entry != "") for entries in full)
     margin = min(starts, default=0)
     if not margin:
         return rows

@@ -64,11 +64,9 @@ def note_transposition(values: NDArray[Any], notes: Notes) -> None:
     if np.iscomplexobj(sample):
         sample = np.abs(sample)
     ranks = np.unique(sample, return_inverse=True)[1].reshape(sample.shape) / sample.size
-    contrast = {
-        (a, b): abs(np.diagonal(ranks, 0, a, b).mean() - ranks.mean())
-        for a, b in itertools.combinations(range(len(AXES)), 2)
-        if 1 < ranks.shape[a] == ranks.shape[b]
-    }
+    pairs = itertools.combinations(range(len(AXES)), 2)
+    square = ((a, b) for a, b in pairs if 1 < ranks.shape[a] == ranks.shape[b])
+    contrast = {(a, b): abs(np.diagonal(ranks, 0, a, b).mean() - ranks.mean()) for a, b in square}
     if not contrast or sample.size < 16:
         return
     a, b = max(contrast, key=lambda pair: contrast[pair])

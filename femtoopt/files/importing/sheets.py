@@ -67,9 +67,8 @@ def worksheet_rows(file: BinaryIO, sheet: str | None, notes: Notes) -> list[Row]
             if not named:
                 raise unknown_name("sheet", sheet, pages)
             return _page_rows(pages[named[0]])
-        visible = {
-            t: _page_rows(page) for t, page in pages.items() if page.sheet_state == "visible"
-        }
+        titles = (title for title, page in pages.items() if page.sheet_state == "visible")
+        visible = {title: _page_rows(pages[title]) for title in titles}
     filled = [title for title, rows in visible.items() if any(map(_has_numbers, rows))]
     if len(filled) > 1:
         raise InputError(f"choose with --sheet; the sheets are {listing([*map(repr, filled)])}")

@@ -53,31 +53,20 @@ def set_link_prices(
 
 @compilable
 def highest_value(
-    network: Network,
-    prices: LinkPrices,
-    n: int,
-    region: Floats,
-    leads: Floats,
-    interference_multipliers: Floats,
+    network: Network, prices: LinkPrices, n: int, region: Floats, leads: Floats, multipliers: Floats
 ) -> float:
-    """The bound on a region that is not empty, for any lead users and any multipliers from 0."""
+    """The bound on a non-empty region, for any lead users and interference multipliers from 0."""
     cells = len(region)
     for cell in range(cells):
         prices.harm[cell] = 0.0
     for cell in range(cells):
-        for other in range(cells if interference_multipliers[cell] > 0 else 0):
+        for other in range(cells if multipliers[cell] > 0 else 0):
             gain = network.cross[n, cell, int(leads[cell]), other]
-            prices.harm[other] = max(
-                0.0, down(prices.harm[other] + down(interference_multipliers[cell] * gain))
-            )
+            prices.harm[other] = max(0.0, down(prices.harm[other] + down(multipliers[cell] * gain)))
     value = 0.0
     for cell in range(cells):
-        value = up(
-            value
-            + _cell_term(
-                network, prices, n, region, cell, int(leads[cell]), interference_multipliers[cell]
-            )
-        )
+        term = _cell_term(network, prices, n, region, cell, int(leads[cell]), multipliers[cell])
+        value = up(value + term)
     return value
 
 
@@ -102,9 +91,8 @@ def _cell_term(
             quiet = least_heard(network.cross[n, cell, user], region)
             made = _best_alone(prices, region, cell, user, up(own / quiet))
             if user == lead and multiplier > 0:
-                made = max(
-                    made, _best_bearing(prices, region, cell, user, own, quiet, spread, multiplier)
-                )
+                bearing = _best_bearing(prices, region, cell, user, own, quiet, spread, multiplier)
+                made = max(made, bearing)
             else:
                 made = up(made + up(multiplier * spread))
             term = max(term, made)
@@ -163,5 +151,5 @@ def _best_alone(
 
 @inlined
 def _cost(prices: LinkPrices, region: Floats, cell: int, power_mw: float) -> float:
-    interference_multipliers = down(prices.harm[cell] * down(power_mw - region[cell, LOW]))
-    return float(down(down(prices.mw_price[cell] * power_mw) + interference_multipliers))
+    payments = down(prices.harm[cell] * down(power_mw - region[cell, LOW]))
+    return float(down(down(prices.mw_price[cell] * power_mw) + payments))

@@ -165,9 +165,9 @@ def _node_step(path: Path, step: Floats) -> int:
     if code not in (LEAF, MULTIPLIERS, NARROW, LIFT):
         return _BAD_STEP
     if not path.refuted[depth]:
-        path.refuted[depth] = not narrow(
-            path.rules, path.network, path.survey, path.regions[depth], path.box[depth], path.target
-        )
+        regions, box = path.regions[depth], path.box[depth]
+        holds = narrow(path.rules, path.network, path.survey, regions, box, path.target)
+        path.refuted[depth] = not holds
     if code == MULTIPLIERS:
         return _begin_pricing(path, step[1:], depth)
     if code == LIFT:
@@ -273,16 +273,14 @@ def _box_step(path: Path, step: Floats) -> int:
 @inlined
 def _box_leaf(path: Path, hints: Floats, n: int, depth: int) -> int:
     _, cells, users = path.survey.top.shape
-    leads, interference_multipliers = hints[:cells], hints[cells:]
+    leads, multipliers = hints[:cells], hints[cells:]
     for cell in range(cells):
         if not is_index(leads[cell], users):
             return _BAD_STEP
-        if not 0 <= interference_multipliers[cell] <= MOST_PRICE:
+        if not 0 <= multipliers[cell] <= MOST_PRICE:
             return _BAD_PRICE
     if not path.refuted[path.state[_DEPTH]] and not is_empty(path.boxes[depth]):
-        value = highest_value(
-            path.network, path.prices, n, path.boxes[depth], leads, interference_multipliers
-        )
+        value = highest_value(path.network, path.prices, n, path.boxes[depth], leads, multipliers)
         if not abs(value) < np.inf:
             return _BAD_PRICE
         path.value[_HIGHEST] = max(path.value[_HIGHEST], value)
@@ -300,11 +298,7 @@ def _end_subchannel(path: Path, n: int, depth: int) -> None:
         _begin_subchannel(path, n + 1)
         return
     path.state[_PRICING] = -1
+    rules, box, multipliers = path.rules, path.box[depth], path.multipliers
     for optimality in (True, False):
-        if (
-            lagrangian_slack(
-                path.rules, path.box[depth], path.multipliers, value_sum, path.target, optimality
-            )
-            < 0
-        ):
+        if lagrangian_slack(rules, box, multipliers, value_sum, path.target, optimality) < 0:
             path.refuted[depth] = True

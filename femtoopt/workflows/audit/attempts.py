@@ -165,12 +165,8 @@ def _scored(ended: Attempt, run: Run) -> Attempt:
     first = point(run.allocation, continuous=False)
     on_grid = first.evaluation.on_grid
     last = run.final if on_grid else run.final or run.allocation
-    scored = replace(
-        ended,
-        run=run,
-        grid_stage=first if on_grid else None,
-        final=point(last, continuous=True) if last else None,
-    )
+    final = point(last, continuous=True) if last else None
+    scored = replace(ended, run=run, grid_stage=first if on_grid else None, final=final)
     assert scored.point
     if violations := scored.point.evaluation.violations:
         more = f" (and {len(violations) - 1} more)" if violations[1:] else ""

@@ -69,9 +69,8 @@ def audit(
     _check(seed, seeds, heuristic_time_limit, certificate)
     check_method(method, asked.continuous, proving=certificate is not None)
     chosen = audit_entries(loaded, heuristics, allocations)
-    trials = Trials(
-        loaded, asked, range(seed, seed + seeds), heuristic_time_limit, enough_seconds, stages
-    )
+    seed_range = range(seed, seed + seeds)
+    trials = Trials(loaded, asked, seed_range, heuristic_time_limit, enough_seconds, stages)
     trials.entries += chosen or specs(PAPER)
     references = References(loaded, asked, stages, method, gap, threads)
     references.begin(reference)
@@ -108,12 +107,8 @@ def _check(
 def _audit_result(trials: Trials, references: References, leave_out: str | None) -> Audit:
     """The audit so far. The row `leave_out` is kept only beside a reference that is open."""
     references.improve(trials.attempts)
-    bare = Audit(
-        references.main, (), dict(references.sides), (*trials.notes, *references.notes), math.nan
-    )
-    rows = tuple(
-        judged(attempts, bare)
-        for name, attempts in trials.by_name().items()
-        if name != leave_out or not references.settled
-    )
-    return replace(bare, heuristics=rows)
+    notes = (*trials.notes, *references.notes)
+    bare = Audit(references.main, (), dict(references.sides), notes, math.nan)
+    named = trials.by_name().items()
+    kept = (attempts for name, attempts in named if name != leave_out or not references.settled)
+    return replace(bare, heuristics=tuple(judged(attempts, bare) for attempts in kept))

@@ -40,10 +40,8 @@ def improved(reference: Result, allocations: Iterable[Allocation]) -> Result:
     """The reference with the best of its own and these allocations, so that no gap is negative."""
     instance, problem = reference.instance, reference.problem
     form = build_form(instance, problem)
-    objectives = {
-        allocation: feasible_objective(instance, form, allocation)
-        for allocation in dict.fromkeys([reference.allocation, *allocations])
-    }
+    distinct = dict.fromkeys([reference.allocation, *allocations])
+    objectives = {each: feasible_objective(instance, form, each) for each in distinct}
     best = max(objectives, key=objectives.__getitem__)
     if best == reference.allocation:
         return reference

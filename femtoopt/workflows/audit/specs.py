@@ -156,11 +156,8 @@ def audit_entries(
 
 def note_unread(problem: Problem, entries: Iterable[Entry]) -> None:
     """A note for each field of `problem` that neither its objective nor a heuristic reads."""
-    heuristics = [
-        (each.key, each.options) if isinstance(each, Builtin) else ("", {})
-        for each in entries
-        if not isinstance(each, Given)
-    ]
+    runners = (each for each in entries if not isinstance(each, Given))
+    heuristics = [(r.key, r.options) if isinstance(r, Builtin) else ("", {}) for r in runners]
     note_unread_fields(problem.objective, changed_fields(problem), heuristics)
 
 
@@ -225,9 +222,8 @@ def _read_file(path: str, function: str) -> HeuristicFile:
                 allowed = f"{path}:{defined[0] if defined else 'FUNC'}"
                 raise InputError(f"no function {function or 'is named'}; allowed: {allowed}")
             raise unknown_name("function", function, defined)
-    return HeuristicFile(
-        f"{Path(path).name}:{function}", str(Path(path).absolute()), function, text
-    )
+    place = Path(path)
+    return HeuristicFile(f"{place.name}:{function}", str(place.absolute()), function, text)
 
 
 def _ending(reply: Reply) -> Ending:

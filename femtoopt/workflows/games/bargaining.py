@@ -16,14 +16,8 @@ from femtoopt.network.evaluation import assess, feasible_objective, value_of
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import Outcome, Result, make_result, relative_gap
-from femtoopt.runtime.control import (
-    DEFAULT_TIME_LIMIT,
-    Control,
-    Progress,
-    ProgressCallback,
-    thread_count,
-)
-from femtoopt.workflows.games.utilities import utility_form
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
+from femtoopt.workflows.games.utilities import start_clock, utility_form
 from femtoopt.workflows.solve.diagnosis import diagnose
 from femtoopt.workflows.solve.methods import is_settled, sharpest_method, solve_form
 from femtoopt.workflows.unread import note_beside_bargain, note_unread_threads
@@ -97,7 +91,7 @@ def bargain(
     `problem` gives the voice mode, the levels, the disagreement point and the offset.
     """
     began = time.monotonic()
-    control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
+    control = start_clock(time_limit, threads, progress)
     note_beside_bargain(as_problem(problem))
     note_unread_threads(method, threads)
     instance, problem = load_instance(instance), replace(as_problem(problem), objective="nash")

@@ -42,12 +42,9 @@ class WelfareRange:
     worst_distribution: Distribution = field(repr=False)
 
     def to_dict(self, instance: Instance) -> dict[str, Any]:
-        return {
-            name: (distribution_to_dict(value, instance) if value else None)
-            if isinstance(value, tuple)
-            else value
-            for name, value in vars(self).items()
-        }
+        ends = {name: each for name, each in vars(self).items() if isinstance(each, tuple)}
+        written = {n: distribution_to_dict(d, instance) if d else None for n, d in ends.items()}
+        return vars(self) | written
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,8 @@ from femtoopt.network import Allocation, Floats, Instance, Problem, as_problem
 from femtoopt.network.canonical import UNDERFLOW, CanonicalForm
 from femtoopt.network.evaluation import assess, evaluate_allocation
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.runtime.control import (
-    DEFAULT_TIME_LIMIT,
-    Control,
-    Progress,
-    ProgressCallback,
-    thread_count,
-)
-from femtoopt.workflows.games.utilities import utility_form
+from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, Progress, ProgressCallback
+from femtoopt.workflows.games.utilities import start_clock, utility_form
 from femtoopt.workflows.solve.methods import is_settled, sharpest_method, solve_form
 from femtoopt.workflows.unread import note_beside_front, note_unread_threads
 
@@ -116,7 +110,7 @@ def front(
     `enumerate` walks the grid once. `search` and `milp` make a few constrained solves per point.
     """
     began = time.monotonic()
-    control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
+    control = start_clock(time_limit, threads, progress)
     instance, problem = load_instance(instance), as_problem(problem)
     form = utility_form(instance, problem)
     note_beside_front(problem, "the front, only on its plot")
@@ -148,7 +142,7 @@ def pareto_test(
     progress: ProgressCallback | None = None,
 ) -> ParetoTest:
     """Show that nothing on the grid dominates `allocation`, or find an allocation that does."""
-    control = Control.start(time_limit, threads=thread_count(threads), progress=progress)
+    control = start_clock(time_limit, threads, progress)
     note_beside_front(as_problem(problem), "a Pareto test")
     note_unread_threads(method, threads)
     instance, problem = load_instance(instance), replace(as_problem(problem), objective="sum-alpha")

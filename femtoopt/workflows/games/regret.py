@@ -206,10 +206,8 @@ def _by_model(
     gain = gains[best] if gains and gains[best] > TIE * scale else 0.0
     bound = min(float(reply.bound), scale) - payoff
     bound = bound if bound > gain + OPTIMAL_GAP * scale else gain
-    advice, better = (
-        _named(instance, cell, each.user[:, cell], each.power_mw[:, cell])
-        for each in (allocation, best)
-    )
+    advice = _named(instance, cell, allocation.user[:, cell], allocation.power_mw[:, cell])
+    better = _named(instance, cell, best.user[:, cell], best.power_mw[:, cell])
     swaps = (Swap(advice, better, gain),) if gain else ()
     deviation = better if gain else None
     return CellRegret(instance.cell_names[cell], payoff, gain, bound, deviation, swaps)

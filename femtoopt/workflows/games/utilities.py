@@ -7,6 +7,14 @@ import numpy as np
 from femtoopt.network import InputError, Instance, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.objectives import build_form
+from femtoopt.runtime.control import Control, ProgressCallback, thread_count
+
+
+def start_clock(
+    time_limit: float | None, threads: int | None, progress: ProgressCallback | None
+) -> Control:
+    """Check the limits. By default there are as many threads as `solve` would take."""
+    return Control.start(time_limit, threads=thread_count(threads), progress=progress)
 
 
 def utility_form(instance: Instance, problem: Problem) -> CanonicalForm:

@@ -76,8 +76,8 @@ def counterpart(number: int, seed: int, control: Control) -> Counterpart:
         subject=printed.subject,
         heuristic=printed.heuristic,
         problem=printed.problem,
-        printed=_numbers(instance, form, *theirs, printed.iterations),
-        ours=_numbers(instance, form, ours.rate_kbps, ours.power_mw, settling(run)),
+        printed=_numbers(instance, form, theirs, printed.iterations),
+        ours=_numbers(instance, form, (ours.rate_kbps, ours.power_mw), settling(run)),
         grid_value=form.sign * grid.objective if grid.feasible else None,
         grid_optimum=form.sign * assess(instance, form, best).objective,
         trace=run.trace,
@@ -98,12 +98,9 @@ def settling(run: Run) -> int | None:
 
 
 def _numbers(
-    instance: Instance,
-    form: CanonicalForm,
-    rates_kbps: Floats,
-    power_mw: Floats,
-    iterations: int | None,
+    instance: Instance, form: CanonicalForm, totals: tuple[Floats, Floats], iterations: int | None
 ) -> Numbers:
+    rates_kbps, power_mw = totals
     share = rates_kbps / form.unit_kbps
     score = np.array([cell_score(form, k, share[k], power_mw[k]) for k in range(instance.cells)])
     return Numbers(

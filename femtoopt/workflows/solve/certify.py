@@ -32,24 +32,18 @@ def write_certificate(
     instance, form = result.instance, build_form(result.instance, result.problem)
     parts = list(recorder.parts.values())
     parts = [part for part in parts if part.bound == -math.inf][:1] or parts
-    objectives = {
-        name: feasible_objective(instance, form, each) for name, each in heuristics.items()
-    }
+    admitted = []
+    for name, each in heuristics.items():
+        if (objective := feasible_objective(instance, form, each)) > -math.inf:
+            value = value_of(form, objective)
+            admitted.append({"name": name, "value": value, "allocation": each.to_dict(instance)})
     header = {
         "problem": result.problem.to_dict(),
         "status": result.status,
         "value": result.value,
         "bound": result.bound,
         "allocation": result.allocation and result.allocation.to_dict(instance),
-        "heuristics": [
-            {
-                "name": name,
-                "value": value_of(form, objective),
-                "allocation": heuristics[name].to_dict(instance),
-            }
-            for name, objective in objectives.items()
-            if objective > -math.inf
-        ],
+        "heuristics": admitted,
         "parts": [
             {
                 "cells": part.cells,

@@ -97,15 +97,12 @@ def _cells(
 
 def _short_users(instance: Instance, form: CanonicalForm, best: Allocation) -> list[dict[str, Any]]:
     rate_kbps = assess(instance, form, best).rate_kbps
-    return [
-        {
-            "cell": instance.cell_names[k],
-            "user": instance.user_names[k][j],
-            "rate_kbps": float(rate_kbps[k, j]),
-            "demand_kbps": float(instance.rate_kbps[k, j]),
-        }
-        for k, j in np.argwhere(form.required & (rate_kbps / form.unit_kbps < DEMAND_MET))
-    ]
+    short = []
+    for k, j in np.argwhere(form.required & (rate_kbps / form.unit_kbps < DEMAND_MET)):
+        who = {"cell": instance.cell_names[k], "user": instance.user_names[k][j]}
+        rate, demand = float(rate_kbps[k, j]), float(instance.rate_kbps[k, j])
+        short.append({**who, "rate_kbps": rate, "demand_kbps": demand})
+    return short
 
 
 def _summary(found: dict[str, Any]) -> list[str]:

@@ -65,10 +65,8 @@ class Original:
             for container in self.model.component_objects(pyo.Constraint)
             for index, row in container.items()
         ]
-        self._columns = [
-            _Column(each, each.lb, each.ub, each.is_integer())
-            for each in self.model.component_data_objects(pyo.Var)
-        ]
+        variables = model.component_data_objects(pyo.Var)
+        self._columns = [_Column(each, each.lb, each.ub, each.is_integer()) for each in variables]
         named = model.component_data_objects(pyo.Expression)
         self._expressions = [(each, each.expr) for each in named]
         self._limits: list[str] = []
@@ -144,11 +142,8 @@ class Original:
         """The user's constraints and bounds on the variables that only approach a score."""
         model = self.model
         exact = set(map(id, self._exact))
-        inner = {
-            id(column.variable): column
-            for column in self._columns
-            if id(column.variable.parent_component()) not in exact
-        }
+        inexact = (c for c in self._columns if id(c.variable.parent_component()) not in exact)
+        inner = {id(column.variable): column for column in inexact}
         for variable, lower, upper, _ in inner.values():
             if variable.fixed or variable.bounds != (lower, upper):
                 yield variable.name
@@ -174,11 +169,9 @@ def _check_components(model: Any, filled: tuple[str, ...]) -> None:
     if unknown:
         names = _listed([f"{name} ({kind})" for name, kind in unknown])
         known = [_TRANSFORMATIONS[kind] for _, kind in unknown if kind in _TRANSFORMATIONS]
-        remedy = (
-            f"First call pyo.TransformationFactory({known[0]!r}).apply_to(model)"
-            if known
-            else f"State it with binary variables, or {_OWN_SOLVER}"
-        )
+        remedy = f"State it with binary variables, or {_OWN_SOLVER}"
+        if known:
+            remedy = f"First call pyo.TransformationFactory({known[0]!r}).apply_to(model)"
         raise InputError(
             f"the model has {names}, which HiGHS cannot read; allowed in solve_model: variables "
             f"and linear constraints. {remedy}"

@@ -156,7 +156,7 @@ class PowerSolver(Solver):
 
 def _refine(choices: Any, objective: ObjectiveModel, control: Control) -> Outcome:
     known = Outcome(None, objective_of(objective.form, objective.scores.ceiling.score))
-    return Refinement(choices, objective, known, keep_values=True).run(control)
+    return Refinement(choices, objective, known).run(control)
 
 
 def _tighten(objective: ObjectiveModel, allocation: Allocation) -> bool:

@@ -56,9 +56,8 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """What the user chose, in the flat form by which a journal notices a change."""
         own = {key: getattr(self, key) for key in ("seed", "seeds", "gap", "version")}
-        limits = {
-            key: str(float(getattr(self, key))) for key in ("time_limit", "heuristic_time_limit")
-        }
+        seconds = {"time_limit": self.time_limit, "heuristic_time_limit": self.heuristic_time_limit}
+        limits = {key: str(float(limit)) for key, limit in seconds.items()}
         names = {"heuristics": [each.name for each in self.heuristics]}
         named = (each for each in self.heuristics if not isinstance(each, Function))
         code = {f"the code of {each.name}": each.digest[:16] for each in named}
@@ -99,10 +98,8 @@ def _answered(plan: Plan, instance: Instance) -> Rows:
     except InputError as error:
         return unanswered(plan, instance, "refused", str(error))
     runs = [_run(row, seed) for row in audited.heuristics for seed in plan.seed_range]
-    found = {
-        f"reference_{key}": getattr(audited.reference, key)
-        for key in ("status", "value", "bound", "seconds")
-    }
+    keys = ("status", "value", "bound", "seconds")
+    found = {f"reference_{key}": getattr(audited.reference, key) for key in keys}
     return [row | found | run for row, run in zip(_blank_rows(plan, instance), runs, strict=True)]
 
 
@@ -115,11 +112,8 @@ def unanswered(plan: Plan, instance: Instance, status: str, message: str) -> Row
 def _blank_rows(plan: Plan, instance: Instance) -> Rows:
     blank = dict.fromkeys(COLUMNS) | {"optimal": False, "seconds": 0.0}
     case = {"instance": instance.name, "objective": plan.problem.objective}
-    return [
-        blank | case | {"heuristic": heuristic.name, "seed": seed}
-        for heuristic in plan.heuristics
-        for seed in plan.seed_range
-    ]
+    runs = ({"heuristic": h.name, "seed": s} for h in plan.heuristics for s in plan.seed_range)
+    return [blank | case | run for run in runs]
 
 
 def _run(row: Row, seed: int) -> dict[str, Any]:

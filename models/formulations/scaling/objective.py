@@ -5,7 +5,6 @@ its bounds hold; its solutions have to be scored again by whoever solves it.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,8 @@ import pyomo.core as pyo
 
 from femtoopt.models.bracket import Ceilings
 from femtoopt.models.formulations import nash_bargaining
-from femtoopt.models.formulations.scaling.scores import (
-    DEAREST_TERM,
-    Reach,
-    Scores,
-    Totals,
-    lowest_scores,
-)
-from femtoopt.models.highs.solver import BOUND_ERROR, Answer, run_highs
+from femtoopt.models.formulations.scaling.scores import Reach, Scores, Totals, lowest_scores
+from femtoopt.models.highs.solver import BOUND_ERROR, DEAREST_TERM, Answer, Watch, run_highs
 from femtoopt.network import Floats
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, objective_of
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
@@ -48,20 +41,12 @@ class ObjectiveModel:
         self.model.objective = pyo.Objective(expr=self.form.sign * self._expression(), sense=sense)
 
     def solve(
-        self,
-        control: Control,
-        gap: float,
-        known: float = -math.inf,
-        watch: Callable[[float, bool], None] | None = None,
+        self, control: Control, gap: float, known: float = -math.inf, watch: Watch | None = None
     ) -> Answer:
         """Run HiGHS to the relative `gap`, for an objective above `known`."""
-        answer = run_highs(
-            self.model.model(),
-            control,
-            unit=self.unit,
-            watch=watch and (lambda bound, found: watch(self._objective_bound(bound), found)),
-            **self._limits(max(gap, _LEAST_GAP), known),
-        )
+        relay = watch and (lambda bound, found: watch(self._objective_bound(bound), found))
+        limits = self._limits(max(gap, _LEAST_GAP), known)
+        answer = run_highs(self.model.model(), control, unit=self.unit, watch=relay, **limits)
         return answer._replace(bound=self._objective_bound(answer.bound))
 
     def magnify(self, unit: float) -> bool:

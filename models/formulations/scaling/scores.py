@@ -10,12 +10,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.bracket import Ceilings
+from femtoopt.models.highs.solver import DEAREST_TERM
 from femtoopt.network import Floats, Instance
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.limits import DEMAND_MET
 
-DEAREST_TERM = 1e3
-"""In units of the objective that matters. A dearer term would magnify HiGHS's tolerances."""
 _ROUNDING = 1e-13
 
 
