@@ -37,7 +37,7 @@ TimeLimit = Annotated[
 ]
 Seed = Annotated[int, option("N", "The same seed gives the same result.", min=0)]
 Threads = Annotated[int | None, option("N", "Threads for the search.")]
-Method = Annotated[str, option("NAME", "auto, enumerate, milp or search.")]
+Method = Annotated[str, option("NAME", "auto, search, chords, enumerate or milp.")]
 
 Heuristics = Annotated[
     list[str] | None, option("NAME", f"{HEURISTIC_HELP} Repeatable.  [default: the paper's four]")

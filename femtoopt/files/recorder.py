@@ -45,6 +45,16 @@ class Recorder:
         """The recorder for `Instance.subset(cells)`."""
         return replace(self, cells=tuple(self.cells[cell] for cell in cells))
 
+    def apart(self) -> "Recorder":
+        """A recorder for a rival proof on the same cells, which counts only once it is adopted."""
+        return replace(self, parts={})
+
+    def adopt(self, rival: "Recorder") -> None:
+        """Make the rival's parts the proof for these cells."""
+        for cells in [cells for cells in self.parts if cells[0] in self.cells]:
+            del self.parts[cells]
+        self.parts.update(rival.parts)
+
     def store(self, numbers: Floats) -> Chunk:
         member = gzip_member(numbers.astype("<f8", copy=False).tobytes())
         with self.lock:

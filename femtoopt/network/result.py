@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from femtoopt.network import Allocation, Instance, Problem
+from femtoopt.network import Instance, Problem
+from femtoopt.network.allocation import Allocation
+from femtoopt.network.arrays import Floats
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import (
     CellReport,
@@ -28,6 +30,17 @@ class Outcome(NamedTuple):
     """The best feasible allocation found."""
     bound: float
     """No feasible allocation has a higher objective. Minus infinity: there is none."""
+
+
+class Guide(NamedTuple):
+    """What a Lagrangian bound can tell a primal heuristic. A product is taken in logarithms."""
+
+    share_price: Floats
+    """[cell, user]"""
+    mw_price: Floats
+    """[cell]"""
+    start: Allocation
+    """Each subchannel's likeliest choice, which need not be feasible."""
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,10 @@ To audit the checker, read:
     patterns        the rules about the subchannels
     compiling       when the rules run as Python, and when numba compiles them
     walking         what the rules with a tree share
+    orbits          branches on identical subchannels and users
     tree            that the branches cover everything
-    elimination     the bound for networks too large for a tree
+    elimination     the bound for large networks with a sparse graph
+    chords          the rule that prices a subchannel without a table
     continuous      the rule for continuous power
     parts           that the parts' bounds give the whole bound
     expectation     what the proof must be about

@@ -63,6 +63,11 @@ class Numbers:
             raise FalseProof("the proof holds a number that is not finite")
         return numbers
 
+    def read_exactly(self, count: int) -> Floats:
+        if count > self.left:
+            raise FalseProof("a part's numbers end in the middle of its proof")
+        return self.read(count)
+
 
 @contextmanager
 def opened(path: str | Path) -> Iterator[BinaryIO]:

@@ -14,7 +14,7 @@ import numpy as np
 from . import fields, utility_bounds
 from .fields import FalseProof, Floats, Ints, Unreadable
 from .network import Instance
-from .patterns import at_least_mw, share_table
+from .patterns import at_least_mw, most_shares, share_table
 from .rounding import down, up
 from .statement import Rules
 from .walking import Task
@@ -44,11 +44,7 @@ def check_elimination(task: Task) -> None:
     multipliers = numbers.read(numbers.left).reshape(-1, cells)
     if not ((multipliers >= 0) & (multipliers <= utility_bounds.MOST_PRICE)).all():
         raise FalseProof(f"a price is outside 0 to {utility_bounds.MOST_PRICE:g}")
-    most_share = np.zeros((cells, users))
-    for cell in range(cells):
-        for alone in share_table(instance, rules, cell, instance.max_power_mw[:, [cell]], {}):
-            total = most_share[cell] + alone[0]
-            most_share[cell] = np.where(total > 0, up(total), 0.0)
+    most_share = most_shares(instance, rules)
     if not utility_bounds.narrow_by_totals(rules, box, most_share, np.zeros(cells), target):
         return
     tables = []

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from .certificate import Header, Numbers, check_nothing_follows
+from .chords.rule import check_chords
 from .continuous.walk import check_boxes
 from .elimination import check_elimination
 from .fields import FalseProof, one_of
@@ -16,7 +17,7 @@ from .statement import in_minimum, least_positive_objective, rules_of
 from .tree import check_tree
 from .walking import Task
 
-GRID_RULES = {"tree": check_tree, "elimination": check_elimination}
+GRID_RULES = {"tree": check_tree, "elimination": check_elimination, "chords": check_chords}
 CONTINUOUS_RULES = {"boxes": check_boxes}
 
 Progress = Callable[[int, int], None]

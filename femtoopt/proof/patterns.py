@@ -21,7 +21,7 @@ TIGHTEN_PASSES = 3
 
 class Options(NamedTuple):
     level: Ints
-    """[pattern, cell]"""
+    """[subchannel, pattern, cell]"""
     level_mw: Floats
     """[subchannel, cell, level]"""
     share: Floats
@@ -50,9 +50,9 @@ class Options(NamedTuple):
     """[subchannel, pattern]"""
 
 
-def level_powers_mw(instance: Instance, levels: int) -> Floats:
-    """[subchannel, cell, level], to the nearest double but for two roundings."""
-    return instance.max_power_mw[:, :, None] * (np.arange(levels) / (levels - 1))
+def level_powers_mw(cap_mw: Floats, levels: int) -> Floats:
+    """[..., level], to the nearest double but for two roundings."""
+    return cap_mw[..., None] * (np.arange(levels) / (levels - 1))
 
 
 def at_least_mw(power_mw: Floats) -> Floats:
@@ -72,28 +72,42 @@ def share_table(
     return share
 
 
-def all_options(instance: Instance, rules: Rules, levels: int) -> Options:
-    """Every choice, but for those with the same totals as another, or with worse ones."""
-    subchannels, cells, users = instance.noise_mw.shape
-    level = np.ascontiguousarray(np.indices((levels,) * cells).reshape(cells, -1).T)
-    level_mw = level_powers_mw(instance, levels)
-    power_mw = {cell: level_mw[:, cell, level[:, cell]] for cell in range(cells)}
-    share = np.empty((subchannels, len(level), cells, users))
+def most_shares(instance: Instance, rules: Rules) -> Floats:
+    """[cell, user]: the total at full power on every subchannel, with the other cells silent."""
+    most = np.zeros(rules.role.shape)
+    for cell in range(instance.cells):
+        for alone in share_table(instance, rules, cell, instance.max_power_mw[:, [cell]], {}):
+            most[cell] = np.where(most[cell] + alone[0] > 0, up(most[cell] + alone[0]), 0.0)
+    return most
+
+
+def all_patterns(instance: Instance, levels: int) -> tuple[Ints, Ints]:
+    """[subchannel, pattern, cell], and how many at the front of each subchannel's list count."""
+    level = np.indices((levels,) * instance.cells).reshape(instance.cells, -1).T
+    # Under a cap of 0, every level is level 0.
+    repeats = ((level > 0) & (instance.max_power_mw[:, None, :] == 0)).any(axis=2)
+    return level[np.argsort(repeats, axis=1, kind="stable")], (~repeats).sum(axis=1)
+
+
+def options_of(instance: Instance, rules: Rules, levels: int, level: Ints, count: Ints) -> Options:
+    """These patterns with every choice of users, but for those that only worsen a total."""
+    subchannels, patterns, cells = level.shape
+    users, level_mw = instance.max_users, level_powers_mw(instance.max_power_mw, levels)
+    power_mw = {k: np.take_along_axis(level_mw[:, k], level[:, :, k], 1) for k in range(cells)}
+    share = np.empty((subchannels, patterns, cells, users))
     for cell in range(cells):
         others_mw = {other: mw for other, mw in power_mw.items() if other != cell}
         share[:, :, cell] = share_table(instance, rules, cell, power_mw[cell], others_mw)
     # Without power, or without a user who counts, a subchannel is the first user's.
-    alive = (level > 0)[:, :, None] & (rules.role != IDLE)
-    alive[:, :, 0] |= ~alive.any(axis=2)
-    # Under a cap of 0, every level is level 0.
-    repeats = ((level > 0) & (instance.max_power_mw[:, None, :] == 0)).any(axis=2)
+    alive = (level > 0)[..., None] & (rules.role != IDLE)
+    alive[..., 0] |= ~alive.any(axis=3)
     return Options(
-        level=level,
+        level=np.ascontiguousarray(level),
         level_mw=at_least_mw(level_mw),
         share=share,
-        alive=np.broadcast_to(alive, share.shape).copy(),
-        order=np.argsort(repeats, axis=1, kind="stable"),
-        left=(~repeats).sum(axis=1),
+        alive=np.ascontiguousarray(alive),
+        order=np.tile(np.arange(patterns), (subchannels, 1)),
+        left=count,
         removed=np.zeros(1 + share.size, dtype=np.int64),
         top=np.zeros((subchannels, cells, users)),
         sure=np.zeros((subchannels, cells, users)),
@@ -177,7 +191,7 @@ def _survey(options: Options) -> bool:
             )
             top[:], sure[:] = -1.0, np.inf
             for pattern in options.order[n, : options.left[n]]:
-                level = min(level, options.level[pattern, cell])
+                level = min(level, options.level[n, pattern, cell])
                 for user in range(users):
                     if options.alive[n, pattern, cell, user]:
                         top[user] = max(top[user], options.share[n, pattern, cell, user])
@@ -272,7 +286,7 @@ def _value(options: Options, n: int, pattern: int) -> float:
     value = 0.0
     for cell in range(options.share.shape[2]):
         cost = down(
-            options.power_price[cell] * options.level_mw[n, cell, options.level[pattern, cell]]
+            options.power_price[cell] * options.level_mw[n, cell, options.level[n, pattern, cell]]
         )
         value = up(up(value + _cell_value(options, n, pattern, cell)) - cost)
     return value

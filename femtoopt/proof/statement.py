@@ -76,6 +76,7 @@ class Rules(NamedTuple):
     weight: Floats
     """[utility]"""
     product: bool
+    least: bool
     offset: float
     disagreement: Floats
     box: Floats
@@ -161,6 +162,7 @@ def rules_of(instance: Instance, problem: Problem, levels: int, disagreement: Fl
         utility=utility,
         weight=weight,
         product=objective == "nash",
+        least=objective == "max-min",
         offset=problem.offset,
         disagreement=disagreement.copy(),
         box=box,

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import Walker, compilable
+from .compiling import Walker, compilable, inlined
 from .fields import FalseProof, Floats, Ints, Unreadable
+from .orbits import BARRED, HIGHEST, Orbits, choose_members, narrow_region, orbits_of
 from .patterns import (
     Options,
-    all_options,
+    all_patterns,
     apply_multipliers,
+    options_of,
     remove_entry,
     remove_if_empty,
     remove_option,
@@ -26,7 +28,7 @@ MAX_TABLE_ENTRIES = 8_000_000
 MAX_DEPTH = 1000
 MAX_MULTIPLIERS_IN_A_ROW = 128
 
-LEAF, MULTIPLIERS, HOLDS, LEVEL, UTILITY = range(5)
+LEAF, MULTIPLIERS, HOLDS, LEVEL, UTILITY, ORBIT_HOLDS, ORBIT_LEVEL = range(7)
 _BRANCH_NUMBERS = 5
 _DEPTH, _REFUTED, _IN_A_ROW, _STEPS = range(4)
 
@@ -52,29 +54,42 @@ class Path(NamedTuple):
     saved_count: Ints
     saved_marks: Ints
     """[depth, :]: how many entries had been removed, and whether the node was refuted."""
+    region: Ints
+    """[depth, subchannel, cell, :]: the node in hand's is at the depth of the next branch."""
+    orbits: Orbits
 
 
 def check_tree(task: Task) -> None:
     """Raise `FalseProof` unless the tree shows that no objective is above the target."""
-    instance, rules, levels, numbers = task.instance, task.rules, task.levels, task.numbers
+    instance, levels = task.instance, task.levels
     if task.details:
         raise FalseProof("a tree has no details")
     subchannels, cells, users = instance.noise_mw.shape
-    entries = subchannels * levels**cells * cells * users
-    if entries > MAX_TABLE_ENTRIES:
+    if subchannels * levels**cells * cells * users > MAX_TABLE_ENTRIES:
         raise Unreadable(
             f"a tree on {cells} cells has too large a table; allowed: {MAX_TABLE_ENTRIES:,} entries"
         )
-    options = all_options(instance, rules, levels)
+    walk_tree(task, task.rules.box.copy(), *all_patterns(instance, levels))
+
+
+def walk_tree(task: Task, box: Floats, level: Ints, count: Ints) -> None:
+    """The same, where only the patterns `level` are left, laid out as by `all_patterns`."""
+    instance, rules, levels, _, numbers = task[:5]
+    subchannels, cells, users = instance.noise_mw.shape
+    options = options_of(instance, rules, levels, level, count)
+    entries = options.share.size
     path = Path(
         state=np.zeros(4, dtype=np.int64),
-        box=rules.box.copy(),
+        box=box,
         multipliers=np.zeros((USERS + users, cells)),
         branch=np.zeros((MAX_DEPTH, _BRANCH_NUMBERS)),
         saved_box=np.zeros((MAX_DEPTH, 2, cells)),
         saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),
         saved_marks=np.zeros((MAX_DEPTH, 2), dtype=np.int64),
+        region=np.zeros((MAX_DEPTH + 1, subchannels, cells, BARRED + users), dtype=np.int16),
+        orbits=orbits_of(instance, rules),
     )
+    path.region[0, :, :, HIGHEST] = levels - 1
     node_numbers = path.multipliers.size + _BRANCH_NUMBERS
     outcome, unread = GOING, np.zeros(0)
     while outcome == GOING and numbers.left:
@@ -161,10 +176,9 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     """`branch` is its kind, a subchannel, a cell, where it splits, and the first side."""
     subchannels, _, cells, users = options.share.shape
     kind, depth = branch[0], path.state[_DEPTH]
-    known = (kind == UTILITY and branch[1] == 0) or (
-        kind == LEVEL and is_index(branch[3], options.level_mw.shape[2])
-    )
-    known = known or (kind == HOLDS and is_index(branch[3], users))
+    known = kind == UTILITY and branch[1] == 0
+    known |= kind in (LEVEL, ORBIT_LEVEL) and is_index(branch[3], options.level_mw.shape[2])
+    known |= kind in (HOLDS, ORBIT_HOLDS) and is_index(branch[3], users)
     if not (
         known
         and is_index(branch[1], subchannels)
@@ -182,6 +196,7 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
         options.removed[0],
         path.state[_REFUTED],
     )
+    copy(path.region[depth], path.region[depth + 1])
     path.state[_DEPTH] += 1
     _take_side(options, path, branch, int(branch[4]))
     return GOING
@@ -197,14 +212,29 @@ def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
         take_utility_side(path.box, cell, at, side)
         path.state[_REFUTED] = not holds_a_point(path.box)
         return
+    holds, orbits, region = (
+        kind in (HOLDS, ORBIT_HOLDS),
+        path.orbits,
+        path.region[path.state[_DEPTH]],
+    )
+    choose_members(orbits, region, n, cell, int(at) if holds else -1, side, kind > UTILITY)
+    for member in range(len(options.left)):
+        if orbits.subchannels[member]:
+            narrow_region(orbits, region[member, cell], holds, int(at), side)
+            _keep_side(options, orbits, member, cell, -1 if holds else int(at), side)
+
+
+@inlined
+def _keep_side(options: Options, orbits: Orbits, n: int, cell: int, at: int, side: int) -> None:
+    """`at` is a level, or -1 for a branch on the chosen users."""
     for place in range(options.left[n] - 1, -1, -1):
         pattern = options.order[n, place]
-        level = options.level[pattern, cell]
-        if kind == LEVEL:
+        level = options.level[n, pattern, cell]
+        if at >= 0:
             if (level <= at) != (side == 0):
                 remove_option(options, n, place)
             continue
-        for user in range(options.share.shape[3]):
-            if (level > 0 and user == at) != (side == 0):
+        for user in range(len(orbits.users)):
+            if (level > 0 and orbits.users[user]) != (side == 0):
                 remove_entry(options, n, pattern, cell, user)
         remove_if_empty(options, n, place, cell)

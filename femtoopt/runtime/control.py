@@ -135,6 +135,9 @@ class Control:
         """The control for a stage that may take at most `seconds` from now."""
         return replace(self, deadline=min(self.deadline, clock() + seconds))
 
+    def without_reports(self) -> "Control":
+        return replace(self, progress=None)
+
     def report(self, stage: str, sign: float, objective: float, bound: float) -> None:
         """Pass on an objective and its bound, with the problem's own sign."""
         if self.progress:

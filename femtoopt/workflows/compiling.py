@@ -12,21 +12,31 @@ from typing import Any
 import numpy as np
 
 import femtoopt
+from femtoopt.heuristics.annealing.primal import PrimalHeuristic
+from femtoopt.network import Allocation
+from femtoopt.network.objectives import build_form
+from femtoopt.network.result import Guide
 from femtoopt.runtime import jit
-from femtoopt.runtime.control import available_cores, clock
+from femtoopt.runtime.control import Control, available_cores, clock
 from femtoopt.runtime.workers import side_by_side
 
 # The slowest to compile come first.
 KERNELS = {
     "boxes": "models.lagrangian.boxes.tree:advance",
     "table": "models.lagrangian.table.tree:advance",
+    "chords": "models.lagrangian.chords.tree:explore",
     "annealing": "heuristics.annealing.moves:cool",
+    "guided annealing": "heuristics.annealing.guided:cool_guided",
     "climbing": "heuristics.paper.alg3:climb",
     "assignment": "heuristics.assignment:_improve",
     "enumeration": "models.enumeration.walk:walk_for_best",
     "front": "models.enumeration.walk:walk_for_front",
+    "local search": "models.lagrangian.chords.local_search:improve",
+    "lines": "models.lagrangian.chords.states:draw_lines",
+    "master": "models.lagrangian.chords.columns:optimise",
 }
-CHECKERS = ("grid proofs", "continuous proofs")
+FOR_LARGE_NETWORKS = ("chords", "guided annealing", "local search", "lines", "master")
+CHECKERS = ("grid proofs", "continuous proofs", "pricing proofs")
 
 
 def due(*names: str) -> list[str]:
@@ -76,13 +86,21 @@ def _exercise(name: str) -> None:
     gain = np.array([[[[4.0, 1.0]], [[1.0, 3.0]]]])
     network = femtoopt.Instance.from_arrays(gain, max_power_mw=1, noise_mw=1, rate_kbps=400)
     problem = femtoopt.Problem(continuous=name in ("boxes", "continuous proofs"))
+    pricing = {"problem": "max-min", "method": "chords"}
     if name in CHECKERS:
         from femtoopt.proof import compiling
 
         compiling.LONG_STEP_TERMS = 0
         with tempfile.TemporaryDirectory() as folder:
-            femtoopt.solve(network, problem, gap=0.5, certificate=Path(folder, "proof"))
+            options: dict[str, Any] = pricing if name == "pricing proofs" else {"problem": problem}
+            femtoopt.solve(network, gap=0.01, certificate=Path(folder, "proof"), **options)
             femtoopt.verify(Path(folder, "proof"))
+    elif name == "guided annealing":
+        form, start = build_form(network, problem), Allocation(np.array([[0, 0]]), np.ones((1, 2)))
+        guide, rng = Guide(np.ones((2, 1)), np.zeros(2), start), np.random.default_rng(0)
+        PrimalHeuristic(network, form, rng).follow(Control(), guide, None, 1)
+    elif name in FOR_LARGE_NETWORKS:
+        femtoopt.solve(network, "max-min", method="chords", gap=0.01)
     elif name in ("climbing", "assignment"):
         femtoopt.run(network, "alg3" if name == "climbing" else "full-power")
     elif name == "front":

@@ -5,13 +5,19 @@ from functools import partial
 import numpy as np
 
 from femtoopt.heuristics.annealing.energy import Shape
+from femtoopt.heuristics.annealing.guided_start import guided_cooling
 from femtoopt.heuristics.annealing.moves import Network, State, cool
 from femtoopt.network import Allocation, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm, as_shortfalls
-from femtoopt.network.evaluation import feasible_objective
+from femtoopt.network.evaluation import assess, feasible_objective
 from femtoopt.network.grid import grid_allocation, level_powers_mw
 from femtoopt.network.rates import links_of, rate_kbps
+from femtoopt.network.result import Guide
 from femtoopt.runtime.control import Control
+
+_SCHEDULE = np.array([[0.15, 0.015], [0.1, 6.0]])
+"""The temperature and the stiffness of a guided cooling, hot and cold."""
+_SPREAD = 0.3
 
 
 class PrimalHeuristic:
@@ -19,7 +25,7 @@ class PrimalHeuristic:
 
     def __init__(self, instance: Instance, form: CanonicalForm, rng: np.random.Generator) -> None:
         self._instance, self._form, self._rng = instance, form, rng
-        self._net = _network(instance, form)
+        self._net, self._shift = _network(instance, form), np.zeros((2, 2))
 
     @property
     def cells_per_move(self) -> float:
@@ -32,6 +38,26 @@ class PrimalHeuristic:
         found = control.run(*(partial(self._cool, int(seed), moves, heat) for seed in seeds))
         return max(found, key=partial(feasible_objective, self._instance, self._form))
 
+    def follow(
+        self, control: Control, guide: Guide, known: Allocation | None, moves: int
+    ) -> Allocation:
+        """As `find`, from the multipliers of a bound. Cells keep the gates that `known` passes.
+
+        Each thread varies the schedule at random, and the next call starts nearer the best.
+        """
+        instance, form = self._instance, self._form
+        served = np.ones(instance.cells, dtype=np.bool_)
+        if known is not None:
+            served = (assess(instance, form, known).score > 0) | ~form.gate.any(axis=1)
+        shifts = self._rng.normal(0, _SPREAD, (control.threads, 2, 2))
+        seeds = map(int, self._rng.integers(2**62, size=control.threads))
+        cooling = partial(guided_cooling, instance, form, self._net, guide, served, moves)
+        schedules = _SCHEDULE * np.exp(self._shift + shifts)
+        found = control.run(*map(partial(partial, cooling), schedules, seeds))
+        best = int(np.argmax([feasible_objective(instance, form, each) for each in found]))
+        self._shift = 0.9 * self._shift + (shifts[best] - shifts.mean(axis=0))
+        return found[best]
+
     def _cool(self, seed: int, moves: int, heat: float, halt: Ints) -> Allocation:
         instance, form, net = self._instance, self._form, self._net
         state = _new_state(instance, net, seed)
@@ -42,10 +68,12 @@ class PrimalHeuristic:
 
 def _network(instance: Instance, form: CanonicalForm) -> Network:
     links = links_of(instance, form.unit_kbps)
-    near = np.asarray((links.cross.any(axis=2) & (instance.max_power_mw[:, None] > 0)).any(axis=0))
+    loudness = np.einsum("nkjt,nt->tk", np.minimum(links.cross, 1e200), instance.max_power_mw)
+    near = loudness > 0
     neighbours = np.full((instance.cells, instance.cells), -1)
     for cell, row in enumerate(near | near.T):
-        neighbours[cell, : row.sum() + 1] = cell, *np.flatnonzero(row)
+        most_harmed_first = np.lexsort((-loudness[cell], ~row))[: row.sum()]
+        neighbours[cell, : row.sum() + 1] = cell, *most_harmed_first
     return Network(links, level_powers_mw(instance, form.levels), neighbours, instance.user_counts)
 
 

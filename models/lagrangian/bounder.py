@@ -6,19 +6,35 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from femtoopt.files.recorder import Chunk, Recorder
-from femtoopt.models.lagrangian.utility_bounds import cutoff_for, new_utilities
+from femtoopt.models.lagrangian.master import link_prices
+from femtoopt.models.lagrangian.utility_bounds import (
+    LINK_PAD,
+    PAD,
+    TARGET,
+    TINY,
+    cutoff_for,
+    narrow_to_totals,
+    new_utilities,
+)
 from femtoopt.models.zeros import least_positive_objective
-from femtoopt.network import Allocation, Instance
-from femtoopt.network.canonical import CanonicalForm
+from femtoopt.network import Allocation, Floats, Instance
+from femtoopt.network.canonical import PRODUCT, CanonicalForm
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.limits import LEAST_BOUND
-from femtoopt.network.result import Outcome
+from femtoopt.network.rates import top_rates_kbps
+from femtoopt.network.result import Guide, Outcome
 from femtoopt.runtime.control import Control
 
 
 class DualBounder(ABC):
     """Lowers a bound, and takes allocations from elsewhere between its instalments."""
+
+    guide: Guide | None = None
+    doubt = 1.0
+    """The part of the bound that is there only because pricing is not exact."""
 
     def __init__(
         self, instance: Instance, form: CanonicalForm, recorder: Recorder | None = None
@@ -47,6 +63,31 @@ class DualBounder(ABC):
         objective = feasible_objective(self._instance, self._form, allocation)
         if objective > self.objective:
             self.allocation, self.objective = allocation, objective
+
+    def _over(self, control: Control) -> bool:
+        return self.finished(control.gap) or control.stopped
+
+    def _narrow_to_ceilings(self, cutoff: float) -> bool:
+        """Narrow the utilities to the rates without interference. False if none is left."""
+        instance = self._instance
+        most_share = top_rates_kbps(instance).sum(axis=0) / self._form.unit_kbps
+        sounds = np.einsum("nkjk,nk->kj", instance.gain > 0, instance.max_power_mw > 0)
+        most_share = most_share * (1 + LINK_PAD + PAD) + TINY * sounds
+        least_mw = np.zeros(instance.cells)
+        return narrow_to_totals(self._utilities, self._box, most_share, least_mw, cutoff)
+
+    def _set_guide(self, multipliers: Floats, start: Allocation) -> None:
+        unit = 1.0 if self._form.combine == PRODUCT else multipliers[TARGET, 0]
+        if unit > 0:
+            self.guide = Guide(*link_prices(self._form, multipliers / unit), start)
+
+    def _adopt(self, other: "DualBounder") -> None:
+        """Take what is better from a bounder on the same cells, whose proof is recorded apart."""
+        self.offer(other.allocation)
+        if other.bound < self.bound:
+            self.bound = other.bound
+            if self._recorder and other._recorder:
+                self._recorder.adopt(other._recorder)
 
     def _cutoff(self, gap: float) -> float:
         return cutoff_for(self.objective, gap) or self._least_positive / 2

@@ -59,6 +59,13 @@ def row_count(form: CanonicalForm) -> int:
     return int(row_numbers(form).max()) + 1
 
 
+def link_prices(form: CanonicalForm, multipliers: Floats) -> tuple[Floats, Floats]:
+    """The price of a share [cell, user], and of a mW [cell]."""
+    share_price = multipliers[USERS:].T + multipliers[SCORE, :, None] * form.share_weight
+    mw_price = multipliers[BUDGET] + multipliers[SCORE] * form.power_cost
+    return np.ascontiguousarray(share_price), mw_price
+
+
 def new_layout(form: CanonicalForm, blocks: int, columns: int) -> tuple[Layout, Program]:
     """A program with `blocks` blocks and `columns` columns beside those of the utilities."""
     row, rows, cells = row_numbers(form), row_count(form), len(form.base)

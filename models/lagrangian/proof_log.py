@@ -10,6 +10,8 @@ from femtoopt.runtime.jit import inlined, lean
 
 LEAF, MULTIPLIERS, HOLDS, POWER, UTILITY, NARROW, LIFT, BOX_LEAF, ABANDON = range(9)
 LEVEL = POWER
+ORBITAL = 3
+"""On a grid, this is added to the code of a branch that applies to a whole orbit."""
 
 WRITTEN, MARK = 0, 1
 """The fields of `ProofLog.state`. MARK is where the pricing step in hand began, or -1."""

@@ -36,9 +36,6 @@ class TreeSearch(DualBounder):
             proved = self._attempt(control, target if target > lowest else -math.inf, most)
             self._targets.note(target, proved, self.spent - before, clock() - started)
 
-    def _over(self, control: Control) -> bool:
-        return self.finished(control.gap) or control.stopped
-
     def _lowest_target(self, control: Control) -> float:
         """The cutoff; with no allocation yet, an objective that any would have."""
         least = 0.0 if self._form.combine == PRODUCT else self._utilities.weight @ self._box[LOW]

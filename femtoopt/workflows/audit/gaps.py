@@ -53,6 +53,16 @@ def improved(reference: Result, allocations: Iterable[Allocation]) -> Result:
     return replace(better, seconds=reference.seconds)
 
 
+def tightened(grid: Result, continuous: Result) -> Result:
+    """The grid's result with the continuous bound, which holds on every grid, if that is lower."""
+    sign = build_form(grid.instance, grid.problem).sign
+    bound = _objective_bound(continuous, sign)
+    if not bound < _objective_bound(grid, sign):
+        return grid
+    outcome = Outcome(grid.allocation, bound)
+    return make_result(grid.instance, grid.problem, outcome, grid.method, grid.seconds)
+
+
 def gap_to(reference: Result | None, value: float | None) -> Gap | None:
     """The gap of a feasible value that `reference` has been `improved` with."""
     if reference is None or value is None or reference.value is None or reference.bound is None:

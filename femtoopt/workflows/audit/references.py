@@ -12,7 +12,7 @@ from femtoopt.network.result import Result
 from femtoopt.runtime.control import Control, Interrupted, ProgressCallback
 from femtoopt.runtime.stages import Stages
 from femtoopt.workflows.audit.attempts import Attempt
-from femtoopt.workflows.audit.gaps import improved
+from femtoopt.workflows.audit.gaps import improved, tightened
 from femtoopt.workflows.solve.solve import CONTINUOUS_GAP, solve
 from femtoopt.workflows.unread import already_noted
 
@@ -36,6 +36,7 @@ class References:
     def __post_init__(self) -> None:
         self.sides: dict[str, Result] = {}
         self.notes: list[str] = []
+        self._certified = False
         whole, (least, most) = self.stages.seconds_left, _SIDE_SECONDS
         self.side_seconds = min(whole / 15, max(least, whole / 50), most)
 
@@ -74,6 +75,7 @@ class References:
             return
         shown = [made for made in attempts if made.seed == attempts[0].seed and made.status == "ok"]
         attach = {made.name: made.allocation for made in shown if made.allocation}
+        self._certified = certificate is not None
         known, earlier = self._allocations(attempts), self.main
         self.main = self._solve(
             "reference", self.problem, seconds, known, self.gap, certificate, attach
@@ -93,10 +95,19 @@ class References:
                 self.notes.append(f"There is no {title}: {error}.")
 
     def improve(self, attempts: Sequence[Attempt]) -> None:
-        """Offer every allocation that is known to every reference."""
-        known = self._allocations(attempts)
-        self.main = improved(self.main, known)
-        self.sides = {key: improved(side, known) for key, side in self.sides.items()}
+        """Offer every allocation that is known to every reference, and every continuous bound."""
+        known, results = self._allocations(attempts), {"": self.main, **self.sides}
+        results = {key: improved(each, known) for key, each in results.items()}
+        own_bound, by_problem = results[""].bound, {each.problem: each for each in results.values()}
+        for key, result in results.items():
+            relaxed = by_problem.get(replace(result.problem, continuous=True), result)
+            results[key] = tightened(result, relaxed)
+        self.main, self.sides = results.pop(""), results
+        if self._certified and self.main.bound != own_bound:
+            self.notes.append(
+                "The bound is that of continuous power, which holds on every grid. "
+                f"The certificate proves the grid's own, {own_bound}."
+            )
 
     def _side_problems(self, attempts: Sequence[Attempt]) -> dict[str, Problem]:
         continuous = self.problem.continuous

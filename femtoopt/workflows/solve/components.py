@@ -10,23 +10,34 @@ from femtoopt.models.enumeration import enumeration_steps
 from femtoopt.models.graph import components
 from femtoopt.models.lagrangian.table.engine import MAX_TABLE_ENTRIES
 from femtoopt.models.lagrangian.utility_bounds import cutoff_for
+from femtoopt.models.parts import combined, combined_bound, parts_of, restricted
 from femtoopt.models.zeros import without_starved_cells
 from femtoopt.network import Allocation, Instance
-from femtoopt.network.canonical import MIN, PRODUCT, UNDERFLOW, CanonicalForm
+from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm
 from femtoopt.network.rates import table_entries
-from femtoopt.network.result import Outcome, clear_of_underflow
+from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.solve.jobs import Job, new_job
 
 _ENUMERATION_STEPS_PER_SECOND = 1e7
 
 
+def is_tabulated(instance: Instance, form: CanonicalForm) -> bool:
+    """Whether every group of cells gets a table of patterns."""
+    if table_entries(instance, form.levels) <= MAX_TABLE_ENTRIES:
+        return True
+    return all(_tabulated(instance, form, components(instance)))
+
+
 def enumeration_is_better(instance: Instance, form: CanonicalForm, control: Control) -> bool:
-    """Whether the search could only bound a network that enumeration would finish."""
-    groups = components(instance)
-    if all(_tabulated(instance, form, groups)):
+    """Whether the search might only bound a network that enumeration would finish.
+
+    Pricing alone closes a sum of rates without a budget.
+    """
+    separable = form.share_weight.any() and np.isinf(form.budget_mw).all()
+    if separable or is_tabulated(instance, form):
         return False
-    steps = sum(enumeration_steps(*part) for part in _parts(instance, form, groups))
+    steps = sum(enumeration_steps(*part) for part in parts_of(instance, form, components(instance)))
     return steps / _ENUMERATION_STEPS_PER_SECOND < min(control.seconds_left, 600)
 
 
@@ -40,17 +51,15 @@ def solve_apart(
 ) -> Outcome:
     """Give each group ever longer turns, until the whole is within the gap or the time is up."""
     groups, form = components(instance), without_starved_cells(instance, form)
-    parts = _parts(instance, form, groups)
+    parts = parts_of(instance, form, groups)
     jobs = [
         new_job(
-            *part, method, fits, _restricted(start, cells), recorder and recorder.for_cells(cells)
+            *part, method, fits, restricted(start, cells), recorder and recorder.for_cells(cells)
         )
         for cells, part, fits in zip(groups, parts, _tabulated(instance, form, groups), strict=True)
     ]
-    counted = [
-        job for job, (_, part) in zip(jobs, parts, strict=True) if part.combine == form.combine
-    ]
-    inner = control if len(jobs) == 1 else replace(control, progress=None)
+    forms = [part for _, part in parts]
+    inner = control if len(jobs) == 1 else control.without_reports()
     if form.combine == PRODUCT:
         inner = replace(inner, gap=control.gap / len(jobs))
     waiting = jobs
@@ -59,7 +68,9 @@ def solve_apart(
             job.take_turn(inner, share=1 / (len(waiting) - index))
             if job.bound == -math.inf:
                 return Outcome(None, -math.inf)
-            objective, bound = _combined(form, jobs, counted)
+            objective = combined(form, forms, [each.objective for each in jobs])
+            objective = objective if all(each.allocation for each in jobs) else -math.inf
+            bound = combined_bound(form, forms, [each.bound for each in jobs])
             control.report(method, form.sign, objective, bound)
         if control.stopped or bound <= cutoff_for(objective, control.gap):
             break
@@ -67,18 +78,6 @@ def solve_apart(
         enough = bound if form.combine == MIN else math.inf
         waiting = [job for job in waiting if not job.finished(inner.gap) and job.objective < enough]
     return Outcome(_joined(instance, groups, jobs), bound)
-
-
-def _parts(
-    instance: Instance, form: CanonicalForm, groups: list[list[int]]
-) -> list[tuple[Instance, CanonicalForm]]:
-    if len(groups) == 1:
-        return [(instance, form)]
-    subsets = [instance.subset(cells) for cells in groups]
-    return [
-        (subset, form.subset(cells, subset.max_users))
-        for cells, subset in zip(groups, subsets, strict=True)
-    ]
 
 
 def _tabulated(instance: Instance, form: CanonicalForm, groups: list[list[int]]) -> list[bool]:
@@ -89,28 +88,6 @@ def _tabulated(instance: Instance, form: CanonicalForm, groups: list[list[int]])
         total += sizes[index]
         fits[index] = total <= MAX_TABLE_ENTRIES
     return fits
-
-
-def _restricted(allocation: Allocation | None, cells: list[int]) -> Allocation | None:
-    return allocation and Allocation(allocation.user[:, cells], allocation.power_mw[:, cells])
-
-
-def _combined(form: CanonicalForm, jobs: list[Job], counted: list[Job]) -> tuple[float, float]:
-    """The whole network's objective, and its bound, rounded up."""
-    objective = _combine(form, [job.objective for job in counted])
-    bounds = [clear_of_underflow(job.bound) for job in counted]
-    bound = math.inf if math.inf in bounds else _combine(form, bounds)
-    if len(bounds) > 1:
-        bound = clear_of_underflow(bound + 1e-15 * (len(bounds) + 10) * abs(bound))
-    return objective if all(job.allocation for job in jobs) else -math.inf, bound
-
-
-def _combine(form: CanonicalForm, objectives: list[float]) -> float:
-    if form.combine == PRODUCT:
-        # The largest first, so that an underflow is never multiplied up again.
-        product = float(math.prod(sorted(objectives, reverse=True)))
-        return max(product, UNDERFLOW) if min(objectives) > 0 else min(0.0, *objectives)
-    return min(objectives) if form.combine == MIN else math.fsum(objectives)
 
 
 def _joined(instance: Instance, groups: list[list[int]], jobs: list[Job]) -> Allocation | None:

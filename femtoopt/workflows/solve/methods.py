@@ -11,10 +11,10 @@ from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome, assured_gap
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.jit import without_compiling
-from femtoopt.workflows.compiling import prepare
-from femtoopt.workflows.solve.components import enumeration_is_better, solve_apart
+from femtoopt.workflows.compiling import FOR_LARGE_NETWORKS, prepare
+from femtoopt.workflows.solve.components import enumeration_is_better, is_tabulated, solve_apart
 
-METHODS = ("auto", "enumerate", "milp", "search")
+METHODS = ("auto", "enumerate", "milp", "search", "chords")
 
 _QUICK_STEPS = 1e7
 _SMALL_TABLE_ENTRIES = 1500
@@ -37,9 +37,17 @@ def solve_form(
         outcome = without_compiling(lambda: solve_apart(*task))
         if outcome is not None:
             return outcome
-    if method == "search":
-        prepare("annealing", "table" if form.levels else "boxes")
+    if method in ("search", "chords"):
+        prepare(*search_kernels(instance, form, method))
     return solve_apart(*task)
+
+
+def search_kernels(instance: Instance, form: CanonicalForm, method: str = "search") -> list[str]:
+    """The kernels that a search is sure to call, or likely to."""
+    if not form.levels:
+        return ["annealing", "boxes"]
+    large = method == "chords" or not is_tabulated(instance, form)
+    return ["annealing", "table", *(FOR_LARGE_NETWORKS if large else ())]
 
 
 def _is_small(instance: Instance, form: CanonicalForm, method: str) -> bool:
@@ -54,12 +62,12 @@ def _is_small(instance: Instance, form: CanonicalForm, method: str) -> bool:
 def check_method(method: str, continuous: bool, proving: bool) -> None:
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
-    if proving and method not in ("auto", "search"):
+    if proving and method not in ("auto", "search", "chords"):
         raise InputError(
-            f"method is {method!r}, which writes no certificate; allowed: auto, search"
+            f"method is {method!r}, which writes no certificate; allowed: auto, search, chords"
         )
-    if method == "enumerate" and continuous:
-        raise InputError("method is 'enumerate', which needs a grid; allowed: auto, milp, search")
+    if method in ("enumerate", "chords") and continuous:
+        raise InputError(f"method is {method!r}, which needs a grid; allowed: auto, milp, search")
 
 
 def choose_method(

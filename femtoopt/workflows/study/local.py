@@ -13,8 +13,8 @@ from femtoopt.runtime.control import Control
 from femtoopt.runtime.workers import WorkerDiedError, side_by_side
 from femtoopt.workflows.audit.packing import adopt_registries, pack_registries
 from femtoopt.workflows.audit.specs import Builtin
-from femtoopt.workflows.compiling import due, prepare
-from femtoopt.workflows.solve.methods import choose_method
+from femtoopt.workflows.compiling import KERNELS, due, prepare
+from femtoopt.workflows.solve.methods import choose_method, search_kernels
 from femtoopt.workflows.study.cases import Plan, run_case
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
@@ -48,16 +48,16 @@ def local_processes(plan: Plan, count: int) -> Iterator[Pool]:
     """`count` workers. What a case needs is compiled before it goes to one, and so only once."""
     work = partial(_run_in_worker, pack_registries(), plan)
     builtins = [each.key for each in plan.heuristics if isinstance(each, Builtin)]
-    search = {"annealing", "boxes" if plan.problem.continuous else "table"}
     shared = {_HEURISTICS_KERNELS.get(key, "assignment") for key in builtins}
-    pending = set(due(*search, *shared, "enumeration"))
+    pending = set(due(*KERNELS))
 
     def submit(instance: Instance) -> Future[Rows]:
         if pending:
             with suppress(InputError):  # which the case's rows will report
                 form, control = build_form(instance, plan.problem), Control.start(plan.time_limit)
                 method = choose_method(instance, form, control, "auto", proving=False)
-                needed = pending & (shared | (search if method == "search" else {"enumeration"}))
+                own = search_kernels(instance, form) if method == "search" else ["enumeration"]
+                needed = pending & {*shared, *own}
                 prepare(*needed, for_workers=True)
                 pending.difference_update(needed)
         return start(partial(work, instance))

@@ -4,7 +4,7 @@ import numpy as np
 
 from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.elimination.factors import Factors, soft_maximum
-from femtoopt.models.lagrangian.master import row_numbers
+from femtoopt.models.lagrangian.master import link_prices, row_numbers
 from femtoopt.models.lagrangian.utility_bounds import (
     BUDGET,
     HIGH,
@@ -65,16 +65,10 @@ class Dual:
             multipliers[TARGET, 0] = 1.0
         return multipliers
 
-    def link_prices(self, multipliers: Floats) -> tuple[Floats, Floats]:
-        """The prices of a share [cell, user] and of a mW [cell]."""
-        form = self._utilities.form
-        share_price = multipliers[USERS:].T + multipliers[SCORE, :, None] * form.share_weight
-        return share_price, multipliers[BUDGET] + multipliers[SCORE] * form.power_cost
-
     def smoothed(self, logs: Floats, temperature: float) -> tuple[float, Floats]:
         """The bound (its logarithm for a product) and its gradient."""
         form, multipliers = self._utilities.form, self.multipliers(logs)
-        bound, share, power_mw = self._tables.smoothed(*self.link_prices(multipliers), temperature)
+        bound, share, power_mw = self._tables.smoothed(*link_prices(form, multipliers), temperature)
         slope = np.zeros_like(multipliers)
         slope[USERS:], slope[BUDGET] = share.T, self._budget_mw - power_mw
         slope[SCORE] = (share * form.share_weight).sum(axis=1) - form.power_cost * power_mw

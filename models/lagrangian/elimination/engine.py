@@ -12,16 +12,13 @@ from femtoopt.models.lagrangian.bounder import DualBounder
 from femtoopt.models.lagrangian.elimination.dual import Dual
 from femtoopt.models.lagrangian.elimination.factors import Factors
 from femtoopt.models.lagrangian.elimination.plan import make_plan
-from femtoopt.models.lagrangian.utility_bounds import LINK_PAD, PAD, TINY
+from femtoopt.models.lagrangian.master import link_prices
+from femtoopt.models.lagrangian.utility_bounds import PAD, TINY
 from femtoopt.network import Floats, Instance
 from femtoopt.network.canonical import PRODUCT, CanonicalForm
 from femtoopt.network.grid import grid_allocation
-from femtoopt.network.rates import top_rates_kbps
 from femtoopt.runtime.control import Control
 
-_MOST_ENTRIES = 4e6
-_ENTRIES_A_SECOND = 5e4
-"""Of time allowed: this leaves time for some hundreds of evaluations."""
 _TEMPERATURES = (0.1, 0.03, 0.01, 0.003, 0.001, 0.001)
 """As parts of the value of one cell's subchannel."""
 _ITERATIONS = 150
@@ -42,8 +39,7 @@ class SparseBound(DualBounder):
         seconds: float = 60.0,
     ) -> None:
         super().__init__(instance, form, recorder)
-        entries = min(max(seconds, 1.0) * _ENTRIES_A_SECOND, _MOST_ENTRIES)
-        self._plan = make_plan(instance, form.levels, entries)
+        self._plan = make_plan(instance, form.levels, seconds)
         self._tables = Factors(instance, form, self._plan)
         self._dual: Dual | None = None
         self._logs, self._stage, self._value = np.zeros(0), 0, 1.0
@@ -59,17 +55,14 @@ class SparseBound(DualBounder):
             self._descend(self._dual, control, _TEMPERATURES[self._stage] * self._value)
             self._settle(self._dual)
             self._stage += not control.stopped
+            self.doubt = float(self._stage < len(_TEMPERATURES))
             control.report("search", self._form.sign, self.objective, self.bound)
 
     def _begin(self) -> None:
-        instance, form, box = self._instance, self._form, self._box
-        most_share = top_rates_kbps(instance).sum(axis=0) / form.unit_kbps
-        sounds = np.einsum("nkjk,nk->kj", instance.gain > 0, instance.max_power_mw > 0)
-        most_share = most_share * (1 + LINK_PAD + PAD) + TINY * sounds
+        instance, box = self._instance, self._box
         self._box_cutoff = cutoff = self._cutoff(0.0)
         no_multipliers = np.zeros((utility_bounds.USERS + instance.max_users, instance.cells))
-        least_mw = np.zeros(instance.cells)
-        if not utility_bounds.narrow_to_totals(self._utilities, box, most_share, least_mw, cutoff):
+        if not self._narrow_to_ceilings(cutoff):
             self._exhausted = True
             self._record(cutoff, no_multipliers)
             return
@@ -104,10 +97,12 @@ class SparseBound(DualBounder):
     def _settle(self, dual: Dual) -> None:
         """Take the exact bound at the prices in hand, and try the allocation that they favour."""
         instance, multipliers = self._instance, dual.multipliers(self._logs)
-        share_price, power_price = dual.link_prices(multipliers)
+        share_price, power_price = link_prices(self._form, multipliers)
         offered, user, level = self._tables.best(share_price, power_price)
         user = np.minimum(user, instance.user_counts - 1)
-        self.offer(grid_allocation(instance, self._form.levels, user, level))
+        start = grid_allocation(instance, self._form.levels, user, level)
+        self.offer(start)
+        self._set_guide(multipliers, start)
         rest, size = utility_bounds.cell_side(self._utilities, self._box, multipliers)
         size += abs(offered) + 2 * power_price @ instance.max_power_mw.sum(axis=0)
         value_sum = offered + rest + 10 * PAD * size + TINY

@@ -7,6 +7,9 @@ import numpy as np
 from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.rates import link_gains
 
+_MOST_ENTRIES = 4e6
+_ENTRIES_A_SECOND = 5e4
+"""Of time allowed: this leaves time for some hundreds of evaluations."""
 _FEWEST_BINS_WORTH_AN_EDGE = 8
 _EXTRA_TRIALS = 100_000
 """Edges tried one by one, times the cells."""
@@ -27,12 +30,26 @@ def bin_levels(levels: int, bins: int) -> tuple[Ints, Ints]:
     return edges[:-1], edges[1:] - 1
 
 
-def make_plan(instance: Instance, levels: int, entries: float) -> Plan:
-    """Keep the most harmful edges of the interference graph that `entries` have room for."""
+def _room(instance: Instance, seconds: float) -> float:
+    """The entries that each subchannel's tables may have."""
+    return min(max(seconds, 1.0) * _ENTRIES_A_SECOND, _MOST_ENTRIES) / instance.subchannels
+
+
+def is_sparse(instance: Instance, levels: int, seconds: float) -> bool:
+    """Whether the tables have room for all interference and all levels."""
+    edges = np.argwhere(instance.gain.any(axis=(0, 2)))
+    if len(edges) > min(16, instance.cells / 2) * instance.cells:
+        return False
+    scopes = _scopes(instance.cells, [(int(cell), int(other)) for cell, other in edges])
+    return bool(_order(scopes, levels, instance.max_users, _room(instance, seconds)))
+
+
+def make_plan(instance: Instance, levels: int, seconds: float) -> Plan:
+    """Keep the most harmful edges of the interference graph that there is time for."""
     harm = _harm(instance)
     ranked = np.argsort(-harm, axis=None, kind="stable")[: np.count_nonzero(harm)]
     edges = [divmod(int(edge), instance.cells) for edge in ranked[: 16 * instance.cells]]
-    room, users = entries / instance.subchannels, instance.max_users
+    room, users = _room(instance, seconds), instance.max_users
     whole = _scopes(instance.cells, edges)
     bins = levels
     while bins > _FEWEST_BINS_WORTH_AN_EDGE and not _order(whole, bins, users, room):

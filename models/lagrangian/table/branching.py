@@ -4,8 +4,17 @@ import numpy as np
 
 from femtoopt.models.lagrangian import pseudo_costs
 from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL
-from femtoopt.models.lagrangian.pseudo_costs import DISTANCE, KIND, PARENT_BOUND, RATING, set_branch
+from femtoopt.models.lagrangian.pseudo_costs import (
+    DISTANCE,
+    KIND,
+    PARENT_BOUND,
+    RATING,
+    SUBCHANNEL,
+    read_branch,
+    set_branch,
+)
 from femtoopt.models.lagrangian.table.incumbent import CUTOFF
+from femtoopt.models.lagrangian.table.orbits import find_orbits
 from femtoopt.models.lagrangian.table.workspace import NodeWorkspace
 from femtoopt.network import Floats
 from femtoopt.network.limits import LEAST_BOUND
@@ -40,7 +49,9 @@ def _fractional_branch(node: NodeWorkspace, depth: int) -> bool:
     """The best of the user and level splits that cut the LP's solution."""
     support, level, candidate = node.frames.support[depth], node.frames.level, node.costs.candidate
     subchannels, cells, _ = node.pricing.top.shape
-    node.frames.branch[depth, RATING] = 0.0
+    branch, orbits = node.frames.branch[depth], node.frames.orbits
+    branch[RATING] = 0.0
+    find_orbits(orbits, node.frames.region[depth])
     for extra in range(subchannels, len(support)):
         subchannel = support[extra, 0]
         if subchannel < 0:
@@ -48,32 +59,75 @@ def _fractional_branch(node: NodeWorkspace, depth: int) -> bool:
         for entry in (subchannel, extra):
             for cell in range(cells):
                 user, at = support[entry, 2 + cell], level[support[entry, 1], cell]
-                holding, below = _masses(node, depth, subchannel, cell, user, at)
-                for kind, split, mass in ((HOLDS, user, holding), (LEVEL, at, below)):
-                    if _FRACTIONAL < mass < 1 - _FRACTIONAL:
-                        set_branch(candidate, kind, subchannel, cell, split)
-                        # A side's distance is the part of the solution that it excludes.
-                        candidate[DISTANCE], candidate[DISTANCE + 1] = 1 - mass, mass
+                for kind, split in ((HOLDS, user), (LEVEL, at)):
+                    set_branch(candidate, kind, subchannel, cell, split)
+                    if _place_in_orbit(node, depth):
                         _rate_candidate(node, depth)
-    return bool(node.frames.branch[depth, RATING] > 0)
+    if branch[RATING] > 0 and node.frames.region.size:
+        _sort_support(node, depth)
+    return bool(branch[RATING] > 0)
 
 
 @inlined
-def _masses(
-    node: NodeWorkspace, depth: int, subchannel: int, cell: int, user: int, at: int
-) -> tuple[float, float]:
-    """The LP's mass on the user holding the subchannel, and on the levels up to `at`."""
-    support, subchannels = node.frames.support[depth], len(node.pricing.best)
-    holding = below = 0.0
-    for index in range(subchannels - 1, len(support)):
-        entry = index if index >= subchannels else subchannel
+def _mass(node: NodeWorkspace, depth: int, branch: Floats, entry: int) -> float:
+    """What an entry of the LP's solution puts on side 0."""
+    (kind, _, cell, at), column = read_branch(branch), node.frames.support[depth, entry]
+    level = node.frames.level[column[1], cell]
+    on_side = level <= at if kind == LEVEL else level > 0 and column[2 + cell] == at
+    return float(node.mass[entry] * on_side)
+
+
+@inlined
+def _place_in_orbit(node: NodeWorkspace, depth: int) -> bool:
+    """Move the candidate to the member of its orbit at which the sorted solution changes sides.
+
+    False if its own subchannel lies on one side. A side's distance is the mass that it excludes.
+    """
+    support, first, candidate = (
+        node.frames.support[depth],
+        node.frames.orbits.first,
+        node.costs.candidate,
+    )
+    subchannel, own, mass = int(candidate[SUBCHANNEL]), 0.0, _FRACTIONAL
+    for entry in range(len(support)):
         if support[entry, 0] < 0:
             break
-        if support[entry, 0] == subchannel:
-            level = node.frames.level[support[entry, 1], cell]
-            holding += node.mass[entry] * (level > 0 and support[entry, 2 + cell] == user)
-            below += node.mass[entry] * (level <= at)
-    return holding, below
+        if first[support[entry, 0]] == first[subchannel]:
+            part = _mass(node, depth, candidate, entry)
+            own, mass = own + part * (support[entry, 0] == subchannel), mass + part
+    if not _FRACTIONAL < own < 1 - _FRACTIONAL:
+        return False
+    for member in range(first[subchannel], len(first)):
+        if first[member] == first[subchannel]:
+            candidate[SUBCHANNEL] = member
+            if mass < 1 + 2 * _FRACTIONAL:
+                break
+            mass -= 1
+    candidate[DISTANCE], candidate[DISTANCE + 1] = max(1 - mass, 0.0), mass
+    return True
+
+
+@inlined
+def _sort_support(node: NodeWorkspace, depth: int) -> None:
+    """Put the solution in the order that the branch assumes, so that both sides start near it."""
+    frames, mass, place = node.frames, node.weight, node.pricing.best
+    support, branch, first = frames.support[depth], frames.branch[depth], frames.orbits.first
+    orbit = first[int(branch[SUBCHANNEL])]
+    mass[: len(first)] = 0.0
+    for entry in range(len(support)):
+        if support[entry, 0] < 0:
+            break
+        mass[support[entry, 0]] += _mass(node, depth, branch, entry)
+    for member in range(len(first)):
+        heaviest = member
+        for other in range(len(first) if first[member] == orbit else 0):
+            if first[other] == orbit and mass[other] > mass[heaviest]:
+                heaviest = other
+        place[heaviest], mass[heaviest] = member, -1.0
+    for entry in range(len(support)):
+        if support[entry, 0] < 0:
+            break
+        support[entry, 0] = place[support[entry, 0]]
 
 
 @inlined

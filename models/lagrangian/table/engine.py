@@ -5,15 +5,21 @@ import math
 import numpy as np
 
 from femtoopt.files.recorder import Chunk, Recorder
-from femtoopt.models.lagrangian.master import row_count
 from femtoopt.models.lagrangian.proof_log import LEAF
+from femtoopt.models.lagrangian.subtree import Subtree
 from femtoopt.models.lagrangian.table import tree
-from femtoopt.models.lagrangian.table.frames import Frames, root_frames, snapshot, with_room
+from femtoopt.models.lagrangian.table.frames import (
+    Frames,
+    all_patterns,
+    root_frames,
+    snapshot,
+    with_room,
+)
 from femtoopt.models.lagrangian.table.incumbent import CUTOFF, GAP
-from femtoopt.models.lagrangian.table.threads import Subtree, ThreadPool, Worker, new_worker
+from femtoopt.models.lagrangian.table.threads import Start, ThreadPool, Worker, new_worker
 from femtoopt.models.lagrangian.tree_search import TreeSearch
 from femtoopt.models.lagrangian.utility_bounds import cutoff_for
-from femtoopt.network import Instance
+from femtoopt.network import Bools, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.grid import grid_allocation
 from femtoopt.runtime.control import Control
@@ -44,12 +50,14 @@ class Search(TreeSearch):
         if not self._over(control):
             self._attempt(control.within(control.seconds_left / 5), -math.inf, effort)
 
+    def _patterns(self) -> tuple[Ints, Bools]:
+        return all_patterns(self._instance, self._form.levels)
+
     def _bound_root(self, control: Control) -> None:
         instance, form = self._instance, self._form
-        support = row_count(form) + instance.subchannels + 1
-        frames = root_frames(instance, form, self._box, support)
+        frames = root_frames(instance, form, self._box, self._patterns())
         worker = new_worker(instance, self._utilities, frames, self._shared)
-        root = Subtree(None, tree.ROOT)
+        root = Subtree[Start]((None, tree.ROOT))
         self._set_target([worker], -math.inf, gap=0.0)
         worker.begin(root)
         [move] = control.run(lambda halt: worker.advance(root, halt, self._recorder))
@@ -59,6 +67,10 @@ class Search(TreeSearch):
             self._conclude("tree", cutoff, root.chunks)
             return
         self._root, self._root_proof = snapshot(frames, 0), root.chunks
+        heaviest = frames.support[0, : instance.subchannels]
+        if heaviest[0, 0] >= 0:
+            choice = heaviest[:, 2:], frames.level[heaviest[:, 1]]
+            self._set_guide(frames.multipliers[0], grid_allocation(instance, form.levels, *choice))
         leaf = [self._recorder.store(np.array([float(LEAF)]))] if self._recorder else []
         self._conclude("tree", max(cutoff, float(frames.bound[0])), root.chunks + leaf)
 
@@ -66,7 +78,7 @@ class Search(TreeSearch):
         workers = self._spawn(control.threads)
         self._set_target(workers, target, control.gap)
         pool = ThreadPool(workers, self._recorder, most_effort)
-        root = Subtree(self._root, tree.VISIT)
+        root = Subtree[Start]((self._root, tree.VISIT))
         proved = pool.walk(root, control, lambda: self._report(control))
         self.spent += max(1, pool.nodes)
         cutoff = self._collect(workers)

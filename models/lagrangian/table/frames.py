@@ -4,17 +4,20 @@ An *option* is a pattern that a subchannel may still take. A frame's options lie
 subchannel after subchannel, so that every pass over them is a loop that vectorises.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.lagrangian.master import row_count
 from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL, UTILITY
 from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, read_branch
+from femtoopt.models.lagrangian.table.orbits import Orbits, new_orbits, take_side
 from femtoopt.models.lagrangian.utility_bounds import TINY, USERS, take_utility_side
 from femtoopt.network import Bools, Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm, counted_users
-from femtoopt.network.grid import pattern_levels
-from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
+from femtoopt.network.grid import level_fractions, pattern_levels
+from femtoopt.network.rates import link_rates_kbps
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into
 
@@ -47,30 +50,41 @@ class Frames(NamedTuple):
     keep: Bools
     """[option]: scratch space, like `kept`."""
     kept: Ints
+    region: Ints
+    """[depth, subchannel, cell, :]: see `orbits`. It has no subchannels if nothing has a copy."""
+    orbits: Orbits
 
 
-def root_frames(instance: Instance, form: CanonicalForm, box: Floats, support: int) -> Frames:
-    """A stack of one frame, with every option that is not plainly the copy of another."""
-    level = pattern_levels(instance.cells, form.levels)
-    power_mw = pattern_powers_mw(instance, form.levels)
-    share = pattern_rates_kbps(instance, form.levels)
+def all_patterns(instance: Instance, levels: int) -> tuple[Ints, Bools]:
+    """[subchannel or 1, pattern, cell], and which patterns are not plainly the copy of another."""
+    level = pattern_levels(instance.cells, levels)[None]
+    return level, ~((level > 0) & (instance.max_power_mw[:, None] == 0)).any(axis=2)
+
+
+def root_frames(
+    instance: Instance, form: CanonicalForm, box: Floats, patterns: tuple[Ints, Bools]
+) -> Frames:
+    """A stack of one frame, whose options are `patterns`, laid out like `all_patterns`."""
+    (level, distinct), (orbits, region) = patterns, new_orbits(instance, form)
+    support = row_count(form) + instance.subchannels + 1
+    power_mw = instance.max_power_mw[:, None] * level_fractions(form.levels)[level]
+    share = link_rates_kbps(instance, power_mw)
     share *= (1 + TABLE_PAD) / form.unit_kbps
     share += TINY * (
         (power_mw > 0)[..., None] & (np.einsum("nkjk->nkj", instance.gain) > 0)[:, None]
     )
     # A subchannel without power, or without a user who gains from it, counts as the first user's.
-    holds = counted_users(form) & (level > 0)[:, :, None]
-    holds[:, :, 0] |= ~holds.any(axis=2)
-    share[:, ~holds] = DROPPED
-    distinct = ~((level > 0) & (power_mw == 0)).any(axis=2)
+    holds = counted_users(form) & (level > 0)[..., None]
+    holds[..., 0] |= ~holds.any(axis=3)
+    np.copyto(share, DROPPED, where=~holds)
     lanes = share.reshape(*distinct.shape, -1)[distinct].T
     if form.power_cost.any() or np.isfinite(form.budget_mw).any():
         lanes = np.vstack([lanes, power_mw[distinct].T * (1 - TABLE_PAD)])
     options = lanes.shape[1]
     return Frames(
-        level=level,
+        level=level.reshape(-1, instance.cells),
         lanes=np.ascontiguousarray(lanes),
-        pattern=np.ascontiguousarray(np.nonzero(distinct)[1]),
+        pattern=np.flatnonzero(distinct) % (level.size // instance.cells),
         first=np.concatenate([[0], distinct.sum(axis=1).cumsum()])[None],
         box=box[None].copy(),
         multipliers=np.zeros((1, USERS + instance.max_users, instance.cells)),
@@ -79,10 +93,12 @@ def root_frames(instance: Instance, form: CanonicalForm, box: Floats, support: i
         support=np.full((1, support, 2 + instance.cells), -1),
         keep=np.zeros(options, dtype=np.bool_),
         kept=np.zeros(options, dtype=np.int64),
+        region=region[None],
+        orbits=orbits,
     )
 
 
-_BY_DEPTH = ("first", "box", "multipliers", "bound", "branch", "support")
+_BY_DEPTH = ("first", "box", "multipliers", "bound", "branch", "support", "region")
 
 
 def snapshot(frames: Frames, depth: int) -> Frames:
@@ -112,6 +128,7 @@ def with_room(saved: Frames, depth: int, options: int) -> Frames:
         pattern=np.empty(options, dtype=np.int64),
         keep=np.empty_like(saved.keep),
         kept=np.empty_like(saved.kept),
+        orbits=copy.deepcopy(saved.orbits),
         **rows,
     )
 
@@ -155,38 +172,40 @@ def descend(frames: Frames, depth: int, to: int, side: int) -> bool:
     Side 0: the user holds the subchannel; the level is at most AT; the utility is at most AT.
     """
     kind, subchannel, cell, at = read_branch(frames.branch[depth])
-    start = frames.first[depth, 0]
-    frames.keep[: frames.first[depth, -1] - start] = True
-    if kind != UTILITY:
-        for option in range(frames.first[depth, subchannel], frames.first[depth, subchannel + 1]):
-            frames.keep[option - start] = _on_side(frames, option, kind, cell, int(at), side)
-    if not keep_options(frames, depth, to):
-        return False
+    start, chosen = frames.first[depth, 0], frames.orbits.chosen
     if to != depth:
         frames.bound[to] = frames.bound[depth]
         copy_into(frames.box[depth], frames.box[to])
         copy_into(frames.multipliers[depth], frames.multipliers[to])
         copy_into(frames.support[depth], frames.support[to])
+        copy_into(frames.region[depth], frames.region[to])
+    frames.keep[: frames.first[depth, -1] - start] = True
     if kind == UTILITY:
         take_utility_side(frames.box[to], cell, at, side)
-    elif kind == HOLDS:
-        users = frames.multipliers.shape[1] - USERS
-        for option in range(frames.first[to, subchannel], frames.first[to, subchannel + 1]):
-            if frames.level[frames.pattern[option], cell] > 0:
-                for user in range(users):
-                    if (user == at) == (side == 1):
-                        frames.lanes[cell * users + user, option] = DROPPED
+    else:
+        take_side(frames.orbits, frames.region[to], kind, subchannel, cell, int(at), side)
+        for n in range(len(chosen)):
+            for option in range(frames.first[depth, n], frames.first[depth, n + chosen[n]]):
+                frames.keep[option - start] = _on_side(frames, option, kind, cell, int(at), side)
+    if not keep_options(frames, depth, to):
+        return False
+    users = frames.orbits.chosen_user
+    for n in range(len(chosen) if kind == HOLDS else 0):
+        for option in range(frames.first[to, n], frames.first[to, n + chosen[n]]):
+            for user in range(len(users) if frames.level[frames.pattern[option], cell] else 0):
+                if users[user] == (side == 1):
+                    frames.lanes[cell * len(users) + user, option] = DROPPED
     return True
 
 
 @inlined
 def _on_side(frames: Frames, option: int, kind: int, cell: int, at: int, side: int) -> bool:
-    level, users = frames.level[frames.pattern[option], cell], frames.multipliers.shape[1] - USERS
+    level, users = frames.level[frames.pattern[option], cell], frames.orbits.chosen_user
     if kind == LEVEL:
         return bool((level <= at) == (side == 0))
     if level == 0:
         return side == 1
     found = False
-    for user in range(users):
-        found |= (user == at) == (side == 0) and frames.lanes[cell * users + user, option] >= 0
+    for user in range(len(users)):
+        found |= users[user] == (side == 0) and frames.lanes[cell * len(users) + user, option] >= 0
     return found

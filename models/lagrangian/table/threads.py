@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
-from femtoopt.files.recorder import Chunk, Recorder
+from femtoopt.files.recorder import Recorder
 from femtoopt.models.lagrangian.proof_log import flush
+from femtoopt.models.lagrangian.subtree import Subtree
 from femtoopt.models.lagrangian.table import tree
 from femtoopt.models.lagrangian.table.frames import Frames, restore, snapshot
 from femtoopt.models.lagrangian.table.tree import DEPTH, FLOOR, NEXT, NODES, PAUSE, PAUSE_AT
@@ -17,25 +18,8 @@ from femtoopt.runtime.control import Control
 
 _NODES_BEFORE_SHARING = 200
 
-
-@dataclass
-class Subtree:
-    """A piece of work, and then its proof."""
-
-    frame: Frames | None
-    """Its root, until a worker takes it."""
-    first_move: int
-    chunks: list[Chunk] = field(default_factory=list)
-    given_away: list["Subtree"] = field(default_factory=list)
-
-    def proof(self) -> list[Chunk]:
-        """In depth-first order: what was given away last lies deepest, and so comes first."""
-        chunks, waiting = [], [self]
-        while waiting:
-            subtree = waiting.pop()
-            chunks += subtree.chunks
-            waiting += subtree.given_away
-        return chunks
+Start = tuple[Frames | None, int]
+"""A subtree's root, until a worker takes it, and the first move."""
 
 
 @dataclass
@@ -45,14 +29,15 @@ class Worker:
     node: NodeWorkspace
     walk: tree.Walk
 
-    def begin(self, subtree: Subtree) -> None:
-        if subtree.frame is not None:
-            restore(self.node.frames, subtree.frame)
-        subtree.frame = None
-        self.walk.state[[NEXT, DEPTH, FLOOR, PAUSE]] = subtree.first_move, 0, 0, 0
+    def begin(self, subtree: Subtree[Start]) -> None:
+        frame, move = subtree.start
+        if frame is not None:
+            restore(self.node.frames, frame)
+        subtree.start = None, move
+        self.walk.state[[NEXT, DEPTH, FLOOR, PAUSE]] = move, 0, 0, 0
         self.walk.came_by[:] = 0
 
-    def advance(self, subtree: Subtree, halt: Ints, recorder: Recorder | None) -> int:
+    def advance(self, subtree: Subtree[Start], halt: Ints, recorder: Recorder | None) -> int:
         """Walk on until a pause, and return the next move."""
         tree.advance(self.node._replace(halt=halt), self.walk)
         subtree.chunks += flush(self.walk.log, recorder)
@@ -69,7 +54,7 @@ class ThreadPool:
 
     def __init__(self, workers: list[Worker], recorder: Recorder | None, most_nodes: int) -> None:
         self._workers, self._recorder, self._most_nodes = workers, recorder, most_nodes
-        self._waiting: list[Subtree] = []
+        self._waiting: list[Subtree[Start]] = []
         self._unfinished = self._idle = 0
         self._changed = threading.Condition()
 
@@ -77,7 +62,7 @@ class ThreadPool:
     def nodes(self) -> int:
         return sum(int(worker.walk.state[NODES]) for worker in self._workers)
 
-    def walk(self, root: Subtree, control: Control, tick: Callable[[], None]) -> bool:
+    def walk(self, root: Subtree[Start], control: Control, tick: Callable[[], None]) -> bool:
         """True if the whole tree was walked."""
         self._waiting, self._unfinished = [root], 1
         for worker in self._workers:
@@ -100,7 +85,7 @@ class ThreadPool:
                     elif self._idle > len(self._waiting):
                         self._share(worker, subtree)
 
-    def _take(self, halt: Ints) -> Subtree | None:
+    def _take(self, halt: Ints) -> Subtree[Start] | None:
         with self._changed:
             self._idle += 1
             while self._unfinished and not halt[0] and not self._waiting:
@@ -114,10 +99,12 @@ class ThreadPool:
             self._changed.notify_all()
             return None
 
-    def _share(self, worker: Worker, subtree: Subtree) -> None:
+    def _share(self, worker: Worker, subtree: Subtree[Start]) -> None:
         state = worker.walk.state
         if state[FLOOR] < state[DEPTH]:
-            stolen = Subtree(snapshot(worker.node.frames, int(state[FLOOR])), tree.SECOND_SIDE)
+            stolen = Subtree[Start](
+                (snapshot(worker.node.frames, int(state[FLOOR])), tree.SECOND_SIDE)
+            )
             state[FLOOR] += 1
             subtree.given_away.append(stolen)
             self._waiting.append(stolen)

@@ -5,8 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.lagrangian import proof_log
-from femtoopt.models.lagrangian.proof_log import LEAF, MULTIPLIERS, ProofLog, write, write_all
-from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, FIRST_SIDE, PARENT_BOUND, SIDE
+from femtoopt.models.lagrangian.proof_log import (
+    LEAF,
+    MULTIPLIERS,
+    ORBITAL,
+    UTILITY,
+    ProofLog,
+    write,
+    write_all,
+)
+from femtoopt.models.lagrangian.pseudo_costs import (
+    BRANCH_FIELDS,
+    FIRST_SIDE,
+    KIND,
+    PARENT_BOUND,
+    SIDE,
+)
 from femtoopt.models.lagrangian.table.branching import choose_branch, learn
 from femtoopt.models.lagrangian.table.frames import descend
 from femtoopt.models.lagrangian.table.node import CLOSED_BY_TOTALS, OPEN, bound_node
@@ -100,7 +114,9 @@ def _split(node: NodeWorkspace, walk: Walk, depth: int) -> None:
     if depth + 1 == len(frames.bound) or 2 * end - start > len(frames.pattern):
         walk.state[NEXT] = OUT_OF_ROOM
     elif not _in_doubt(node, depth) and choose_branch(node, depth):
-        write_all(walk.log, frames.branch[depth, : FIRST_SIDE + 1])
+        kind = frames.branch[depth, KIND]
+        write(walk.log, kind + ORBITAL * (frames.region.size > 0 and kind != UTILITY))
+        write_all(walk.log, frames.branch[depth, KIND + 1 : FIRST_SIDE + 1])
         _take_side(node, walk, depth, depth + 1, int(frames.branch[depth, FIRST_SIDE]))
     else:
         bound = highest_objective(node.utilities, frames.box[depth])

@@ -54,14 +54,14 @@ def test_elimination_alone_solves_sum_rate_on_a_chain(tmp_path):
 
 
 def test_a_chain_keeps_every_edge_and_a_dense_network_its_strongest():
-    plan = make_plan(load_instance(CHAIN), 4, 1e6)
+    plan = make_plan(load_instance(CHAIN), 4, 20)
     assert plan.hears == [[t for t in (k - 1, k + 1) if 0 <= t < 30] for k in range(30)]
     gain = (
         np.full((2, 12, 1, 12), 1e-3)
         + np.roll(np.eye(12), 1, axis=1)[:, None]
         + np.eye(12)[:, None]
     )
-    plan = make_plan(Instance.from_arrays(gain, max_power_mw=1, noise_mw=1), 4, 1e4)
+    plan = make_plan(Instance.from_arrays(gain, max_power_mw=1, noise_mw=1), 4, 1)
     assert all((k + 1) % 12 in heard and len(heard) < 11 for k, heard in enumerate(plan.hears))
 
 

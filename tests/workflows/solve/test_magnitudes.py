@@ -10,7 +10,7 @@ from cases import FAULTS, PROBLEMS, tiny
 
 from femtoopt import Instance, Problem, audit, evaluate, full_power_utilities, solve, verify
 
-GRID_METHODS = ("search", "enumerate", "milp")
+GRID_METHODS = ("search", "chords", "enumerate", "milp")
 
 
 def scaled(seed, problem):
@@ -44,11 +44,11 @@ def proved(instance, problem, tmp_path, **options):
 @pytest.mark.parametrize("method", GRID_METHODS)
 def test_optimal_equals_the_brute_force_at_any_scale(method, tmp_path):
     closed = []
-    for seed in range(22 if method == "milp" else 44):
+    for seed in range(22 if method in ("milp", "chords") else 44):
         for instance, problem in (scaled(seed, each) for each in PROBLEMS):
             best = oracle.optimum(instance, problem)
-            if method == "search":
-                result = proved(instance, problem, tmp_path)
+            if method in ("search", "chords"):
+                result = proved(instance, problem, tmp_path, method=method)
             else:
                 result = solve(instance, problem, method=method, threads=1)
             assert (result.status == "infeasible") == (best is None)

@@ -1,0 +1,88 @@
+"""A subchannel's priced value, bounded from above."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiling import compilable, inlined
+from ..continuous.logarithm import NO_LIMIT, log1p_up
+from ..fields import Bools, Floats
+from ..rounding import down, up
+from ..statement import MET
+
+
+class Subchannel(NamedTuple):
+    """Gains are over the noise. Each number is rounded so as to raise the value."""
+
+    own: Floats
+    """[cell, user], divided also by the SNR gap."""
+    cross: Floats
+    """[cell, user, transmitter]: to the nearest double but for two roundings; 0 for its own."""
+    level_mw: Floats
+    """[cell, level]: likewise."""
+    share_per_nat: Floats
+    """[cell, user], like the next two."""
+    enough: Floats
+    share_price: Floats
+    cut_price: Floats
+    """[cut, cell, user]"""
+    mw_price: Floats
+    """[cell]"""
+
+
+ROUNDING = 2e-13
+"""More than the relative error of a sum of 500 products of `cross` and `level_mw`."""
+
+
+@inlined
+def share_above(sub: Subchannel, cell: int, user: int, level: int, interference: float) -> float:
+    """Before any clipping."""
+    signal = up(sub.own[cell, user] * sub.level_mw[cell, level] * (1 + ROUNDING))
+    sinr = min(up(signal / down(1 + interference)), NO_LIMIT)
+    return float(up(sub.share_per_nat[cell, user] * log1p_up(sinr)))
+
+
+@compilable
+def other_terms(sub: Subchannel, cell: int, user: int, level: int, share: float) -> float:
+    """What a link of at most `share` counts for in the cuts, less the cost of its power."""
+    total = -down(sub.mw_price[cell] * sub.level_mw[cell, level] * (1 - 6 * ROUNDING))
+    for cut in range(len(sub.cut_price)):
+        count = 1 + math.floor(up((cut + 1) * min(up(share / MET), 1.0)))
+        total = up(total + up(sub.cut_price[cut, cell, user] * up(count / (cut + 2))))
+    return float(total)
+
+
+@inlined
+def link_value(sub: Subchannel, cell: int, user: int, level: int, interference: float) -> float:
+    """At a level above 0, with at least this interference."""
+    share = min(share_above(sub, cell, user, level, interference), sub.enough[cell, user])
+    priced = up(sub.share_price[cell, user] * share)
+    return float(up(priced + other_terms(sub, cell, user, level, share)))
+
+
+@compilable
+def monotone_bound(sub: Subchannel, alive: Bools, lowest_mw: Floats) -> float:
+    """Each cell at the best of its levels, while the others interfere from their lowest."""
+    cells, levels = alive.shape
+    for cell in range(cells):
+        for level in range(levels - 1, -1, -1):
+            if alive[cell, level]:
+                lowest_mw[cell] = sub.level_mw[cell, level]
+    total = 0.0
+    for cell in range(cells):
+        best = 0.0 if alive[cell, 0] else -np.inf
+        sends = False
+        for level in range(1, levels):
+            sends |= alive[cell, level]
+        for user in range(sub.own.shape[1] if sends else 0):
+            interference = 0.0
+            for other in range(cells):
+                interference += sub.cross[cell, user, other] * lowest_mw[other]
+            for level in range(1, levels):
+                if alive[cell, level]:
+                    best = max(
+                        best, link_value(sub, cell, user, level, interference * (1 - ROUNDING))
+                    )
+        total = up(total + best)
+    return total

@@ -1,0 +1,169 @@
+"""The trees of many subchannels on all threads. An idle one takes a busy one's highest branch."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from femtoopt.files.recorder import Chunk, Recorder
+from femtoopt.models.lagrangian.chords import tree
+from femtoopt.models.lagrangian.chords.descent import load_root, new_descent
+from femtoopt.models.lagrangian.chords.states import MOST_LINES_A_USER, Errors, States, states_of
+from femtoopt.models.lagrangian.chords.subproblem import Subproblem
+from femtoopt.models.lagrangian.subtree import Subtree
+from femtoopt.network import Floats, Ints
+from femtoopt.runtime.control import Control
+
+WORK_A_SECOND = 5e9
+"""About what one thread does. A unit is one entry of a table in one sweep."""
+_WORK_A_PAUSE = 20_000_000
+_WORK_A_TABLE = 2_000_000
+
+
+@dataclass
+class Tree:
+    """The task of showing that no pattern of a subchannel, but those kept, beats `threshold`."""
+
+    sub: Subproblem
+    threshold: float
+    lead: float
+    """A pattern above the threshold raises it to its own value plus this."""
+    errors: Errors
+    allowed: float
+    """After this much work the threshold is raised by `retreat`; if that is 0, the tree fails."""
+    retreat: float = 0.0
+    most_kept: float = math.inf
+    work: int = 0
+    retreats: int = 0
+    failed: bool = False
+    kept: list[Ints] = field(default_factory=list)
+    """Arrays [pattern, cell]."""
+    best: tuple[float, Ints] | None = None
+    """The highest kept value, and its pattern."""
+    proof: list[Chunk] | None = None
+    """Set once the whole tree is walked."""
+
+    @property
+    def bound(self) -> float:
+        return max(self.threshold, self.best[0] if self.best else -math.inf)
+
+    def note(self, pricer: tree.Pricer) -> None:
+        """Take in what a thread has done since its last pause."""
+        state, count = pricer.state, int(pricer.state[tree.KEPT])
+        self.work += int(state[tree.WORK])
+        self.threshold = max(self.threshold, float(pricer.figures[tree.LIMIT]))
+        if count:
+            self.kept.append(pricer.kept[:count].copy())
+            index = int(pricer.kept_value[:count].argmax())
+            if not self.best or pricer.kept_value[index] > self.best[0]:
+                self.best = float(pricer.kept_value[index]), self.kept[-1][index]
+        self.failed |= state[tree.STATUS] == tree.OUT_OF_ROOM
+        self.failed |= sum(map(len, self.kept)) > self.most_kept
+        if self.work > self.allowed * (1 + self.retreats / 4) and state[tree.STATUS] != tree.DONE:
+            self.failed |= not self.retreat
+            rise = self.retreat * 1.3**self.retreats
+            self.threshold, self.lead = self.threshold + rise, self.lead + rise
+            self.retreats += 1
+
+
+@dataclass
+class _Walk:
+    """A tree while it is walked."""
+
+    tree: Tree
+    root: Subtree[Floats]
+    """A subtree starts with the path that leads to it."""
+    states: States | None = None
+    unfinished: int = 1
+
+
+class Pricers:
+    def __init__(self, cells: int, users: int, levels: int, recorder: Recorder | None) -> None:
+        self._shape, self._recorder = (cells, users, levels), recorder
+        self._pricers: list[tree.Pricer] = []
+        self._waiting: deque[tuple[_Walk, Subtree[Floats]]] = deque()
+        self._busy = self._idle = 0
+        self._changed = threading.Condition()
+
+    def walk(self, control: Control, trees: Sequence[Tree], tick: Callable[[], None]) -> None:
+        """Walk the trees, in their order, until they are done or the time is up."""
+        cells, users, levels = self._shape
+        while len(self._pricers) < control.threads:
+            descent = new_descent(cells, levels, cells * (users * MOST_LINES_A_USER + 1))
+            self._pricers.append(tree.new_pricer(descent, users))
+        walks = (_Walk(each, Subtree(np.zeros((0, tree.WAITING + 1)))) for each in trees)
+        self._waiting, self._busy = deque((walk, walk.root) for walk in walks), 0
+        pricers = self._pricers[: control.threads]
+        control.run(*(partial(self._work, pricer) for pricer in pricers), tick=tick)
+
+    def _work(self, pricer: tree.Pricer, halt: Ints) -> None:
+        while task := self._take(halt):
+            walk, subtree = task
+            done = self._begin(pricer, walk, subtree) and self._finish(pricer, walk, subtree, halt)
+            with self._changed:
+                self._busy -= 1
+                walk.unfinished -= done
+                self._changed.notify_all()
+                if walk.unfinished or walk.tree.failed:
+                    continue
+            walk.tree.proof, walk.states = self._proof(walk), None
+
+    def _take(self, halt: Ints) -> tuple[_Walk, Subtree[Floats]] | None:
+        with self._changed:
+            self._idle += 1
+            while self._busy and not self._waiting and not halt[0]:
+                self._changed.wait(0.05)
+            self._idle -= 1
+            if halt[0] or not self._waiting:
+                return None
+            self._busy += 1
+            return self._waiting.popleft()
+
+    def _begin(self, pricer: tree.Pricer, walk: _Walk, subtree: Subtree[Floats]) -> bool:
+        sub, path = walk.tree.sub, subtree.start
+        walk.states = walk.states or states_of(sub, walk.tree.errors)
+        alive = (sub.level_mw > 0) | (np.arange(sub.level_mw.shape[1]) == 0)
+        walk.tree.failed |= not load_root(pricer.descent, walk.states, alive)
+        top = sub.share_per_nat * np.log1p(sub.own * sub.level_mw[:, -1:])
+        pricer.state[:], pricer.path[: len(path)] = 0, path
+        pricer.state[tree.REPLAY], pricer.state[tree.WORK] = len(path), _WORK_A_TABLE
+        pricer.state[tree.CLIPPED] = len(sub.cut_price) or (top > sub.useful).any()
+        pricer.figures[[tree.SCALE, tree.LOGGED]] = walk.states.scale, np.nan
+        return not walk.tree.failed
+
+    def _finish(
+        self, pricer: tree.Pricer, walk: _Walk, subtree: Subtree[Floats], halt: Ints
+    ) -> bool:
+        state, task = pricer.state, walk.tree
+        while not halt[0] and not task.failed and state[tree.STATUS] == tree.GOING:
+            pricer.figures[[tree.LIMIT, tree.LEAD]] = task.threshold, task.lead
+            tree.explore(task.sub, pricer, _WORK_A_PAUSE)
+            if self._recorder:
+                subtree.chunks.append(self._recorder.store(pricer.records[: state[tree.WRITTEN]]))
+            with self._changed:
+                task.note(pricer)
+                if self._idle > len(self._waiting) and state[tree.STATUS] == tree.GOING:
+                    self._share(pricer, walk, subtree)
+            state[[tree.WORK, tree.WRITTEN, tree.KEPT]] = 0
+        return bool(state[tree.STATUS] == tree.DONE)
+
+    def _share(self, pricer: tree.Pricer, walk: _Walk, subtree: Subtree[Floats]) -> None:
+        for depth in np.flatnonzero(pricer.path[: pricer.state[tree.DEPTH], tree.WAITING])[:1]:
+            pricer.path[depth, tree.WAITING] = 0
+            path = pricer.path[: depth + 1].copy()
+            path[depth, tree.SIDE] = 1 - path[depth, tree.SIDE]
+            subtree.given_away.append(Subtree(path))
+            walk.unfinished += 1
+            self._waiting.append((walk, subtree.given_away[-1]))
+            self._changed.notify()
+
+    def _proof(self, walk: _Walk) -> list[Chunk]:
+        if not self._recorder or not walk.states:
+            return []
+        records, lines = walk.root.proof(), walk.states.lines
+        counts = [walk.states.scale, len(lines), sum(chunk.numbers for chunk in records) // 4]
+        return [self._recorder.store(np.concatenate([counts, lines.ravel()])), *records]

@@ -1,0 +1,110 @@
+"""Choosing among the bounds for a network too large for a table, by what each has reached."""
+
+import math
+
+import numpy as np
+
+from femtoopt.files.recorder import Recorder
+from femtoopt.models.graph import halves
+from femtoopt.models.lagrangian.bounder import DualBounder
+from femtoopt.models.lagrangian.chords.engine import LIMITS, ChordBound, fits
+from femtoopt.models.lagrangian.elimination.engine import SparseBound
+from femtoopt.models.lagrangian.elimination.plan import is_sparse
+from femtoopt.models.parts import combined_bound, parts_of, restricted
+from femtoopt.network import Instance, TooLargeError
+from femtoopt.network.canonical import CanonicalForm
+from femtoopt.runtime.control import Control
+
+_FEW_CELLS, _MANY_CELLS = 8, 40
+_WIDE_DOUBT = 0.06
+"""Pricing that is set to leave this part of the bound in doubt gets a rival."""
+
+
+def large_bounder(
+    instance: Instance, form: CanonicalForm, recorder: Recorder | None, seconds: float
+) -> DualBounder:
+    """Elimination is exact on a sparse graph. Elsewhere it competes only on many cells."""
+    if is_sparse(instance, form.levels, seconds):
+        return SparseBound(instance, form, recorder, seconds)
+    portfolio = Portfolio(instance, form, recorder)
+    if instance.cells > _MANY_CELLS or not fits(instance, form):
+        portfolio.sparse = SparseBound(instance, form, recorder and recorder.apart(), seconds / 4)
+    return portfolio
+
+
+def chord_bounder(
+    instance: Instance, form: CanonicalForm, recorder: Recorder | None
+) -> DualBounder:
+    if not fits(instance, form):
+        raise TooLargeError(
+            f"{instance!r} is too large for the method 'chords'; allowed: {LIMITS}. "
+            "The method 'search' bounds any size"
+        )
+    return ChordBound(instance, form, recorder)
+
+
+class Portfolio(DualBounder):
+    """Pricing the whole network, and where that is too hard, each half with the other silent."""
+
+    sparse: SparseBound | None = None
+
+    def __init__(self, instance: Instance, form: CanonicalForm, recorder: Recorder | None) -> None:
+        super().__init__(instance, form, recorder)
+        can = fits(instance, form) or instance.cells == 1
+        self._whole = ChordBound(instance, form, recorder and recorder.apart()) if can else None
+        self._halves: _Halves | None = None
+
+    def work(self, control: Control, effort: int) -> None:
+        whole = self._whole
+        if whole and (whole.bound == math.inf or self._is_ahead(whole, control)):
+            self._give_turn(whole, control, effort)
+            self._exhausted = whole.finished(control.gap)
+        elif self._instance.cells > 1:
+            self._halves = self._halves or _Halves(self._instance, self._form, self._apart())
+            self._give_turn(self._halves, control, effort)
+        if self.sparse and (whole is None or self._halves):
+            self._give_turn(self.sparse, control.within(control.seconds_left / 2), effort)
+        guides = (member.guide for member in (whole, self.sparse) if member)
+        self.guide = next(filter(None, guides), None)
+
+    def _is_ahead(self, whole: ChordBound, control: Control) -> bool:
+        """Whether the whole is likely to end with the lower bound."""
+        outlook, halves = whole.outlook(control), self._halves
+        if outlook < _WIDE_DOUBT or self._instance.cells < _FEW_CELLS:
+            return True
+        if halves is None:
+            return False
+        foreseen = whole.bound - (whole.doubt - outlook) * abs(whole.bound)
+        return halves.doubt < 1e-3 or foreseen < halves.bound - halves.doubt * abs(halves.bound)
+
+    def _apart(self) -> Recorder | None:
+        return self._recorder and self._recorder.apart()
+
+    def _give_turn(self, member: DualBounder, control: Control, effort: int) -> None:
+        member.offer(self.allocation)
+        member.work(control, effort)
+        self._adopt(member)
+        if member.bound <= self.bound:
+            self.doubt = member.doubt
+
+
+class _Halves(DualBounder):
+    """Silencing one half lowers no rate in the other, so their bounds add up to one."""
+
+    def __init__(self, instance: Instance, form: CanonicalForm, recorder: Recorder | None) -> None:
+        super().__init__(instance, form, recorder)
+        self._groups = halves(instance)
+        self._parts = parts_of(instance, form, self._groups)
+        self._members = [
+            Portfolio(*part, recorder and recorder.for_cells(cells))
+            for cells, part in zip(self._groups, self._parts, strict=True)
+        ]
+
+    def work(self, control: Control, effort: int) -> None:
+        quiet = control.without_reports()
+        for index, (cells, member) in enumerate(zip(self._groups, self._members, strict=True)):
+            member.offer(restricted(self.allocation, cells))
+            member.work(quiet.within(control.seconds_left / (2 - index)), effort // 2)
+        forms, bounds = [form for _, form in self._parts], [m.bound for m in self._members]
+        self.bound = combined_bound(self._form, forms, bounds)
+        self.doubt = float(np.mean([member.doubt for member in self._members]))
