@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest lint
 
 demo: $(VENV)/.installed
 	$(BIN)/femtoopt audit paper-1
@@ -10,6 +10,13 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/femtoopt compile
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-lowest: | $(BIN)/python
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e ".[test]"
+	$(VENV)/lowest/bin/femtoopt compile
+	$(VENV)/lowest/bin/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-lint
 	BIN=$(abspath $(BIN)) bash .ci/lint
