@@ -47,8 +47,9 @@ def link_gains(instance: Instance) -> tuple[Floats, Floats]:
     `own` is [subchannel, cell, user] and includes the SNR gap. `cross` is
     [subchannel, cell, user, transmitter], and 0 for a user's own cell.
     """
-    cross = instance.gain / (instance.noise_mw + instance.interference_mw)[..., None]
-    own = np.einsum("nkjk->nkj", cross) / instance.snr_gap
+    floor_mw = instance.noise_mw + instance.interference_mw
+    cross = instance.gain / floor_mw[..., None]
+    own = np.einsum("nkjk->nkj", instance.gain) / (floor_mw * instance.snr_gap)
     np.einsum("nkjk->nkj", cross)[...] = 0
     return np.ascontiguousarray(own), cross
 

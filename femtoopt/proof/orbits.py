@@ -26,6 +26,11 @@ class Orbits(NamedTuple):
     subchannels: Bools
     """Those that the side in hand applies to, like `users`."""
     users: Bools
+    region: Ints
+    trail: Ints
+    """[change, :]: a flat index into `region`, and what it held. A field changes one way only."""
+    changed: Ints
+    """The length of the trail."""
 
 
 def first_twin_subchannels(instance: Instance) -> Ints:
@@ -33,7 +38,7 @@ def first_twin_subchannels(instance: Instance) -> Ints:
     return _first_equal([instance.gain, *noise, instance.max_power_mw])
 
 
-def orbits_of(instance: Instance, rules: Rules) -> Orbits:
+def orbits_of(instance: Instance, rules: Rules, levels: int) -> Orbits:
     """An IDLE user has no twin."""
     subchannels, cells, users = instance.noise_mw.shape
     alone = (rules.role == IDLE) * (1.0 + np.arange(users))
@@ -42,7 +47,11 @@ def orbits_of(instance: Instance, rules: Rules) -> Orbits:
     by_link.append(np.moveaxis(instance.interference_mw, 0, 2))
     user_twin = np.array([_first_equal(a[k] for a in (*by_user, *by_link)) for k in range(cells)])
     chosen = np.zeros(subchannels, dtype=np.bool_), np.zeros(users, dtype=np.bool_)
-    return Orbits(first_twin_subchannels(instance), user_twin, *chosen)
+    region = np.zeros((subchannels, cells, BARRED + users), dtype=np.int64)
+    region[:, :, HIGHEST] = levels - 1
+    trail = np.zeros((subchannels * cells * (2 * levels + users), 2), dtype=np.int32)
+    twin, changed = first_twin_subchannels(instance), np.zeros(1, dtype=np.int64)
+    return Orbits(twin, user_twin, *chosen, region, trail, changed)
 
 
 def _first_equal(arrays: Iterable[Floats | Bools]) -> Ints:
@@ -53,11 +62,9 @@ def _first_equal(arrays: Iterable[Floats | Bools]) -> Ints:
 
 
 @compilable
-def choose_members(
-    orbits: Orbits, region: Ints, n: int, cell: int, user: int, side: int, orbital: bool
-) -> None:
+def choose_members(orbits: Orbits, n: int, cell: int, user: int, side: int, orbital: bool) -> None:
     """Mark what a side applies to. `user` is -1 in a branch on a level."""
-    is_first = orbital
+    is_first, region = orbital, orbits.region
     for other in range(len(orbits.twin)):
         same = orbital and orbits.twin[other] == orbits.twin[n]
         for index in range(region[n].size if same else 0):
@@ -73,13 +80,27 @@ def choose_members(
 
 
 @compilable
-def narrow_region(orbits: Orbits, region: Ints, holds: bool, at: int, side: int) -> None:
-    """`region` is that of one subchannel and cell."""
-    if not holds:
-        region[LOWEST] = max(region[LOWEST], (at + 1) * side)
-        region[HIGHEST] = region[HIGHEST] if side else min(region[HIGHEST], at)
-        return
-    region[LOWEST] = max(region[LOWEST], 1 - side)
-    for user in range(len(orbits.users)):
+def narrow_region(orbits: Orbits, n: int, cell: int, holds: bool, at: int, side: int) -> None:
+    lowest, highest = orbits.region[n, cell, LOWEST], orbits.region[n, cell, HIGHEST]
+    _change(orbits, n, cell, LOWEST, max(lowest, 1 - side if holds else (at + 1) * side))
+    _change(orbits, n, cell, HIGHEST, highest if holds or side else min(highest, at))
+    for user in range(len(orbits.users) if holds else 0):
         if orbits.users[user] != (side == 0):
-            region[BARRED + user] = 1
+            _change(orbits, n, cell, BARRED + user, 1)
+
+
+@compilable
+def _change(orbits: Orbits, n: int, cell: int, field: int, value: int) -> None:
+    _, cells, fields = orbits.region.shape
+    if orbits.region[n, cell, field] != value:
+        entry, orbits.changed[0] = orbits.trail[orbits.changed[0]], orbits.changed[0] + 1
+        entry[0], entry[1] = (n * cells + cell) * fields + field, orbits.region[n, cell, field]
+        orbits.region[n, cell, field] = value
+
+
+@compilable
+def undo_changes(orbits: Orbits, kept: int) -> None:
+    while orbits.changed[0] > kept:
+        orbits.changed[0] -= 1
+        entry = orbits.trail[orbits.changed[0]]
+        orbits.region.flat[entry[0]] = entry[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .compiling import Walker, compilable, inlined
 from .fields import FalseProof, Floats, Ints, Unreadable
-from .orbits import BARRED, HIGHEST, Orbits, choose_members, narrow_region, orbits_of
+from .orbits import Orbits, choose_members, narrow_region, orbits_of, undo_changes
 from .patterns import (
     Options,
     all_patterns,
@@ -53,9 +53,7 @@ class Path(NamedTuple):
     saved_box: Floats
     saved_count: Ints
     saved_marks: Ints
-    """[depth, :]: how many entries had been removed, and whether the node was refuted."""
-    region: Ints
-    """[depth, subchannel, cell, :]: the node in hand's is at the depth of the next branch."""
+    """[depth, :]: the entries removed, whether the node was refuted, and the regions' changes."""
     orbits: Orbits
 
 
@@ -85,11 +83,9 @@ def walk_tree(task: Task, box: Floats, level: Ints, count: Ints) -> None:
         branch=np.zeros((MAX_DEPTH, _BRANCH_NUMBERS)),
         saved_box=np.zeros((MAX_DEPTH, 2, cells)),
         saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),
-        saved_marks=np.zeros((MAX_DEPTH, 2), dtype=np.int64),
-        region=np.zeros((MAX_DEPTH + 1, subchannels, cells, BARRED + users), dtype=np.int16),
-        orbits=orbits_of(instance, rules),
+        saved_marks=np.zeros((MAX_DEPTH, 3), dtype=np.int64),
+        orbits=orbits_of(instance, rules, levels),
     )
-    path.region[0, :, :, HIGHEST] = levels - 1
     node_numbers = path.multipliers.size + _BRANCH_NUMBERS
     outcome, unread = GOING, np.zeros(0)
     while outcome == GOING and numbers.left:
@@ -163,6 +159,7 @@ def _leaf(rules: Rules, options: Options, path: Path, target: float) -> int:
     copy(path.saved_box[depth, LOW], path.box[LOW])
     copy(path.saved_box[depth, HIGH], path.box[HIGH])
     copy(path.saved_count[depth], options.left)
+    undo_changes(path.orbits, path.saved_marks[depth, 2])
     while options.removed[0] > path.saved_marks[depth, 0]:
         options.alive.flat[options.removed[options.removed[0]]] = True
         options.removed[0] -= 1
@@ -192,11 +189,9 @@ def _branch(options: Options, path: Path, branch: Floats) -> int:
     copy(path.box[LOW], path.saved_box[depth, LOW])
     copy(path.box[HIGH], path.saved_box[depth, HIGH])
     copy(options.left, path.saved_count[depth])
-    path.saved_marks[depth, 0], path.saved_marks[depth, 1] = (
-        options.removed[0],
-        path.state[_REFUTED],
-    )
-    copy(path.region[depth], path.region[depth + 1])
+    path.saved_marks[depth, 0] = options.removed[0]
+    path.saved_marks[depth, 1] = path.state[_REFUTED]
+    path.saved_marks[depth, 2] = path.orbits.changed[0]
     path.state[_DEPTH] += 1
     _take_side(options, path, branch, int(branch[4]))
     return GOING
@@ -212,15 +207,11 @@ def _take_side(options: Options, path: Path, branch: Floats, side: int) -> None:
         take_utility_side(path.box, cell, at, side)
         path.state[_REFUTED] = not holds_a_point(path.box)
         return
-    holds, orbits, region = (
-        kind in (HOLDS, ORBIT_HOLDS),
-        path.orbits,
-        path.region[path.state[_DEPTH]],
-    )
-    choose_members(orbits, region, n, cell, int(at) if holds else -1, side, kind > UTILITY)
+    holds, orbits = kind in (HOLDS, ORBIT_HOLDS), path.orbits
+    choose_members(orbits, n, cell, int(at) if holds else -1, side, kind > UTILITY)
     for member in range(len(options.left)):
         if orbits.subchannels[member]:
-            narrow_region(orbits, region[member, cell], holds, int(at), side)
+            narrow_region(orbits, member, cell, holds, int(at), side)
             _keep_side(options, orbits, member, cell, -1 if holds else int(at), side)
 
 

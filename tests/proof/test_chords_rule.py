@@ -6,7 +6,7 @@ import oracle
 import pytest
 from cases import PROBLEMS, ROOT, tiny
 
-from femtoopt import InputError, Problem, solve, verify
+from femtoopt import InputError, Instance, Problem, solve, verify
 from femtoopt.files.recorder import recording
 from femtoopt.models.lagrangian.chords import engine, generation, pricing, states, subchannels
 from femtoopt.network.objectives import build_form
@@ -27,7 +27,7 @@ def low_lines(draw):
 def loud_interference(make):
     def planted(sub, errors):
         made = make(sub, errors)
-        return made._replace(gain=np.where(made.gain < 0, made.gain * 3 // 2, made.gain))
+        return made._replace(gain=np.where(made.gain < 0, made.gain.clip(-(2**25)) * 4, made.gain))
 
     return planted
 
@@ -96,6 +96,22 @@ def test_no_edit_makes_a_false_bound_pass(problem, tmp_path):
             assert not is_valid(certificates.write(path, header, [numbers]))
             tried += 1
     assert tried
+
+
+def test_a_gain_that_underflows_over_the_noise_still_counts(tmp_path):
+    """The better user gets 1e37 kHz x 1e-245 nats. The proof says that only the poorer one can."""
+    gain, path = np.full((1, 1, 2, 1), 1e-285), tmp_path / "c"
+    extremes = {"max_power_mw": 1e40, "noise_mw": 1e40, "snr_gap": 1e-40, "bandwidth_hz": 1e40}
+    instance = Instance.from_arrays(gain, power_levels=2, **extremes)
+    best = 1e-208 / np.log(2)
+    result = solve(instance, "sum-rate", method="chords", certificate=path)
+    assert result.value == pytest.approx(best, rel=1e-9, abs=0) and verify(path).valid
+    header, _ = certificates.read(path)
+    header.update(status="unknown", value=None, allocation=None, bound=best / 1e10)
+    header["parts"][0].update(rule="chords", bound=best / 1e10)
+    prices, lines = [1, 1] + [0] * 9, [0, 0, 0, 1, 1, 0, 1, 0, 1, 1]
+    proof = [*prices, 1, 2, 2, *lines, 5, 0, best / 2e10, 0, 1, 0, 0, 0]
+    assert "may still hold" in verify(certificates.write(path, header, [proof])).reason
 
 
 @pytest.mark.parametrize("name", ["chords", "orbits"])

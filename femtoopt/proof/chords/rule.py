@@ -77,8 +77,10 @@ def _priced(task: Task, box: Floats, multipliers: Floats, cuts: Floats) -> Subch
 
 def _on(task: Task, n: int, priced: Subchannel) -> Subchannel:
     instance = task.instance
-    cross = instance.gain[n] / (instance.noise_mw[n] + instance.interference_mw[n])[..., None]
-    own = np.ascontiguousarray(np.einsum("kjk->kj", cross) / instance.snr_gap)
+    floor_mw = instance.noise_mw[n] + instance.interference_mw[n]
+    cross = instance.gain[n] / floor_mw[..., None]
+    # One division: an underflow in a first would be magnified by the second.
+    own = np.ascontiguousarray(up(instance.own_gain[n] / (floor_mw * instance.snr_gap)))
     np.einsum("kjk->kj", cross)[...] = 0
     level_mw = level_powers_mw(instance.max_power_mw[n], task.levels)
     return priced._replace(own=own, cross=np.ascontiguousarray(cross), level_mw=level_mw)

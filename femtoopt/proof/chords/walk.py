@@ -34,6 +34,8 @@ _FAULTS = {
     _NO_ROOM: "leads past the limits on a path from the root",
 }
 _MOST_RECORDS = 2000
+_WORK_A_CALL = 4e9
+"""In table entries. Between two calls of the walk there is room for progress and Ctrl-C."""
 
 
 class Bounded(NamedTuple):
@@ -78,11 +80,16 @@ def check_subchannel(task: Task, sub: Subchannel, most_kept: int) -> Bounded:
         lowest_mw=np.zeros(cells),
     )
     outcome, left, kept, total = GOING, int(records), [path.kept[:0]], 0
+    unread = np.zeros(0)
     while outcome == GOING and left:
-        compiled = task.may_compile and _walk.for_proof(10 * states.gain.size, numbers.left // 4)
-        most = min(_MOST_RECORDS, 1 + 10**9 // states.gain.size) if compiled else 1
-        outcome, used = _walk(compiled, sub, nodes, path, numbers.read_exactly(4 * min(most, left)))
-        left, total = left - used, total + path.state[_KEPT]
+        compiled = task.may_compile and _walk.for_proof(
+            10 * states.gain.size, left + numbers.left // 4
+        )
+        unread = unread if len(unread) else numbers.read_exactly(4 * min(_MOST_RECORDS, left))
+        work = (1 + unread[1::4].clip(0, MAX_SWEEPS)).cumsum() * states.gain.size
+        most = 1 + int(np.searchsorted(work, _WORK_A_CALL)) if compiled else 1
+        outcome, used = _walk(compiled, sub, nodes, path, unread[: 4 * most])
+        unread, left, total = unread[4 * used :], left - used, total + path.state[_KEPT]
         if path.state[_KEPT] > 0 and total <= most_kept:
             kept.append(path.kept[: path.state[_KEPT]].copy())
         task.tick()

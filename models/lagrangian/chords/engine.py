@@ -106,11 +106,10 @@ class ChordBound(DualBounder):
         """Generate columns. New multipliers void the trees, so they must be worth that."""
         subchannels, generation = self._subchannels, self._generation
         self._margins = self._margins or [Margins() for _ in subchannels.count]
-        if (
-            self._form.combine == MIN
-            and self.bound < 0.97 * self._box[HIGH] @ self._utilities.weight
-        ):
+        top = self._box[HIGH] @ self._utilities.weight if self._form.combine == MIN else 0.0
+        if self.objective > 0 and self.bound < 0.97 * top:
             # A least score is as good at the bound as above it, so shares can be clipped there.
+            # The checker clips as much only if the last bound is above 0.
             self._box[HIGH, self._utilities.weight > 0] = self.bound * (1 + 1e-9)
             generation.clip_again()
             self._prices = None

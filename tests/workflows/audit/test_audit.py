@@ -193,5 +193,5 @@ def test_a_grid_bound_is_never_above_the_continuous_one_in_the_same_audit():
     """3 mW give 2 kbps of the 4 that are asked for, on the grid and off it."""
     instance = link()
     found = audit(instance, heuristics=["full-power"], reference=open_reference(instance, 1, 0.9))
-    assert 0.5 <= found.reference.bound == found.sides["continuous"].bound < 0.501
+    assert 0.5 <= found.reference.bound == found.side_references["continuous"].bound < 0.501
     assert found.reference.value == pytest.approx(0.5)
