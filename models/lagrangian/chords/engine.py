@@ -157,7 +157,8 @@ class ChordBound(DualBounder):
         least = -0.99 * slack if slack < 0 else min(0.04 * slack, 0.002)
         least = max(least, _LEAST_MARGIN)
         affordable = self._affordable(control)
-        trees, due, last_work = self._trees, {}, self._work
+        trees, last_work = self._trees, self._work
+        due: dict[int, float] = {}
         held = [trees[i].bound - v if i in trees else math.inf for i, v in enumerate(value)]
         while not due:
             wanted = _GROWTH * self._work
