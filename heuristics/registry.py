@@ -30,6 +30,9 @@ HEURISTICS = {
     "full-power": "baselines.full_power",
     "water-filling": "baselines.water_filling",
     "wmmse": "baselines.wmmse",
+    "fp": "baselines.fp",
+    "fplinq": "baselines.fplinq",
+    "greedy": "baselines.greedy",
     "anneal": "annealing.anneal",
 }
 PAPER = ("alg1", "alg2a", "alg3", "alg3m")

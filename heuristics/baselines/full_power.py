@@ -3,7 +3,7 @@
 import numpy as np
 
 from femtoopt.heuristics.assignment import assign_users
-from femtoopt.heuristics.baselines.rounding import round_to_grid, top_powers_mw
+from femtoopt.heuristics.baselines.rounding import BUDGET_NOTE, round_to_grid, top_powers_mw
 from femtoopt.heuristics.run import Run, trace_point
 from femtoopt.network import Instance, Problem
 from femtoopt.network.objectives import build_form
@@ -22,6 +22,6 @@ def run(instance: Instance, problem: Problem, rng: np.random.Generator, control:
         converged=not control.stopped,
         trace=(trace_point(instance, form, 1, allocation),),
         messages=0,
-        notes=() if on_grid else ("Budgets scale the caps down; on the grid they are rounded.",),
+        notes=() if on_grid else (BUDGET_NOTE,),
         seeded=False,
     )

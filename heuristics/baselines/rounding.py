@@ -12,6 +12,7 @@ from femtoopt.network.evaluation import assess
 from femtoopt.network.grid import level_powers_mw
 from femtoopt.runtime.control import Control
 
+BUDGET_NOTE = "Budgets scale the caps down; on the grid they are rounded."
 _NOTE = "It works off the grid. For the grid, its powers are rounded and its users chosen again."
 # A power within this part of a level is at that level.
 _SLACK = 1e-12
@@ -32,6 +33,22 @@ def rounded_run(instance: Instance, form: CanonicalForm, run: Run, control: Cont
     on_grid = round_to_grid(instance, form, power_mw, control)
     notes = (_NOTE, *run.notes, *stop_notes(run.converged, control, run.iterations))
     return replace(run, allocation=on_grid, final=final, notes=notes, seeded=False)
+
+
+def scheduled_run(
+    instance: Instance, form: CanonicalForm, run: Run, power_mw: Floats, control: Control
+) -> Run:
+    """End a run at powers that are off or full. Only a budget takes those off the grid."""
+    on_grid = round_to_grid(instance, form, power_mw, control)
+    final, notes = None, (*run.notes, *stop_notes(run.converged, control, run.iterations))
+    if not np.array_equal(on_grid.power_mw, power_mw):
+        final, notes = assign_users(instance, form, power_mw, control), (BUDGET_NOTE, *notes)
+    return replace(run, allocation=on_grid, final=final, notes=notes, seeded=False)
+
+
+def sum_rate_notes(form: CanonicalForm) -> tuple[str, ...]:
+    """For a baseline that knows no other objective."""
+    return () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
 
 
 def round_to_grid(

@@ -4,19 +4,31 @@ Each iteration gives every subchannel to the user with the most weighted rate on
 updates receivers, weights and amplitudes in closed form. No step lowers the weighted sum rate.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from femtoopt.heuristics.baselines.rounding import rounded_run, top_powers_mw
+from femtoopt.heuristics.baselines.rounding import rounded_run, sum_rate_notes, top_powers_mw
 from femtoopt.heuristics.checks import check_inside, iteration_limit
 from femtoopt.heuristics.run import Run, broadcasts, is_traced, trace_point
 from femtoopt.network import Allocation, Floats, Instance, Ints, Problem
+from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.objectives import build_form
 from femtoopt.network.rates import link_gains, rate_kbps
 from femtoopt.runtime.control import Control
 
+TOLERANCE = 1e-8
+
 _USUAL_ITERATIONS = 1000
 _RUN_WORK = 500_000_000
 _BISECTIONS = 50
+
+
+class PowerLimits(NamedTuple):
+    cap_mw: Floats
+    """[subchannel, cell]"""
+    budget_mw: Floats
+    """[cell]"""
 
 
 def run(
@@ -25,27 +37,42 @@ def run(
     rng: np.random.Generator,
     control: Control,
     *,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
 ) -> Run:
     """Iterate from full power until the sum rate grows by less than `tolerance` of itself."""
+    form = build_form(instance, problem)
+    limits = PowerLimits(instance.max_power_mw, instance.total_power_mw)
+    ended = ascend(instance, form, limits, control, tolerance, max_iterations)
+    return rounded_run(instance, form, ended, control)
+
+
+def ascend(
+    instance: Instance,
+    form: CanonicalForm,
+    limits: PowerLimits,
+    control: Control,
+    tolerance: float,
+    max_iterations: int | None,
+) -> Run:
+    """The iterations, within `limits`. The run's allocation is their last point, off the grid."""
     tolerance = check_inside("tolerance", tolerance, 0, 1)
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / instance.gain.size)
-    form, (own, cross) = build_form(instance, problem), link_gains(instance)
+    own, cross = link_gains(instance)
     power_mw = top_powers_mw(instance)
     user, sum_kbps = _schedule(instance, own, cross, power_mw)
     trace = [trace_point(instance, form, 0, Allocation(user, power_mw))]
     done, converged = 0, False
     while not (converged or done == limit or control.stopped):
-        power_mw, before, done = _update(instance, own, cross, user, power_mw), sum_kbps, done + 1
+        pull, drag = _surrogate(instance, own, cross, user, power_mw)
+        power_mw, before, done = _best_powers(limits, pull, drag), sum_kbps, done + 1
         user, sum_kbps = _schedule(instance, own, cross, power_mw)
         converged = sum_kbps - before <= tolerance * sum_kbps
         if is_traced(done) or converged or done == limit or control.stopped:
             trace.append(trace_point(instance, form, done, Allocation(user, power_mw)))
-    notes = () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
     last, messages = Allocation(user, power_mw), broadcasts(instance, instance.cells * done)
-    ended = Run(last, None, done, converged, tuple(trace), messages=messages, notes=notes)
-    return rounded_run(instance, form, ended, control)
+    notes = sum_rate_notes(form)
+    return Run(last, None, done, converged, tuple(trace), messages=messages, notes=notes)
 
 
 def _schedule(
@@ -57,26 +84,31 @@ def _schedule(
     return weighted.argmax(axis=2), float(weighted.max(axis=2).sum())
 
 
-def _update(instance: Instance, own: Floats, cross: Floats, user: Ints, power_mw: Floats) -> Floats:
-    """The next powers. With receivers u and w = 1 + SINR, amplitude = w u h / sum(w u^2 h^2)."""
+def _surrogate(
+    instance: Instance, own: Floats, cross: Floats, user: Ints, power_mw: Floats
+) -> tuple[Floats, Floats]:
+    """[subchannel, cell]: the next amplitudes v maximise the sum of 2 pull v - drag v^2.
+
+    With receivers u and w = 1 + SINR, pull = w u h and drag = sum(w u^2 h^2).
+    """
     n, cell = np.indices(user.shape)
     own, cross, weight = own[n, cell, user], cross[n, cell, user], instance.user_weight[cell, user]
     signal, heard = own * power_mw, 1 + np.einsum("nkt,nt->nk", cross, power_mw)
     care = weight * (signal / heard) / (signal + heard)
     pull = weight * own * np.sqrt(power_mw) / heard
     drag = care * own + np.einsum("nk,nkt->nt", care, cross)
-    return _within_budgets(instance, pull, drag)
+    return pull, drag
 
 
-def _within_budgets(instance: Instance, pull: Floats, drag: Floats) -> Floats:
+def _best_powers(limits: PowerLimits, pull: Floats, drag: Floats) -> Floats:
     """Powers (pull / (drag + price))^2 within caps, at the least price that keeps a budget."""
-    cap_mw, budget_mw = instance.max_power_mw, instance.total_power_mw
+    cap_mw, budget_mw = limits
 
     def powers(price: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             return np.where(pull > 0, np.minimum((pull / (drag + price)) ** 2, cap_mw), 0)
 
-    low = np.zeros(instance.cells)
+    low = np.zeros(len(budget_mw))
     over = (powers(low).sum(axis=0) > budget_mw) & (budget_mw > 0)
     high = over * pull.sum(axis=0) / np.sqrt(np.where(over, budget_mw, 1))
     for _ in range(_BISECTIONS if over.any() else 0):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from femtoopt import Problem
 from femtoopt.heuristics.baselines.rounding import round_to_grid, top_powers_mw
-from femtoopt.heuristics.registry import HEURISTICS, run_heuristic
+from femtoopt.heuristics.registry import HEURISTICS, heuristic_options, run_heuristic
 from femtoopt.network import grid, rates, strategies
 from femtoopt.network.objectives import build_form
 from femtoopt.network.waterfilling import fill_to_rate
@@ -59,7 +59,7 @@ def test_the_searches_find_the_optimum_on_uneven_levels(instance, fractions):
 @settings(quick, max_examples=4)
 @given(instances, grids)
 def test_every_heuristic_keeps_to_uneven_levels_and_to_the_budgets(name, instance, fractions):
-    options = {} if name == "full-power" else {"max_iterations": 20}
+    options = {"max_iterations": 20} if "max_iterations" in heuristic_options(name) else {}
     with levels_at(fractions):
         found = run_heuristic(name, instance, PROBLEM, 0, Control(), **options).allocation
     assert (found.power_mw[..., None] == instance.max_power_mw[..., None] * fractions).any(2).all()
