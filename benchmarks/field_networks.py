@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from femtoopt import Instance, Problem, load_instance
+from femtoopt.scenarios import d2d, hexagonal
+from femtoopt.scenarios.draft import Streams
 
 NOISE_MW = 10 ** ((-174 + 9) / 10) * 180e3
 BUDGET_MW = 2e4
@@ -59,8 +61,9 @@ def draw(family, seed):
         gain, noise_mw = rng.exponential(size=(1, cells, 1, cells)), 1 if continuous else 0.1
         instance = _instance(gain, 1, noise_mw, bandwidth_hz=1e3)
     elif kind == "d2d":
-        options = {"bandwidth_hz": 5e6, "power_levels": 2, "snr_gap": 4}
-        instance = _instance(_pairs(rng, cells), 1e4, 10**-16.9 * 5e6, **options)
+        drawn = d2d.draw(Streams(rng, rng), cells=cells).arrays
+        options = {key: drawn[key] for key in ("bandwidth_hz", "power_levels", "snr_gap")}
+        instance = _instance(drawn["gain"], drawn["max_power_mw"], drawn["noise_mw"], **options)
     else:
         instance = _cellular(rng, family, cells, int(rest[0][1:]))
     objective = "-".join(rest[1:]) or ("sum-alpha" if kind == "unfaded" else "sum-rate")
@@ -93,38 +96,16 @@ def _instance(gain, cap_mw, noise_mw, demand_kbps=0.0, **options):
 
 def _demand_kbps(rng, gain, power_mw, factor):
     """`factor` times what a cell's users get from equal rates at this power, give or take 30%."""
-    own_mw = np.einsum("nkjk->nkj", gain) * power_mw
-    sinr = own_mw / (NOISE_MW + gain.sum(axis=3) * power_mw - own_mw)
-    mean_kbps = (180 * np.log2(1 + sinr)).mean(axis=0)
-    fair_kbps = len(gain) / (1 / mean_kbps).sum(axis=1)
-    return factor * fair_kbps[:, None] * rng.uniform(0.7, 1.3, mean_kbps.shape)
-
-
-def _pairs(rng, count):
-    """Pairs 2 to 65 m apart, 50 to a square of 500 m: ITU-R P.1411 at 2.4 GHz and 1.5 m."""
-    sender = rng.uniform(0, 500 * (count / 50) ** 0.5, (count, 2))
-    angle = rng.uniform(0, 2 * np.pi, count)
-    receiver = sender + rng.uniform(2, 65, (count, 1)) * np.c_[np.cos(angle), np.sin(angle)]
-    metres = np.maximum(1, np.linalg.norm(receiver[:, None] - sender, axis=2))
-    wavelength = 3e8 / 2.4e9
-    knee = 4 * 1.5**2 / wavelength
-    at_knee_db = abs(20 * np.log10(wavelength**2 / (8 * np.pi * 1.5**2)))
-    loss_db = at_knee_db + 6 + np.where(metres > knee, 40, 20) * np.log10(metres / knee)
-    return (10 ** ((2.5 * np.eye(count) - loss_db) / 10))[None, :, None, :]
+    fair_kbps = hexagonal.fair_rate_kbps(gain, power_mw)
+    return factor * fair_kbps[:, None] * rng.uniform(0.7, 1.3, gain.shape[1:3])
 
 
 def _hexagons(rng, cells, users):
     """[cell, user, transmitter]: sites 500 m apart, with 8 dB of shadowing and the best server."""
+    # Not the order of `generate`: the recorded results depend on this one.
     lattice = ((q + r / 2, r * 3**0.5 / 2) for q in range(-3, 4) for r in range(-3, 4))
     site = 500 * np.array(sorted(lattice, key=lambda point: np.hypot(*point))[:cells])
-    served = [[] for _ in range(cells)]
-    while min(map(len, served)) < users:
-        radius, angle = 500 / 3**0.5 * np.sqrt(rng.uniform(0.015, 1)), rng.uniform(0, 2 * np.pi)
-        place = site[rng.integers(cells)] + radius * np.array([np.cos(angle), np.sin(angle)])
-        km = np.linalg.norm(site - place, axis=1) / 1000
-        loss_db = 128.1 + 37.6 * np.log10(km) + rng.normal(0, 8, cells)
-        served[loss_db.argmin()].append(10 ** (-loss_db / 10))
-    return np.array([gains[:users] for gains in served])
+    return hexagonal.drop_users(rng, site, users, 500, shadowing=True)[1]
 
 
 def _flats(rng, cells, subchannels, users):

@@ -15,7 +15,11 @@ MAX_COUNT = 100_000
 
 def command(
     scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="paper, apartment-grid or dual-stripe.")
+        str,
+        typer.Argument(
+            metavar="SCENARIO",
+            help="paper, apartment-grid, dual-stripe, gaussian, d2d or hexagonal.",
+        ),
     ],
     output: Annotated[
         str, option("INSTANCE", "The file to write; a folder with --count.", "-o", "--output")
@@ -23,27 +27,53 @@ def command(
     seed: options.Seed = 0,
     count: Annotated[int, option("N", "Instances, with seeds in a row.", min=1, max=MAX_COUNT)] = 1,
     cells: Annotated[
-        int | None, option("K", "[default: 2 for paper; by --deployment in a building]")
+        int | None, option("K", "[default: paper 2, hexagonal 7, links 20; random in a building]")
     ] = None,
-    subchannels: Annotated[int, option("N", "Of 180 kHz each.")] = 4,
-    users: Annotated[int, option("M", "Of each cell.")] = 2,
+    subchannels: Annotated[int | None, option("N", "[default: 4; hexagonal 25, links 1]")] = None,
+    users: Annotated[
+        int | None, option("M", "Of each cell.  [default: 2; hexagonal 4, links 1]")
+    ] = None,
     voice_users: Annotated[int, option("V", "How many of them are voice users.")] = 0,
-    rate_kbps: Annotated[float | None, option("KBPS", "Every demand, instead of random.")] = None,
-    levels: Annotated[int, option("L", "Power levels on the grid.")] = 4,
-    floors: Annotated[int, option("N", "Of a building.")] = 1,
-    deployment: Annotated[float, option("P", "Chance that an apartment has a femtocell.")] = 0.2,
-    activation: Annotated[float, option("P", "Chance that a femtocell is on.")] = 0.5,
+    rate_kbps: Annotated[
+        float | None, option("KBPS", "Every demand.  [default: random; none on links]")
+    ] = None,
+    levels: Annotated[int | None, option("L", "Power levels.  [default: 4; d2d 2]")] = None,
+    floors: Annotated[int | None, option("N", "Of a building.  [default: 1]")] = None,
+    deployment: Annotated[
+        float | None, option("P", "Chance that an apartment has a femtocell.  [default: 0.2]")
+    ] = None,
+    activation: Annotated[
+        float | None, option("P", "Chance that a femtocell is on.  [default: 0.5]")
+    ] = None,
     macro_distance_m: Annotated[
-        float, option("M", "From the building's centre; inf for no macrocell.")
-    ] = 300.0,
-    fading: Annotated[str, option("KIND", "rayleigh or none.")] = "rayleigh",
-    shadowing: Annotated[bool, typer.Option(help="Log-normal, for each link.")] = True,
+        float | None,
+        option("M", "From the building's centre; inf for no macrocell.  [default: 300]"),
+    ] = None,
+    fading: Annotated[
+        str | None, option("KIND", "rayleigh or none.  [default: rayleigh; d2d none]")
+    ] = None,
+    shadowing: Annotated[
+        bool | None, typer.Option(help="Log-normal, in a building or hexagonal.  [default: on]")
+    ] = None,
+    noise_mw: Annotated[float | None, option("MW", "gaussian: the noise.  [default: 1]")] = None,
+    side_m: Annotated[
+        float | None, option("M", "d2d: the square's side.  [default: 500 sqrt(K / 50)]")
+    ] = None,
+    spacing_m: Annotated[
+        float | None, option("M", "hexagonal: between sites.  [default: 500]")
+    ] = None,
+    budget: Annotated[
+        bool | None, typer.Option("--budget", help="hexagonal: spend 20 W on any subchannels.")
+    ] = None,
     map_file: Annotated[
-        Path | None, output_file("--map", help="Draw the first floor plan: .pdf, .png or .svg.")
+        Path | None, output_file("--map", help="Draw the first network: .pdf, .png or .svg.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Draw seeded random instances: the paper's model, or femtocells in a building."""
+    """Draw seeded random instances: the paper's model, femtocells, links or macrocells.
+
+    The scenarios of links are gaussian and d2d.
+    """
     from femtoopt.files.folders import save_instances
     from femtoopt.scenarios.generate import generate
 

@@ -16,6 +16,7 @@ from femtoopt.files.text import read_json
 from femtoopt.heuristics.registry import PAPER
 from femtoopt.network import InputError, Problem
 from femtoopt.network.objectives import OBJECTIVES
+from femtoopt.scenarios.buildings import BUILDINGS
 from femtoopt.workflows import unread
 from femtoopt.workflows.unread import PROBLEM_FIELDS, Runner, fields_read, note
 
@@ -107,7 +108,7 @@ class _Rules:
     def generate(self) -> None:
         if self.values["scenario"] == "paper":
             self._unread(_SITE, "on the scenario paper, which has no geometry")
-        elif self.values["cells"] is not None:
+        elif self.values["scenario"] in BUILDINGS and self.values["cells"] is not None:
             for name in sorted(self.given & {"deployment", "activation"}):
                 note(f"--{name} does not set the number of cells, since --cells is given.")
 

@@ -27,6 +27,8 @@ class Building:
     loss_db: Callable[[Floats, Floats], Floats]
     own_shadowing_db: float
     other_shadowing_db: float
+    kbps_per_subchannel: float
+    """The mean demand for each subchannel that a user can expect, chosen so that cells compete."""
 
     def apartments_m(self, floors: int) -> Floats:
         """[apartment, 3]: the lowest corner of each."""
@@ -76,8 +78,8 @@ def macro_loss_db(macro: Floats, user: Floats) -> Floats:
 
 
 BUILDINGS = {
-    "apartment-grid": Building(5, (0, 10, 20, 30, 40), grid_loss_db, 10.0, 10.0),
-    "dual-stripe": Building(10, (0, 10, 30, 40), stripe_loss_db, 4.0, 8.0),
+    "apartment-grid": Building(5, (0, 10, 20, 30, 40), grid_loss_db, 10.0, 10.0, 1500.0),
+    "dual-stripe": Building(10, (0, 10, 30, 40), stripe_loss_db, 4.0, 8.0, 2500.0),
 }
 
 

@@ -1,3 +1,4 @@
+import tracemalloc
 from math import hypot, log10
 
 import numpy as np
@@ -16,6 +17,20 @@ def test_a_seed_fixes_the_network(scenario):
     first, again, other = (generate(scenario, seed=seed, cells=3).instance for seed in (1, 1, 2))
     assert first == again
     assert not np.array_equal(first.gain, other.gain)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "expected"),
+    [
+        ("paper", (2, -47.19254517329364, 123, 1952)),
+        ("apartment-grid", (4, -2228.3546879611185, 1.1169259843408144e-07, 21789)),
+        ("dual-stripe", (6, -8435.001823742849, 1.1386627260260895e-07, 56456)),
+    ],
+)
+def test_a_released_scenario_keeps_its_networks(scenario, expected):
+    drawn = generate(scenario, seed=7).instance
+    sums = np.log(drawn.gain).sum(), drawn.interference_mw.sum(), drawn.rate_kbps.sum()
+    assert (drawn.cells, *sums) == pytest.approx(expected, rel=1e-9)
 
 
 def test_the_papers_gains_have_its_moments():
@@ -85,6 +100,19 @@ def test_a_tenth_of_the_apartments_are_active():
         ("paper", {"cells": 0}, "cells is 0"),
         ("apartment-grid", {"cells": 26}, "from 1 to 25"),
         ("apartment-grid", {"deployment": float("nan")}, "deployment is nan"),
+        ("paper", {"spacing_m": 500}, "allowed: only with hexagonal"),
+        ("dual-stripe", {"noise_mw": 1}, "allowed: only with gaussian"),
+        ("gaussian", {"fading": "rayleigh"}, "`gaussian` has no geometry"),
+        ("gaussian", {"noise_mw": 0}, "noise_mw is 0"),
+        ("gaussian", {"voice_users": 1}, "allowed: only with rate_kbps"),
+        ("d2d", {"shadowing": True}, "`d2d` does not use it"),
+        ("d2d", {"users": 2}, "one receiver"),
+        ("d2d", {"side_m": 0}, "side_m is 0"),
+        ("d2d", {"levels": 0}, "levels is 0"),
+        ("hexagonal", {"floors": 1}, "allowed: only with apartment-grid or dual-stripe"),
+        ("hexagonal", {"spacing_m": float("inf")}, "spacing_m is inf"),
+        ("hexagonal", {"budget": 40}, "budget is 40; allowed: True or False"),
+        ("hexagonal", {"fading": "rice"}, "unknown fading 'rice'"),
     ],
 )
 def test_refusals(scenario, options, expected):
@@ -92,8 +120,51 @@ def test_refusals(scenario, options, expected):
         generate(scenario, **options)
 
 
-def test_the_command_has_the_functions_defaults(tmp_path):
-    options = ["--seed", 4, "--count", 2, "--map", tmp_path / "map.png", "--json"]
-    files = femtoopt("generate", "dual-stripe", "-o", tmp_path / "set", *options).json["files"]
-    assert load_instance(files[1]) == generate("dual-stripe", seed=5).instance
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_too_many_gains_are_refused_before_any_is_drawn(scenario):
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="allowed: at most 10,000,000"):
+            generate(scenario, cells=500, subchannels=41)
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 1e6
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_the_shared_options_reach_every_scenario(scenario):
+    options = {"cells": 3, "subchannels": 2, "users": 1, "voice_users": 1, "levels": 5}
+    instance = generate(scenario, rate_kbps=64, **options).instance
+    assert (instance.gain.shape, instance.power_levels) == ((2, 3, 1, 3), 5)
+    assert (instance.rate_kbps == 64).all() and instance.voice.all()
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_the_command_has_the_functions_defaults(scenario, tmp_path):
+    options = ["--seed", 4, "--count", 2, "--json"]
+    files = femtoopt("generate", scenario, "-o", tmp_path / "set", *options).json["files"]
+    assert load_instance(files[1]) == generate(scenario, seed=5).instance
+
+
+@pytest.mark.parametrize(
+    ("scenario", "line", "options"),
+    [
+        ("gaussian", "--noise-mw 0.1", {"noise_mw": 0.1}),
+        ("d2d", "--side-m 90 --fading rayleigh", {"side_m": 90, "fading": "rayleigh"}),
+        ("hexagonal", "--spacing-m 200 --budget", {"spacing_m": 200, "budget": True}),
+        ("hexagonal", "--no-shadowing", {"shadowing": False}),
+    ],
+)
+def test_the_command_passes_its_options_on(scenario, line, options, tmp_path):
+    femtoopt("generate", scenario, "-o", tmp_path / "drawn.json", *line.split())
+    drawn = load_instance(tmp_path / "drawn.json")
+    assert drawn == generate(scenario, **options).instance != generate(scenario).instance
+
+
+def test_the_command_draws_a_map_or_writes_nothing(tmp_path):
+    files = ["-o", tmp_path / "drawn.json", "--map", tmp_path / "map.png"]
+    assert "no geometry to map" in femtoopt("generate", "gaussian", *files).err
+    assert list(tmp_path.iterdir()) == []
+    assert femtoopt("generate", "dual-stripe", *files).code == 0
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
