@@ -74,8 +74,9 @@ def fill_to_rate(gain: Floats, cap_mw: Floats, demand: float) -> tuple[Floats, f
     # Depths count from the floor of the last subchannel to get wet. Taken as level - 1 / g, a
     # power at a low SINR would be lost in rounding.
     def depths(last: int) -> Floats:
-        depth: Floats = np.log(gain[: last + 1]) - math.log(gain[last])
-        return np.minimum(depth, most[: last + 1])
+        logs = np.log(gain[: last + 1])
+        depth: Floats = np.clip(logs - logs[last], 0.0, most[: last + 1])
+        return depth
 
     wet = bisect.bisect_left(range(len(gain)), demand, key=lambda last: depths(last).sum())
     depth = depths(wet - 1)
