@@ -18,7 +18,7 @@ from .tree import check_tree
 from .walking import Task
 
 GRID_RULES = {"tree": check_tree, "elimination": check_elimination, "chords": check_chords}
-CONTINUOUS_RULES = {"boxes": check_boxes}
+CONTINUOUS_RULES = {"boxes": check_boxes, "chords": check_chords}
 
 Progress = Callable[[int, int], None]
 """Is told how many of the proof's numbers have been read, and how many there are."""

@@ -35,7 +35,8 @@ KERNELS = {
     "lines": "models.lagrangian.chords.states:draw_lines",
     "master": "models.lagrangian.chords.columns:optimise",
 }
-FOR_LARGE_NETWORKS = ("chords", "guided annealing", "local search", "lines", "master")
+FOR_PRICING = ("chords", "local search", "lines", "master")
+FOR_LARGE_NETWORKS = (*FOR_PRICING, "guided annealing")
 CHECKERS = ("grid proofs", "continuous proofs", "pricing proofs")
 
 

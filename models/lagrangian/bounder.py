@@ -57,7 +57,10 @@ class DualBounder(ABC):
         return Outcome(self.allocation, self.bound)
 
     def finished(self, gap: float) -> bool:
-        return self._exhausted or self.bound <= self._cutoff(gap)
+        return self._exhausted or self.is_closed(gap)
+
+    def is_closed(self, gap: float) -> bool:
+        return self.bound <= self._cutoff(gap)
 
     def offer(self, allocation: Allocation | None) -> None:
         objective = feasible_objective(self._instance, self._form, allocation)

@@ -9,7 +9,7 @@ import cases
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from femtoopt import Problem
@@ -79,6 +79,7 @@ def test_rounding_skips_no_level_and_keeps_the_budgets(instance, fractions, part
 
 
 @settings(quick, max_examples=100)
+@example([(-8, 0.25)], 1.2200325727462796e-06)  # NumPy's logarithm can differ from the C library's
 @given(
     st.lists(st.tuples(st.integers(-30, 12), st.floats(0.01, 100)), min_size=1, max_size=6),
     st.floats(1e-6, 1),

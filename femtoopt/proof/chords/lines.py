@@ -70,6 +70,8 @@ def _first_uncovered(sub: Subchannel, scale: float, lines: Floats, first: Ints) 
         for other in range(cells):
             loudest += sub.cross[cell, user, other] * sub.level_mw[other, -1]
         for level in range(1, sub.level_mw.shape[1]):
+            if sub.level_mw[cell, level] == sub.level_mw[cell, level - 1]:
+                continue  # a repeat, which no node has
             field, start = BY_LEVEL + 2 * (level - 1), 0.0
             for line in range(first[link], first[link + 1]):
                 intercept, end = lines[line, field], lines[line, field + 1]
@@ -100,6 +102,10 @@ def _covers(
     Up to `turn` the value is at most that at `start`, and the line at least that at `turn`. Beyond
     it the rate without its clipping is convex, so the ends decide. Any `turn` would be sound.
     """
+    if len(sub.span_mw):  # convex all the way
+        return _is_above(sub, cell, user, level, scale, intercept, slope, start) and (
+            start == end or _is_above(sub, cell, user, level, scale, intercept, slope, end)
+        )
     enough_nats = min(sub.enough[cell, user] / sub.share_per_nat[cell, user], 400.0)
     signal = sub.own[cell, user] * sub.level_mw[cell, level]
     turn = min(max(signal / max(math.expm1(enough_nats), 1e-100) - 1, start), end)
@@ -111,3 +117,17 @@ def _covers(
         if turn < end and up(up(priced + others) * scale) > down(intercept - up(slope * at)):
             return False
     return True
+
+
+@compilable
+def _is_above(
+    sub: Subchannel,
+    cell: int,
+    user: int,
+    level: int,
+    scale: float,
+    intercept: float,
+    slope: float,
+    at: float,
+) -> bool:
+    return up(link_value(sub, cell, user, level, at) * scale) <= down(intercept - up(slope * at))

@@ -11,8 +11,9 @@ from ..statement import REQUIRED
 from ..tree import MAX_TABLE_ENTRIES, walk_tree
 from ..utility_bounds import HIGH, MOST_PRICE, USERS
 from ..walking import Task
+from .lifting import regions
 from .subchannel import Subchannel
-from .walk import check_subchannel
+from .walk import Bounded, check_subchannel
 
 CUTS = 3
 _LOG_2_BELOW = 0.6931471805599453
@@ -36,11 +37,12 @@ def check_chords(task: Task) -> None:
         raise FalseProof(f"a price is outside 0 to {MOST_PRICE:g}")
     multipliers = prices[: (USERS + users) * cells].reshape(-1, cells)
     cuts = prices[multipliers.size :].reshape(CUTS, cells, users) * (rules.role == REQUIRED)
+    cuts *= task.levels > 0
     twin, most_kept = first_twin_subchannels(instance), MAX_TABLE_ENTRIES // instance.noise_mw.size
     priced = _priced(task, box, multipliers, cuts)
-    bounded = {
-        n: check_subchannel(task, _on(task, n, priced), most_kept) for n in sorted(set(twin))
-    }
+    bounded = {n: _bounded(task, n, priced, most_kept) for n in sorted(set(twin))}
+    if numbers.left and not task.levels:
+        raise FalseProof("there are numbers after the last subchannel's tree")
     value_sum = 0.0
     for term in (*(bounded[n].top for n in twin), *(-cuts[cuts > 0])):
         value_sum = up(value_sum + term)
@@ -72,18 +74,26 @@ def _priced(task: Task, box: Floats, multipliers: Floats, cuts: Floats) -> Subch
         share_price=np.reshape(share_price, rules.role.shape),
         cut_price=cuts if cuts.any() else cuts[:0],
         mw_price=np.array(mw_price),
+        span_mw=np.zeros((0, 0, 0)),
     )
 
 
-def _on(task: Task, n: int, priced: Subchannel) -> Subchannel:
+def _bounded(task: Task, n: int, priced: Subchannel, most_kept: int) -> Bounded:
     instance = task.instance
     floor_mw = instance.noise_mw[n] + instance.interference_mw[n]
     cross = instance.gain[n] / floor_mw[..., None]
     # One division: an underflow in a first would be magnified by the second.
     own = np.ascontiguousarray(up(instance.own_gain[n] / (floor_mw * instance.snr_gap)))
     np.einsum("kjk->kj", cross)[...] = 0
-    level_mw = level_powers_mw(instance.max_power_mw[n], task.levels)
-    return priced._replace(own=own, cross=np.ascontiguousarray(cross), level_mw=level_mw)
+    sub, cap_mw = (
+        priced._replace(own=own, cross=np.ascontiguousarray(cross)),
+        instance.max_power_mw[n],
+    )
+    if task.levels:
+        sub = sub._replace(level_mw=level_powers_mw(cap_mw, task.levels))
+        return check_subchannel(task, sub, most_kept)
+    top = max(check_subchannel(task, each, 0).top for each in regions(sub, cap_mw, task.numbers))
+    return Bounded(top, top, None)
 
 
 def _listed(kept: list[Ints | None], subchannels: int, cells: int) -> tuple[Ints, Ints]:

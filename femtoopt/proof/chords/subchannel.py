@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling import compilable, inlined
-from ..continuous.logarithm import NO_LIMIT, log1p_up
+from ..continuous.logarithm import NO_LIMIT, log1p_up, sinr_above
 from ..fields import Bools, Floats
 from ..rounding import down, up
 from ..statement import MET
@@ -29,10 +29,14 @@ class Subchannel(NamedTuple):
     """[cut, cell, user]"""
     mw_price: Floats
     """[cell]"""
+    span_mw: Floats
+    """[cell, level, field]: empty on a grid. With continuous power, where the tangents of the
+    intervals below and above the level touch, and the level below."""
 
 
 ROUNDING = 2e-13
 """More than the relative error of a sum of 500 products of `cross` and `level_mw`."""
+_FEW_ROUNDINGS = 1e-14
 
 
 @inlined
@@ -41,6 +45,32 @@ def share_above(sub: Subchannel, cell: int, user: int, level: int, interference:
     signal = up(sub.own[cell, user] * sub.level_mw[cell, level] * (1 + ROUNDING))
     sinr = min(up(signal / down(1 + interference)), NO_LIMIT)
     return float(up(sub.share_per_nat[cell, user] * log1p_up(sinr)))
+
+
+@compilable
+def lifted_share(sub: Subchannel, cell: int, user: int, level: int, interference: float) -> float:
+    """The higher of the level's two tangents, which is convex and falling in the interference.
+
+    Up to `turn`, where the level below still has enough, it is continued as a straight line.
+    """
+    own, per_nat, span = (
+        sub.own[cell, user],
+        sub.share_per_nat[cell, user],
+        sub.span_mw[cell, level],
+    )
+    turn = heard = max(1.0, down(1 + interference))
+    enough_nats, highest = up(sub.enough[cell, user] / per_nat), 0.0
+    if enough_nats < 390:
+        turn = max(heard, down(min(down(own * span[2]) / sinr_above(enough_nats), 1e200)))
+    for touch_mw in (span[0], span[1]):
+        signal = own * touch_mw
+        sinr, beyond = signal / turn, own * (sub.level_mw[cell, level] - touch_mw) / (turn + signal)
+        # Each term is off by a few roundings. A steeper line is convex too.
+        beyond = up(beyond + abs(beyond) * _FEW_ROUNDINGS)
+        sinr = up(sinr * (1 + _FEW_ROUNDINGS))
+        fall = up(up(sinr + beyond) / (turn + signal) * (turn - heard) * (1 + _FEW_ROUNDINGS))
+        highest = max(highest, up(up(log1p_up(min(sinr, NO_LIMIT)) + beyond) + fall))
+    return float(up(per_nat * highest))
 
 
 @compilable
@@ -56,7 +86,10 @@ def other_terms(sub: Subchannel, cell: int, user: int, level: int, share: float)
 @inlined
 def link_value(sub: Subchannel, cell: int, user: int, level: int, interference: float) -> float:
     """At a level above 0, with at least this interference."""
-    share = min(share_above(sub, cell, user, level, interference), sub.enough[cell, user])
+    if len(sub.span_mw):
+        share = lifted_share(sub, cell, user, level, interference)
+    else:
+        share = min(share_above(sub, cell, user, level, interference), sub.enough[cell, user])
     priced = up(sub.share_price[cell, user] * share)
     return float(up(priced + other_terms(sub, cell, user, level, share)))
 

@@ -70,8 +70,7 @@ def check_subchannel(task: Task, sub: Subchannel, most_kept: int) -> Bounded:
     fields = BY_LEVEL + 2 * (levels - 1)
     lines = numbers.read_exactly(int(count) * fields).reshape(-1, fields)
     states = checked_states(sub, scale, lines, task.may_compile)
-    # Under a cap of 0, every level is level 0.
-    nodes = root_node(states, (sub.level_mw > 0) | (np.arange(levels) == 0))
+    nodes = root_node(states, np.diff(sub.level_mw, prepend=-1.0) > 0)
     path = _Path(
         state=np.zeros(3, dtype=np.int64),
         figures=np.array([-np.inf, -np.inf, -np.inf, scale]),

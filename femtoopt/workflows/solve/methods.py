@@ -66,8 +66,10 @@ def check_method(method: str, continuous: bool, proving: bool) -> None:
         raise InputError(
             f"method is {method!r}, which writes no certificate; allowed: auto, search, chords"
         )
-    if method in ("enumerate", "chords") and continuous:
-        raise InputError(f"method is {method!r}, which needs a grid; allowed: auto, milp, search")
+    if method == "enumerate" and continuous:
+        raise InputError(
+            f"method is {method!r}, which needs a grid; allowed: auto, milp, search, chords"
+        )
 
 
 def choose_method(

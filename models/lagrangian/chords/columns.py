@@ -69,7 +69,7 @@ class Master:
         row, cells = master.row_numbers(form), len(form.base)
         self.is_separable = form.combine == SUM and (row >= 0).sum() == (row[SCORE] >= 0).sum()
         """Nothing ties the subchannels together, so the multipliers are known."""
-        has_cut = np.broadcast_to(form.required, (CUTS, *form.required.shape))
+        has_cut = np.broadcast_to(form.required & (form.levels > 0), (CUTS, *form.required.shape))
         self._cut_row = np.where(has_cut, row.max() + has_cut.cumsum().reshape(has_cut.shape), -1)
         rows = int(max(row.max(), self._cut_row.max())) + 1
         self._lp = simplex.new_program(rows, classes + cells, 8 * (rows + classes + cells) + 200)

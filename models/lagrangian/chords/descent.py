@@ -63,13 +63,13 @@ class Descent(NamedTuple):
     kept: Whole
 
 
-def new_descent(cells: int, levels: int, states: int) -> Descent:
-    """Room for this many states. Only what a tree comes to use is ever touched."""
+def new_descent(cells: int, levels: int, states: int, old: Descent | None = None) -> Descent:
+    """Room for this many states, reusing `old`. Only what a tree comes to use is ever touched."""
     width = states + _LANES * cells
     depth = min(MOST_DEPTH, MOST_ENTRIES // (cells * levels * cells), cells * levels)
     entries = min(MOST_ENTRIES, depth * width * (cells * levels + 1))
     return Descent(
-        entries=np.empty(entries, dtype=np.int32),
+        entries=old.entries if old and len(old.entries) >= entries else np.empty(entries, np.int32),
         row=np.empty((depth, cells, levels), dtype=np.int64),
         span=np.zeros((depth, 2), dtype=np.int64),
         first=np.empty((depth, cells + 1), dtype=np.int64),

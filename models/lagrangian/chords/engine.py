@@ -6,6 +6,7 @@ patterns of small reduced cost.
 """
 
 import math
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.lagrangian.bounder import DualBounder
 from femtoopt.models.lagrangian.chords import shortlist
+from femtoopt.models.lagrangian.chords.breakpoints import Spacing
 from femtoopt.models.lagrangian.chords.columns import pattern_choice
 from femtoopt.models.lagrangian.chords.generation import Generation
 from femtoopt.models.lagrangian.chords.margins import Margins
@@ -22,9 +24,8 @@ from femtoopt.models.lagrangian.chords.subchannels import CUTS, Prices, Subchann
 from femtoopt.models.lagrangian.chords.subproblem import LEVEL, USER
 from femtoopt.models.lagrangian.master import row_count
 from femtoopt.models.lagrangian.utility_bounds import HIGH, TINY, highest_objective
-from femtoopt.network import Floats, Instance, Ints
+from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints
 from femtoopt.network.canonical import MIN, CanonicalForm
-from femtoopt.network.grid import grid_allocation, grid_levels
 from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control, clock
 
@@ -42,11 +43,16 @@ _GROWTH = 3.0
 """Of the work of each round over the last."""
 _LEAST_WORK = 2e7
 _LEAST_MARGIN = 1e-10
+# With continuous power.
+_TYPICAL_LEVELS = 16
+_LEAST_LIFTED_MARGIN = 1e-5
+_MOST_STALLS = 3
+_MOST_POINTS = 6
 
 
 def fits(instance: Instance, form: CanonicalForm) -> bool:
-    size = instance.gain[0].size * form.levels
-    rows = row_count(form) + CUTS * form.required.sum()
+    size = instance.gain[0].size * (form.levels or _TYPICAL_LEVELS)
+    rows = row_count(form) + CUTS * form.required.sum() * (form.levels > 0)
     return bool(instance.cells <= MOST_CELLS and rows <= MOST_ROWS and size <= MOST_LINK_LEVELS)
 
 
@@ -55,11 +61,14 @@ class ChordBound(DualBounder):
         self, instance: Instance, form: CanonicalForm, recorder: Recorder | None = None
     ) -> None:
         super().__init__(instance, form, recorder)
-        self._pricers = Pricers(instance.cells, instance.max_users, form.levels, recorder)
+        self._pricers = Pricers(recorder)
         self._prices: Prices | None = None
         self._trees: dict[int, Tree] = {}
         """For each class, the best that was finished at those prices."""
         self._margins: list[Margins] = []
+        self._least_margin = _LEAST_MARGIN if form.levels else _LEAST_LIFTED_MARGIN
+        self._overrated: dict[int, list[Floats]] = defaultdict(list)
+        """With continuous power, by class: the powers that its trees' levels overrated."""
         self._work, self._spent, self._rate = _LEAST_WORK, 0.0, WORK_A_SECOND
         self._search: shortlist.ShortlistSearch | None = None
         self._reach, self._too_far = 0.0, math.inf
@@ -86,6 +95,8 @@ class ChordBound(DualBounder):
             due = self._due_margins(control)
             if due:
                 self._price(control, due)
+            elif not self._form.levels:
+                self._exhausted = True
             elif not self._search_shortlist(control, until):
                 return
 
@@ -114,11 +125,10 @@ class ChordBound(DualBounder):
             generation.clip_again()
             self._prices = None
         if self.allocation is not None:
-            level = grid_levels(self._instance, self._form.levels, self.allocation.power_mw)
-            assert level is not None
+            level = subchannels.nearest(subchannels.class_of, self.allocation.power_mw)
             generation.add(subchannels.class_of, np.stack([level, self.allocation.user.clip(0)], 1))
         margin = min(0.4, float(np.mean([each.last for each in self._margins])))
-        step = 150.0 * self._instance.cells**2 * self._form.levels
+        step = 150.0 * self._instance.cells**2 * min(subchannels.level_mw.shape[2], 16)
         kicks = int(min(self._work / step / 10, 1e6))
         briefly = control.within(control.seconds_left / 3)
         generation.run(briefly, margin / 30, 3, 400)
@@ -136,9 +146,8 @@ class ChordBound(DualBounder):
 
     def _follow_master(self) -> None:
         choice = self._generation.master.rounded()
-        start = grid_allocation(
-            self._instance, self._form.levels, choice[:, USER], choice[:, LEVEL]
-        )
+        power_mw = self._subchannels.powers(self._subchannels.class_of, choice[:, LEVEL])
+        start = Allocation(np.where(power_mw > 0, choice[:, USER], NO_USER), power_mw)
         self.offer(start)
         self._set_guide(self._generation.prices.multipliers, start)
 
@@ -155,7 +164,7 @@ class ChordBound(DualBounder):
         slack = self._subchannels.bound(prices, value, self._cutoff(control.gap))[1]
         slack /= size * self._instance.subchannels
         least = -0.99 * slack if slack < 0 else min(0.04 * slack, 0.002)
-        least = max(least, _LEAST_MARGIN)
+        least = max(least, self._least_margin)
         affordable = self._affordable(control)
         trees, last_work = self._trees, self._work
         due: dict[int, float] = {}
@@ -165,9 +174,10 @@ class ChordBound(DualBounder):
             self._work = max(affordable if affordable < 2.5 * wanted else wanted, _LEAST_WORK)
             for index, margins in enumerate(self._margins):
                 cheap = slack >= 0 and margins.work < _LEAST_WORK and margins.last < 1.1 * least
-                margin = margins.next(self._work, _LEAST_MARGIN if cheap else least)
+                margin = margins.next(self._work, self._least_margin if cheap else least)
                 now = min(held[index] / size, margins.last) if index in trees else math.inf
-                if margin < now * (0.999 if margin == least > slack else 0.93):
+                falls = margin < now * (0.999 if margin == least > slack else 0.93)
+                if falls and (margins.stalls < _MOST_STALLS or index not in trees):
                     due[index] = margin
             if self._work < wanted or max(each.last for each in self._margins) < 1.1 * least:
                 break
@@ -183,15 +193,16 @@ class ChordBound(DualBounder):
         allowed = max(min(3 * self._work + 20 * _LEAST_WORK, room), _LEAST_WORK)
         for index, margin in due.items():
             lead, retreat = margin * size, self._margins[index].retreat(margin) * size
-            error = _chord_errors(lead, size, choice[index])
-            trees[index] = Tree(
-                subproblems[index], value[index] + lead, lead, error, allowed, retreat
-            )
+            errors, spacing = _chord_errors(lead, size, choice[index]), None
+            threshold = value[index] + lead
+            if not self._form.levels:
+                spacing, lead = self._spacing(index, lead, choice[index]), 0.3 * lead
+            sub = subproblems[index]
+            trees[index] = Tree(sub, threshold, lead, errors, allowed, retreat, spacing=spacing)
         self._walk(control, trees)
         for index, tree in trees.items():
-            if tree.proof is not None:
-                reached = tree.lead / size if tree.retreats else due[index]
-                self._margins[index].note(due[index], reached, tree.work)
+            if tree.is_done:
+                self._note_margin(index, tree, due[index], size)
                 if index not in self._trees or tree.bound < self._trees[index].bound:
                     self._trees[index] = tree
             elif tree.failed:
@@ -203,6 +214,20 @@ class ChordBound(DualBounder):
             self._conclude("chords", bound, self._opening(prices, held))
             self.doubt = max(0.0, relative_gap(self._generation.estimate(prices), self.bound))
         control.report("search", self._form.sign, self.objective, self.bound)
+
+    def _spacing(self, index: int, margin: float, choice: Ints) -> Spacing:
+        best_mw = self._subchannels.powers(index, choice[LEVEL])
+        points_mw = np.array([best_mw, *self._overrated[index][-_MOST_POINTS:]])
+        return Spacing(0.5 * margin / max(np.count_nonzero(best_mw), 2), points_mw)
+
+    def _note_margin(self, index: int, tree: Tree, tried: float, size: float) -> None:
+        margins, reached = self._margins[index], tree.lead / size if tree.retreats else tried
+        if tree.spacing and (tree.best or tree.retreats):
+            reached = max(tried, (tree.bound - self._known()[1][index]) / size)
+            self._overrated[index] += [tree.best[1]] if tree.best else []
+            stalled = reached > 0.9 * margins.last and not tree.retreats
+            margins.stalls = margins.stalls + 1 if stalled else 0
+        margins.note(tried, reached, tree.work)
 
     def _walk(self, control: Control, trees: dict[int, Tree]) -> None:
         """Walk the trees, and make columns of the best patterns that they meet."""
@@ -219,7 +244,8 @@ class ChordBound(DualBounder):
         if any(tree.best for tree in trees.values()):
             prices, _, start, _ = self._known()
             for index, tree in trees.items():
-                start[index] = pattern_choice(tree.best[1]) if tree.best else start[index]
+                if tree.best:
+                    start[index] = pattern_choice(self._subchannels.nearest(index, tree.best[1]))
             self._generation.search(control, prices, 0, start)
             self._generation.master.solve(control)
             self._follow_master()
@@ -228,7 +254,7 @@ class ChordBound(DualBounder):
         if not self._recorder:
             return []
         numbers = self._recorder.store(np.concatenate([each.ravel() for each in prices]))
-        return [numbers, *(chunk for tree in trees for chunk in tree.proof or [])]
+        return [numbers, *(chunk for tree in trees for chunk in tree.proof)]
 
     def _search_shortlist(self, control: Control, until: float) -> bool:
         """Go on with the search on a shortlist, or make a longer one. False if neither can be."""
@@ -264,7 +290,7 @@ class ChordBound(DualBounder):
             for sub, best, each in zip(subchannels.subproblems(prices), value, choice, strict=True)
         ]
         self._walk(control, dict(enumerate(trees)))
-        if any(tree.proof is None or not tree.kept for tree in trees):
+        if any(not tree.is_done or not tree.kept for tree in trees):
             overflowed = any(tree.failed and not tree.retreats for tree in trees)
             self._too_far = reach if overflowed else self._too_far
             return overflowed

@@ -121,6 +121,6 @@ def _gain(
         power_mw, user = sub.level_mw[cell, choice[LEVEL, cell]], choice[USER, cell]
         if power_mw > 0 and sub.cross[cell, user, sender] > 0:
             now = max(1.0, heard[cell, user] + sub.cross[cell, user, sender] * rise_mw)
-            gain += link_value(sub, cell, user, power_mw, now) * (1 + PAD) - terms[cell]
+            gain += link_value(sub, cell, user, choice[LEVEL, cell], now) * (1 + PAD) - terms[cell]
             gain -= sub.mw_price[cell] * power_mw * (1 - PAD)
     return float(gain)

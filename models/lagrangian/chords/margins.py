@@ -18,6 +18,8 @@ class Margins:
     last: float = math.inf
     work: float = 0.0
     """What the last tree took."""
+    stalls: int = 0
+    """How many trees in a row met an overrated pattern that kept the margin from falling."""
     _growth: float = 1.5 * _LEAST_GROWTH
     """Of the logarithm of the work, for a unit of margin."""
 

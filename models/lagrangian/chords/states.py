@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from femtoopt.models.lagrangian.chords.lifting import FROM, sinr_for
 from femtoopt.models.lagrangian.chords.subproblem import Subproblem, cuts_value, share_at
 from femtoopt.models.lagrangian.utility_bounds import TINY
 from femtoopt.network import Floats, Ints
@@ -111,7 +112,7 @@ def _nat_price(sub: Subproblem, cell: int, user: int) -> float:
 
 @inlined
 def _useful_sinr(sub: Subproblem, cell: int, user: int) -> float:
-    return math.expm1(min(sub.useful[cell, user] / sub.share_per_nat[cell, user], 400.0))
+    return sinr_for(sub.useful[cell, user] / sub.share_per_nat[cell, user])
 
 
 @inlined
@@ -160,8 +161,13 @@ def _fit_level(
     """Give each line a range of interference, and the least intercept that covers it there."""
     price, power_mw = _nat_price(sub, cell, user), sub.level_mw[cell, level]
     signal, cost = sub.own[cell, user] * power_mw, sub.mw_price[cell] * power_mw
-    clipped_until = signal / max(_useful_sinr(sub, cell, user), 1e-100) - 1
+    clipped_until = signal / _useful_sinr(sub, cell, user) - 1
     field, start = BY_LEVEL + 2 * (level - 1), 0.0
+    if power_mw == sub.level_mw[cell, level - 1]:
+        lines[:, field : field + 2] = 0.0
+        return
+    if len(sub.span_mw):
+        clipped_until = (clipped_until + 1) * sub.span_mw[cell, level, FROM] / power_mw - 1
     for index in range(len(lines)):
         slope, end = lines[index, SLOPE], loudest
         if index + 1 < len(lines):
@@ -170,9 +176,12 @@ def _fit_level(
             end = _short(_heard_at(signal, between) - 1)
             end = min(end, loudest) if end > max(start, clipped_until) else start
         height = -np.inf
-        for at in (start, min(max(clipped_until, start), end), end):
-            share = share_at(sub, cell, user, power_mw, 1 + at)
-            height = max(height, sub.share_price[cell, user] * share + slope * at)
-        height += cuts_value(sub, cell, user, share_at(sub, cell, user, power_mw, 1 + start))
+        turn = min(max(clipped_until, start), end)
+        for place, at in enumerate((start, turn, end)):
+            if at > start or not place:
+                share = share_at(sub, cell, user, level, 1 + at)
+                height = max(height, sub.share_price[cell, user] * share + slope * at)
+        if len(sub.cut_price):
+            height += cuts_value(sub, cell, user, share_at(sub, cell, user, level, 1 + start))
         lines[index, field] = height * (1 + 1e-9) - cost * (1 - 1e-9)
         lines[index, field + 1] = start = end

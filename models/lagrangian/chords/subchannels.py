@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femtoopt.models.lagrangian import utility_bounds
+from femtoopt.models.lagrangian.chords.breakpoints import search_levels
 from femtoopt.models.lagrangian.chords.subproblem import LEVEL, USER, Subproblem
 from femtoopt.models.lagrangian.master import link_prices
 from femtoopt.models.lagrangian.utility_bounds import Utilities
@@ -14,7 +15,7 @@ from femtoopt.network.grid import level_powers_mw
 from femtoopt.network.rates import links_of
 
 CUTS = 3
-"""On each demand that is a constraint."""
+"""On each demand that is a constraint. With continuous power there are none."""
 
 
 class Prices(NamedTuple):
@@ -37,7 +38,10 @@ class Subchannels:
         )
         own, cross, self.share_per_nat = links_of(instance, form.unit_kbps)
         self.own, self.cross = own[first], np.ascontiguousarray(cross[first])
-        self.level_mw = level_powers_mw(instance, form.levels)[first]
+        if form.levels:
+            self.level_mw = level_powers_mw(instance, form.levels)[first]
+        else:
+            self.level_mw = search_levels(self.own, instance.max_power_mw[first])
         self.useful = np.zeros(form.data.shape)
         self.clip()
 
@@ -56,6 +60,13 @@ class Subchannels:
             Subproblem(*links, self.share_per_nat, self.useful, share_price, cuts, mw_price)
             for links in zip(self.own, self.cross, self.level_mw, strict=True)
         ]
+
+    def nearest(self, index: Ints | int, power_mw: Floats) -> Ints:
+        """[..., cell]: the levels nearest to these powers, on the subchannels of these classes."""
+        return np.asarray(np.abs(self.level_mw[index] - power_mw[..., None]).argmin(axis=-1))
+
+    def powers(self, index: Ints | int, level: Ints) -> Floats:
+        return np.take_along_axis(self.level_mw[index], level[..., None], axis=-1)[..., 0]
 
     def totals(self, index: int, choice: Ints) -> tuple[Floats, Floats]:
         """[cell]: the clipped share of its user under a choice, and its power."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.lagrangian.chords.lifting import lifted_nats
 from femtoopt.models.lagrangian.utility_bounds import PAD, TINY
 from femtoopt.network import Bools, Floats, Ints
 from femtoopt.runtime.jit import inlined, lean
@@ -23,7 +24,7 @@ class Subproblem(NamedTuple):
     cross: Floats
     """[cell, user, transmitter]"""
     level_mw: Floats
-    """[cell, level]: rising from 0, in steps of any size."""
+    """[cell, level]: rising from 0, in steps of any size. The last may be repeated."""
     share_per_nat: Floats
     """[cell, user], like the next two."""
     useful: Floats
@@ -33,6 +34,13 @@ class Subproblem(NamedTuple):
     """[cut, cell, user]: empty where no cut has a price."""
     mw_price: Floats
     """[cell]"""
+    span_mw: Floats = np.zeros((0, 0, 0))
+    """[cell, level, field]: empty unless the levels stand for continuous power."""
+
+    @property
+    def distinct(self) -> Bools:
+        """[cell, level]: it is not a repeat."""
+        return np.asarray(np.diff(self.level_mw, prepend=-1.0) > 0)
 
 
 @inlined
@@ -46,10 +54,14 @@ def cut_count(cut: int, share: float) -> float:
 
 
 @inlined
-def share_at(sub: Subproblem, cell: int, user: int, power_mw: float, heard: float) -> float:
+def share_at(sub: Subproblem, cell: int, user: int, level: int, heard: float) -> float:
     """The padded share, clipped at what is useful."""
-    share = sub.share_per_nat[cell, user] * nats(sub.own[cell, user] * power_mw / heard)
-    return float(min(share * (1 + PAD) + TINY, sub.useful[cell, user]))
+    own, power_mw = sub.own[cell, user], sub.level_mw[cell, level]
+    per_nat, useful = sub.share_per_nat[cell, user], sub.useful[cell, user]
+    if len(sub.span_mw):
+        lifted = lifted_nats(own, power_mw, sub.span_mw[cell, level], useful / per_nat, heard)
+        return float(per_nat * lifted * (1 + PAD) + TINY)
+    return float(min(per_nat * nats(own * power_mw / heard) * (1 + PAD) + TINY, useful))
 
 
 @inlined
@@ -61,8 +73,8 @@ def cuts_value(sub: Subproblem, cell: int, user: int, share: float) -> float:
 
 
 @inlined
-def link_value(sub: Subproblem, cell: int, user: int, power_mw: float, heard: float) -> float:
-    share = share_at(sub, cell, user, power_mw, heard)
+def link_value(sub: Subproblem, cell: int, user: int, level: int, heard: float) -> float:
+    share = share_at(sub, cell, user, level, heard)
     return float(sub.share_price[cell, user] * share + cuts_value(sub, cell, user, share))
 
 
@@ -72,7 +84,7 @@ def cell_value(sub: Subproblem, cell: int, level: int, heard: Floats) -> tuple[f
     power_mw, best, holder = sub.level_mw[cell, level], 0.0, 0
     for user in range(heard.shape[1] if power_mw > 0 else 0):
         if sub.share_price[cell, user] > 0 or len(sub.cut_price):
-            value = link_value(sub, cell, user, power_mw, heard[cell, user])
+            value = link_value(sub, cell, user, level, heard[cell, user])
             if value > best:
                 best, holder = value, user
     return best * (1 + PAD) - sub.mw_price[cell] * power_mw * (1 - PAD), holder

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.lagrangian.chords import branching
 from femtoopt.models.lagrangian.chords.descent import (
     Descent,
     bound_of,
@@ -24,7 +25,7 @@ BY_DESCENT, BY_MONOTONY, KEEP, LOWER_FIRST, UPPER_FIRST, THRESHOLD = range(6)
 # The fields of `Pricer.path`: what makes the node at a depth again, and the side that is taken.
 _THRESHOLD, _SWEEPS, _SENDER, _AT, SIDE, WAITING = range(6)
 # The fields of `Pricer.state`. The nodes above REPLAY are made again, and not searched.
-STATUS, DEPTH, REPLAY, WORK, WRITTEN, KEPT, CLIPPED = range(7)
+STATUS, DEPTH, REPLAY, WORK, WRITTEN, KEPT, CLIPPED, BY_HARM = range(8)
 GOING, DONE, OUT_OF_ROOM = range(3)
 # The fields of `Pricer.figures`. A pattern above LIMIT raises it to its own value plus LEAD.
 LIMIT, LEAD, SCALE, LOGGED = range(4)
@@ -49,13 +50,14 @@ class Pricer(NamedTuple):
     kept_value: Floats
     heard: Floats
     terms: Floats
+    leads: Floats
 
 
 def new_pricer(descent: Descent, users: int) -> Pricer:
     depth, cells = descent.size.shape
     return Pricer(
         descent=descent,
-        state=np.zeros(CLIPPED + 1, dtype=np.int64),
+        state=np.zeros(BY_HARM + 1, dtype=np.int64),
         figures=np.zeros(LOGGED + 1),
         path=np.zeros((depth, WAITING + 1)),
         records=np.empty((2**14, 4)),
@@ -63,6 +65,7 @@ def new_pricer(descent: Descent, users: int) -> Pricer:
         kept_value=np.empty(2**10),
         heard=np.zeros((cells, users)),
         terms=np.zeros(cells),
+        leads=np.zeros((branching.LEAD_FIELDS, cells)),
     )
 
 
@@ -132,16 +135,20 @@ def _visit(sub: Subproblem, pricer: Pricer, depth: int) -> bool:
     if slack <= 0:
         _write(pricer, BY_DESCENT, sweeps, 0.0, 0)
         return True
-    sender, at, side = _choose_branch(pricer, depth)
+    sender, lowest = -1, pricer.kept[state[KEPT]]
+    if state[BY_HARM]:
+        scratch = lowest, pricer.heard, pricer.leads
+        sender, at, side = branching.most_harmful(sub, descent, depth, *scratch)
+    if sender < 0:
+        sender, at, side = branching.most_disputed(descent, depth)
     if sender < 0 or state[CLIPPED]:
-        lowest = pricer.kept[state[KEPT]]
         bound = monotone_bound(sub, descent.alive[depth], lowest, pricer.heard, pricer.terms)
         state[WORK] += pricer.heard.size * (len(lowest) * 8 + 300)
         if bound <= threshold or sender < 0:
             _close_exactly(pricer, sweeps, bound)
             return True
         if (bound - threshold) * figures[SCALE] < slack:
-            sender, at, side = _strongest(pricer, depth)
+            sender, at, side = branching.strongest(descent, depth, pricer.terms)
     if not hand_down(descent, depth, slack):
         state[STATUS] = OUT_OF_ROOM
         return False
@@ -186,50 +193,3 @@ def _close_exactly(pricer: Pricer, sweeps: int, bound: float) -> None:
         pricer.kept_value[state[KEPT]] = bound
         state[KEPT] += 1
         figures[LIMIT] = max(figures[LIMIT], bound + figures[LEAD])
-
-
-@inlined
-def _choose_branch(pricer: Pricer, depth: int) -> tuple[int, int, int]:
-    """The transmitter on which the cells disagree most, its split, and the likelier side."""
-    descent, chosen, most = pricer.descent, (-1, 0, 0), -np.inf
-    first = descent.first[depth]
-    for sender, free in enumerate(descent.free):
-        if free < 2:
-            continue
-        low, at, high = _split(descent, depth, sender)
-        price, stake = descent.multiplier[depth, sender], 0
-        for cell in range(len(descent.free)):
-            if first[cell] < first[cell + 1]:
-                stake += abs(int(price[high, cell]) - int(price[low, cell]))
-        lower = upper = -(2**62)
-        for level in range(low, high + 1):
-            if descent.alive[depth, sender, level] and level <= at:
-                lower = max(lower, descent.belief[sender, level])
-            elif descent.alive[depth, sender, level]:
-                upper = max(upper, descent.belief[sender, level])
-        rating = stake - abs(upper - lower)
-        if rating > most:
-            chosen, most = (sender, at, int(upper > lower)), rating
-    return chosen
-
-
-@inlined
-def _split(descent: Descent, depth: int, sender: int) -> tuple[int, int, int]:
-    """The lowest level alive, the highest on the lower side, and the highest alive."""
-    alive, low, high = descent.alive[depth, sender], 0, descent.belief.shape[1] - 1
-    while not alive[low]:
-        low += 1
-    while not alive[high]:
-        high -= 1
-    # Off against on first, and then halves on the scale of the logarithms.
-    return low, min(int(math.sqrt(low * high)), high - 1), high
-
-
-@inlined
-def _strongest(pricer: Pricer, depth: int) -> tuple[int, int, int]:
-    """The branch on the free cell with the largest term in the monotone bound."""
-    descent, chosen = pricer.descent, -1
-    for cell, free in enumerate(descent.free):
-        if free > 1 and (chosen < 0 or pricer.terms[cell] > pricer.terms[chosen]):
-            chosen = cell
-    return chosen, _split(descent, depth, chosen)[1], 1
