@@ -62,6 +62,10 @@ class Portfolio(DualBounder):
         elif self._instance.cells > 1:
             self._halves = self._halves or _Halves(self._instance, self._form, self._apart())
             self._give_turn(self._halves, control, effort)
+            if whole:
+                whole.find_columns(control.within(control.seconds_left / 8), effort // 8)
+                self.offer(whole.allocation)
+            self._exhausted = not whole and not self.sparse and self._halves.finished(control.gap)
         if self.sparse and (whole is None or self._halves):
             self._give_turn(self.sparse, control.within(control.seconds_left / 2), effort)
         guides = (member.guide for member in (whole, self.sparse) if member)
@@ -75,7 +79,8 @@ class Portfolio(DualBounder):
         if halves is None:
             return False
         foreseen = whole.bound - (whole.doubt - outlook) * abs(whole.bound)
-        return halves.doubt < 1e-3 or foreseen < halves.bound - halves.doubt * abs(halves.bound)
+        done = halves.doubt < 1e-3 or halves.finished(control.gap)
+        return done or foreseen < halves.bound - halves.doubt * abs(halves.bound)
 
     def _apart(self) -> Recorder | None:
         return self._recorder and self._recorder.apart()
@@ -104,7 +109,9 @@ class _Halves(DualBounder):
         quiet = control.without_reports()
         for index, (cells, member) in enumerate(zip(self._groups, self._members, strict=True)):
             member.offer(restricted(self.allocation, cells))
-            member.work(quiet.within(control.seconds_left / (2 - index)), effort // 2)
+            if not member.finished(control.gap):
+                member.work(quiet.within(control.seconds_left / (2 - index)), effort // 2)
         forms, bounds = [form for _, form in self._parts], [m.bound for m in self._members]
         self.bound = combined_bound(self._form, forms, bounds)
         self.doubt = float(np.mean([member.doubt for member in self._members]))
+        self._exhausted = all(member.finished(control.gap) for member in self._members)

@@ -125,6 +125,8 @@ class _Searching:
         if boxes.bound <= chords.bound:
             return 0.6 if self._instance.cells <= _FEW_CELLS else 0.2
         gap = relative_gap(boxes.objective, chords.bound)
+        if self._form.share_weight.any() and np.isinf(self._form.budget_mw).all():
+            return 0.02  # nothing ties the subchannels, so pricing finds the allocations too
         return 0.04 + 0.9 * max(1 - chords.doubt / gap, 0.0) ** 2 if 0 < gap < math.inf else 0.5
 
     def _branch(self, control: Control, first: bool) -> None:

@@ -17,7 +17,7 @@ MOST_LEVELS = 40
 TOP = 1 + 4e-12
 """The highest level over the cap. It is above all that `evaluate` accepts."""
 
-_LEAST_STEP, _MOST_STEP = 0.5, 1.2
+_LEAST_STEP, _MOST_STEP = 0.5, 1.5
 """Between levels that are far from any good point, in nats of a link's rate."""
 _SAMPLES = np.linspace(0, 1, 400)
 
@@ -27,6 +27,8 @@ class Spacing(NamedTuple):
     """How much a level near a good point may overrate its cell."""
     points_mw: Floats
     """[point, cell]: the good points."""
+    narrowing: float
+    """A factor on the steps elsewhere."""
 
 
 class Region(NamedTuple):
@@ -52,7 +54,7 @@ def region_of(sub: Subproblem, anchor: int, spacing: Spacing) -> Region:
         cross[:, :, anchor] = 0
         sub = sub._replace(own=sub.own / floor, cross=cross)
         points_mw = points_mw[points_mw[:, anchor] > 0.2 * top_mw[anchor]]
-    upper = _fractions(sub, anchor, spacing.error, points_mw)
+    upper = _fractions(sub, anchor, spacing._replace(points_mw=points_mw))
     low, high = upper[:, :-1], upper[:, 1:]
     # Near the logarithmic mean, both ends are overrated alike. Many links stay at their caps.
     touch = np.where(high == 1, 1.0, _short((low + high + 4 * np.sqrt(low * high)) / 6))
@@ -74,7 +76,7 @@ def search_levels(own: Floats, cap_mw: Floats) -> Floats:
     return np.asarray(np.where(steps == 1, 1.0, fraction) * cap_mw[..., None])
 
 
-def _fractions(sub: Subproblem, anchor: int, error: float, points_mw: Floats) -> Floats:
+def _fractions(sub: Subproblem, anchor: int, spacing: Spacing) -> Floats:
     """[cell, level above 0], over the top. They rise to 1, which is then repeated.
 
     A step of d in log(1 + gain * power) overrates the link by at most price * d^2 / 8.
@@ -83,10 +85,11 @@ def _fractions(sub: Subproblem, anchor: int, error: float, points_mw: Floats) ->
     useful_sinr = np.expm1(np.clip(sub.useful / sub.share_per_nat, 1e-6, math.log(2)))
     gain = (sub.own / useful_sinr * (nat_price > 0)).max(axis=1)
     reach = np.log1p(gain * cap_mw)
-    fine = np.sqrt(8 * error / np.maximum(nat_price.max(axis=1), 1e-300))
+    fine = np.sqrt(8 * spacing.error / np.maximum(nat_price.max(axis=1), 1e-300))
     along = reach[:, None] * _SAMPLES
-    step = np.broadcast_to(np.clip(2 * fine, _LEAST_STEP, _MOST_STEP)[:, None], along.shape)
-    for power_mw in points_mw:
+    widest = np.clip(2 * fine, _LEAST_STEP, _MOST_STEP) * spacing.narrowing
+    step = np.broadcast_to(widest[:, None], along.shape)
+    for power_mw in spacing.points_mw:
         sinr = (sub.own / useful_sinr / (1 + sub.cross @ power_mw)).max(axis=1) * power_mw
         # More interference than the noise flattens the rate, and so allows a wider step.
         widening = gain * power_mw / (1 + gain * power_mw) * (1 + 1 / np.maximum(sinr, 1e-100))

@@ -14,11 +14,11 @@ import numpy as np
 from femtoopt.files.recorder import Chunk, Recorder
 from femtoopt.models.lagrangian.bounder import DualBounder
 from femtoopt.models.lagrangian.chords import shortlist
-from femtoopt.models.lagrangian.chords.breakpoints import Spacing
 from femtoopt.models.lagrangian.chords.columns import pattern_choice
 from femtoopt.models.lagrangian.chords.generation import Generation
-from femtoopt.models.lagrangian.chords.margins import Margins
+from femtoopt.models.lagrangian.chords.margins import Margins, Pace
 from femtoopt.models.lagrangian.chords.pricing import WORK_A_SECOND, Pricers, Tree
+from femtoopt.models.lagrangian.chords.refining import Refiner
 from femtoopt.models.lagrangian.chords.states import Errors
 from femtoopt.models.lagrangian.chords.subchannels import CUTS, Prices, Subchannels
 from femtoopt.models.lagrangian.chords.subproblem import LEVEL, USER
@@ -47,7 +47,6 @@ _LEAST_MARGIN = 1e-10
 _TYPICAL_LEVELS = 16
 _LEAST_LIFTED_MARGIN = 1e-5
 _MOST_STALLS = 3
-_MOST_POINTS = 6
 
 
 def fits(instance: Instance, form: CanonicalForm) -> bool:
@@ -67,9 +66,9 @@ class ChordBound(DualBounder):
         """For each class, the best that was finished at those prices."""
         self._margins: list[Margins] = []
         self._least_margin = _LEAST_MARGIN if form.levels else _LEAST_LIFTED_MARGIN
-        self._overrated: dict[int, list[Floats]] = defaultdict(list)
-        """With continuous power, by class: the powers that its trees' levels overrated."""
+        self._refiners: dict[int, Refiner] = defaultdict(Refiner)
         self._work, self._spent, self._rate = _LEAST_WORK, 0.0, WORK_A_SECOND
+        self._climb_work = 150.0 * instance.cells**2 * (form.levels or 4)
         self._search: shortlist.ShortlistSearch | None = None
         self._reach, self._too_far = 0.0, math.inf
 
@@ -100,6 +99,21 @@ class ChordBound(DualBounder):
             elif not self._search_shortlist(control, until):
                 return
 
+    def find_columns(self, control: Control, effort: int) -> None:
+        """Only local search, which may give a better allocation."""
+        if self._prices and self._climb(control, effort * _WORK_A_NODE / len(self._margins)):
+            self._generation.master.solve(control)
+            self._follow_master()
+
+    def _climb(self, control: Control, work: float) -> bool:
+        """Local search with this much work on each class. True if it finds a better column."""
+        kicks, started = int(min(work / self._climb_work, 1e6)), clock()
+        found = kicks > 5 and self._generation.search(control, self._generation.prices, kicks)
+        if clock() > started + 0.1 and not control.stopped:
+            turns = max(len(self._margins) / control.threads, 1)
+            self._climb_work = (clock() - started) * WORK_A_SECOND / kicks / turns
+        return found
+
     def outlook(self, control: Control) -> float:
         """The `doubt` that should be left if pricing gets all of the time."""
         now = sum(margins.last for margins in self._margins)
@@ -128,13 +142,14 @@ class ChordBound(DualBounder):
             level = subchannels.nearest(subchannels.class_of, self.allocation.power_mw)
             generation.add(subchannels.class_of, np.stack([level, self.allocation.user.clip(0)], 1))
         margin = min(0.4, float(np.mean([each.last for each in self._margins])))
-        step = 150.0 * self._instance.cells**2 * min(subchannels.level_mw.shape[2], 16)
-        kicks = int(min(self._work / step / 10, 1e6))
+        work = self._work / 10
+        if self._prices is None and len(self._margins) == 1:
+            work = max(work, 5 * self._instance.cells * self._climb_work)
         briefly = control.within(control.seconds_left / 3)
         generation.run(briefly, margin / 30, 3, 400)
-        if kicks > 5 and generation.search(briefly, generation.prices, kicks):
+        if self._climb(briefly, work):
             generation.run(briefly, margin / 30, 3, 100)
-        self._spent += generation.take_searches() * step
+        self._spent += generation.take_searches() * self._climb_work
         self._follow_master()
         in_time = self._affordable(control) > np.mean([each.work for each in self._margins])
         if self._prices is None or (in_time and self._is_stale(self._prices, margin)):
@@ -194,11 +209,18 @@ class ChordBound(DualBounder):
         for index, margin in due.items():
             lead, retreat = margin * size, self._margins[index].retreat(margin) * size
             errors, spacing = _chord_errors(lead, size, choice[index]), None
-            threshold = value[index] + lead
+            sub, threshold = subproblems[index], value[index] + lead
             if not self._form.levels:
-                spacing, lead = self._spacing(index, lead, choice[index]), 0.3 * lead
-            sub = subproblems[index]
+                best = value[index], self._subchannels.powers(index, choice[index, LEVEL])
+                kicks = int(min(self._work / self._climb_work / 200, 300))
+                spacing = self._refiners[index].spacing(sub, best, lead, kicks * (kicks > 2))
+                lead *= 0.3
             trees[index] = Tree(sub, threshold, lead, errors, allowed, retreat, spacing=spacing)
+        if len(trees) == 1:
+            [(index, tree)] = trees.items()
+            before = dict(self._trees[index].work_on) if index in self._trees else {}
+            tree.pace = Pace(control.seconds_left, size / self._margins[index].growth, before)
+            tree.allowed = max(3 * self._work + 20 * _LEAST_WORK, min(room / 4, 30 * self._work))
         self._walk(control, trees)
         for index, tree in trees.items():
             if tree.is_done:
@@ -207,7 +229,8 @@ class ChordBound(DualBounder):
                     self._trees[index] = tree
             elif tree.failed:
                 self._margins[index].note(due[index], 2 * due[index], self._work * _GROWTH)
-        self._work = min(self._work, 2 * max(_LEAST_WORK, *(t.work for t in trees.values())))
+        works = [max(tree.work, _LEAST_WORK) for tree in trees.values()]
+        self._work = min(max(self._work, float(np.mean(works))), 2 * max(works))
         if len(self._trees) == len(self._margins):
             held = [self._trees[index] for index in range(len(self._trees))]
             bound = self._subchannels.bound(prices, np.array([t.bound for t in held]), -math.inf)[0]
@@ -215,16 +238,12 @@ class ChordBound(DualBounder):
             self.doubt = max(0.0, relative_gap(self._generation.estimate(prices), self.bound))
         control.report("search", self._form.sign, self.objective, self.bound)
 
-    def _spacing(self, index: int, margin: float, choice: Ints) -> Spacing:
-        best_mw = self._subchannels.powers(index, choice[LEVEL])
-        points_mw = np.array([best_mw, *self._overrated[index][-_MOST_POINTS:]])
-        return Spacing(0.5 * margin / max(np.count_nonzero(best_mw), 2), points_mw)
-
     def _note_margin(self, index: int, tree: Tree, tried: float, size: float) -> None:
         margins, reached = self._margins[index], tree.lead / size if tree.retreats else tried
         if tree.spacing and (tree.best or tree.retreats):
             reached = max(tried, (tree.bound - self._known()[1][index]) / size)
-            self._overrated[index] += [tree.best[1]] if tree.best else []
+            if tree.best:
+                self._refiners[index].note(tree.sub, tree.best, tried * size)
             stalled = reached > 0.9 * margins.last and not tree.retreats
             margins.stalls = margins.stalls + 1 if stalled else 0
         margins.note(tried, reached, tree.work)
@@ -306,7 +325,7 @@ class ChordBound(DualBounder):
 
 
 def _chord_errors(margin: float, size: float, choice: Ints) -> Errors:
-    """Together they use up most of the margin. Finer lines cost more than they save."""
-    in_all = min(max(0.8 * margin, 0.002 * size), 0.05 * size)
+    """Together they use up half of the margin. Finer lines cost more than they save."""
+    in_all = min(max(0.6 * margin, 0.002 * size), 0.05 * size)
     active = max(int(np.count_nonzero(choice[LEVEL])), 2)
     return Errors(in_all / active, 0.4 * in_all / choice.shape[1], 0.05)

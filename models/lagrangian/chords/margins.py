@@ -5,7 +5,9 @@ the fall of its margin.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from femtoopt.runtime.control import clock
 
 _FIRST = 0.4
 _STEEPEST = 0.3
@@ -20,12 +22,12 @@ class Margins:
     """What the last tree took."""
     stalls: int = 0
     """How many trees in a row met an overrated pattern that kept the margin from falling."""
-    _growth: float = 1.5 * _LEAST_GROWTH
+    growth: float = 1.5 * _LEAST_GROWTH
     """Of the logarithm of the work, for a unit of margin."""
 
     def foreseen(self, work: float) -> float:
         """The margin whose tree would take `work`. It may be below 0."""
-        return self.last - math.log(max(work / max(self.work, 1.0), 1e-3)) / self._growth
+        return self.last - math.log(max(work / max(self.work, 1.0), 1e-3)) / self.growth
 
     def next(self, work: float, least: float) -> float:
         """A margin to try, with about this much work."""
@@ -43,5 +45,41 @@ class Margins:
         """`reached` is above `tried` if the tree overran."""
         if tried < self.last - 0.002 < math.inf:
             growth = math.log(work / self.work) / (self.last - (tried + reached) / 2 + 1e-3)
-            self._growth = max(growth, (growth + self._growth) / 2, _LEAST_GROWTH)
+            self.growth = max(growth, (growth + self.growth) / 2, _LEAST_GROWTH)
         self.last, self.work = reached, work
+
+
+@dataclass
+class Pace:
+    """Keeps a tree that has all the threads within its time, by raising its threshold early."""
+
+    seconds: float
+    relief: float
+    """The rise that divides the work by e."""
+    left: dict[int, float]
+    """By anchor, for the regions that are not done: their work in the last round."""
+    _started: float = field(default_factory=lambda: clock())
+    _since: float = 0.0
+    _done: float = 0.0
+    _warnings: int = 0
+
+    def after(self, anchor: int) -> float:
+        """The rise that is due once a region is done, judged by those since the last rise."""
+        now = clock() - self._started
+        self._done += self.left.pop(anchor, 0.0)
+        if not self._done or now - self._since < 0.12 * self.seconds:
+            return 0.0
+        needed = (now - self._since) / self._done * sum(self.left.values())
+        excess = needed / max(0.93 * self.seconds - now, 1e-3)
+        if excess <= 1:
+            return 0.0
+        self._since, self._done = now, 0.0
+        return self.relief * math.log(1.1 * excess)
+
+    def when_late(self) -> float:
+        """The rise that is due as the time runs out."""
+        first = 0.9 if self._since or self._done else 0.72
+        if clock() - self._started < self.seconds * (1 - (1 - first) * 0.65**self._warnings):
+            return 0.0
+        self._warnings += 1
+        return 0.4 * self.relief * self._warnings

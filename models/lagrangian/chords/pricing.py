@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,6 +19,7 @@ from femtoopt.models.lagrangian.chords.breakpoints import (
     region_of,
 )
 from femtoopt.models.lagrangian.chords.descent import load_root, new_descent
+from femtoopt.models.lagrangian.chords.margins import Pace
 from femtoopt.models.lagrangian.chords.states import MOST_LINES_A_USER, Errors, States, states_of
 from femtoopt.models.lagrangian.chords.subproblem import Subproblem
 from femtoopt.models.lagrangian.subtree import Subtree
@@ -44,7 +45,6 @@ class Tree:
     """After this much work the threshold is raised by `retreat`; if that is 0, the tree fails."""
     retreat: float = 0.0
     most_kept: float = math.inf
-    work: int = 0
     retreats: int = 0
     failed: bool = False
     kept: list[Ints] = field(default_factory=list)
@@ -55,9 +55,16 @@ class Tree:
     """With continuous power, how to choose the levels."""
     blocks: dict[int, list[Chunk] | None] = field(default_factory=dict)
     """By anchor, the proof of each region that is done."""
+    work_on: Counter[int] = field(default_factory=Counter)
+    """By anchor."""
+    pace: Pace | None = None
 
     def __post_init__(self) -> None:
         self.blocks = dict.fromkeys(anchors_of(self.sub) if self.spacing else [NO_ANCHOR])
+
+    @property
+    def work(self) -> int:
+        return self.work_on.total()
 
     @property
     def is_done(self) -> bool:
@@ -77,10 +84,10 @@ class Tree:
     def bound(self) -> float:
         return max(self.threshold, self.best[0] if self.best else -math.inf)
 
-    def note(self, pricer: tree.Pricer, level_mw: Floats) -> None:
+    def note(self, pricer: tree.Pricer, anchor: int, level_mw: Floats) -> None:
         """Take in what a thread has done since its last pause."""
         state, count = pricer.state, int(pricer.state[tree.KEPT])
-        self.work += int(state[tree.WORK])
+        self.work_on[anchor] += int(state[tree.WORK])
         self.threshold = max(self.threshold, float(pricer.figures[tree.LIMIT]))
         if count:
             self.kept.append(pricer.kept[:count].copy())
@@ -90,13 +97,17 @@ class Tree:
                 self.best = float(pricer.kept_value[index]), power_mw
         self.failed |= state[tree.STATUS] == tree.OUT_OF_ROOM
         self.failed |= sum(map(len, self.kept)) > self.most_kept
-        if self.work > self.allowed * (1 + self.retreats / 4) and (
-            state[tree.STATUS] != tree.DONE or len(self.blocks) > 1
-        ):
+        if state[tree.STATUS] == tree.DONE and len(self.blocks) == 1:
+            return
+        if self.work > self.allowed * (1 + self.retreats / 4):
             self.failed |= not self.retreat
-            rise = self.retreat * 1.3**self.retreats
-            self.threshold, self.lead = self.threshold + rise, self.lead + rise
-            self.retreats += 1
+            self.raise_by(self.retreat * 1.3**self.retreats)
+        elif self.pace:
+            self.raise_by(self.pace.when_late())
+
+    def raise_by(self, rise: float) -> None:
+        self.threshold, self.lead = self.threshold + rise, self.lead + rise
+        self.retreats += rise > 0
 
 
 @dataclass
@@ -143,6 +154,8 @@ class Pricers:
                 self._changed.notify_all()
                 if walk.unfinished or walk.tree.failed:
                     continue
+                if walk.tree.pace:
+                    walk.tree.raise_by(walk.tree.pace.after(walk.anchor))
             walk.tree.blocks[walk.anchor], walk.made = self._proof(walk, region, states), None
 
     def _pricer(self, thread: int, sub: Subproblem) -> tree.Pricer:
@@ -183,7 +196,7 @@ class Pricers:
             if self._recorder:
                 subtree.chunks.append(self._recorder.store(pricer.records[: state[tree.WRITTEN]]))
             with self._changed:
-                task.note(pricer, sub.level_mw)
+                task.note(pricer, walk.anchor, sub.level_mw)
                 if self._idle > len(self._waiting) and state[tree.STATUS] == tree.GOING:
                     self._share(pricer, walk, subtree)
             state[[tree.WORK, tree.WRITTEN, tree.KEPT]] = 0
@@ -219,5 +232,4 @@ def _begin(pricer: tree.Pricer, task: Tree, sub: Subproblem, states: States, pat
     pricer.state[:], pricer.path[: len(path)] = 0, path
     pricer.state[tree.REPLAY], pricer.state[tree.WORK] = len(path), _WORK_A_TABLE
     pricer.state[tree.CLIPPED] = clipped and not task.spacing
-    pricer.state[tree.BY_HARM] = bool(task.spacing) or bool(__import__("os").getenv("HARM"))
     pricer.figures[[tree.SCALE, tree.LOGGED]] = states.scale, np.nan

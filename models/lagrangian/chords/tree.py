@@ -25,13 +25,13 @@ BY_DESCENT, BY_MONOTONY, KEEP, LOWER_FIRST, UPPER_FIRST, THRESHOLD = range(6)
 # The fields of `Pricer.path`: what makes the node at a depth again, and the side that is taken.
 _THRESHOLD, _SWEEPS, _SENDER, _AT, SIDE, WAITING = range(6)
 # The fields of `Pricer.state`. The nodes above REPLAY are made again, and not searched.
-STATUS, DEPTH, REPLAY, WORK, WRITTEN, KEPT, CLIPPED, BY_HARM = range(8)
+STATUS, DEPTH, REPLAY, WORK, WRITTEN, KEPT, CLIPPED = range(7)
 GOING, DONE, OUT_OF_ROOM = range(3)
 # The fields of `Pricer.figures`. A pattern above LIMIT raises it to its own value plus LEAD.
 LIMIT, LEAD, SCALE, LOGGED = range(4)
 
 _MOST_SWEEPS = 30
-_PROMISE = 1.5
+_PROMISE = 2.0
 """Sweeps go on while this many more like the last would close the node."""
 
 
@@ -57,7 +57,7 @@ def new_pricer(descent: Descent, users: int) -> Pricer:
     depth, cells = descent.size.shape
     return Pricer(
         descent=descent,
-        state=np.zeros(BY_HARM + 1, dtype=np.int64),
+        state=np.zeros(CLIPPED + 1, dtype=np.int64),
         figures=np.zeros(LOGGED + 1),
         path=np.zeros((depth, WAITING + 1)),
         records=np.empty((2**14, 4)),
@@ -135,15 +135,13 @@ def _visit(sub: Subproblem, pricer: Pricer, depth: int) -> bool:
     if slack <= 0:
         _write(pricer, BY_DESCENT, sweeps, 0.0, 0)
         return True
-    sender, lowest = -1, pricer.kept[state[KEPT]]
-    if state[BY_HARM]:
-        scratch = lowest, pricer.heard, pricer.leads
-        sender, at, side = branching.most_harmful(sub, descent, depth, *scratch)
+    lowest, heard = pricer.kept[state[KEPT]], pricer.heard
+    sender, at, side = branching.most_harmful(sub, descent, depth, lowest, heard, pricer.leads)
     if sender < 0:
         sender, at, side = branching.most_disputed(descent, depth)
     if sender < 0 or state[CLIPPED]:
-        bound = monotone_bound(sub, descent.alive[depth], lowest, pricer.heard, pricer.terms)
-        state[WORK] += pricer.heard.size * (len(lowest) * 8 + 300)
+        bound = monotone_bound(sub, descent.alive[depth], lowest, heard, pricer.terms)
+        state[WORK] += heard.size * (len(lowest) * 8 + 300)
         if bound <= threshold or sender < 0:
             _close_exactly(pricer, sweeps, bound)
             return True
