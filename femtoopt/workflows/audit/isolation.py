@@ -11,26 +11,26 @@ from pathlib import Path
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.workers import StoppedError, WorkerDiedError, Workers
 from femtoopt.workflows.audit.packing import pack_registries
-from femtoopt.workflows.audit.user_code import Heuristic, Reply, Session, Source, Task, answer, call
+from femtoopt.workflows.audit.user_code import Call, Heuristic, Reply, Session, Source, answer, call
 
 _POLL_SECONDS = 0.05
 _START_SECONDS = 60.0
 _WORKERS = Workers()
 
 
-def run_in_worker(code: Source | bytes, task: Task, control: Control) -> Reply:
+def run_in_worker(code: Source | bytes, asked: Call, control: Control) -> Reply:
     """Run a function of a file, or a packed callable."""
     session = Session(Path.cwd(), sys.path, sys.argv, dict(os.environ), pack_registries())
-    work = partial(answer, code, task, session, control.seconds_left)
+    work = partial(answer, code, asked, session, control.seconds_left)
     return _timed(partial(_WORKERS.run, work), control)
 
 
-def run_in_thread(function: Heuristic, task: Task, control: Control) -> Reply:
+def run_in_thread(function: Heuristic, asked: Call, control: Control) -> Reply:
     """For a callable that cannot be packed. A thread cannot be killed, so a hang is left behind."""
 
     def run(stopped: Callable[[], bool], begin: Callable[[None], None]) -> Reply:
         reply: Reply = {}
-        thread = threading.Thread(target=lambda: reply.update(call(lambda: function, *task)))
+        thread = threading.Thread(target=lambda: reply.update(call(lambda: function, asked)))
         thread.daemon = True
         begin(None)
         thread.start()

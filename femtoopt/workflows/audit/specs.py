@@ -22,7 +22,7 @@ from femtoopt.network import Allocation, InputError, Instance, Problem, unknown_
 from femtoopt.runtime.control import Control
 from femtoopt.workflows.audit.isolation import run_in_thread, run_in_worker
 from femtoopt.workflows.audit.packing import pack
-from femtoopt.workflows.audit.user_code import Heuristic, Reply, Task
+from femtoopt.workflows.audit.user_code import Call, Heuristic, Reply, Task
 from femtoopt.workflows.study.provenance.fingerprint import of_callable
 from femtoopt.workflows.study.provenance.installed import digest_of
 from femtoopt.workflows.study.provenance.reads import report
@@ -62,13 +62,15 @@ class HeuristicFile:
     path: str
     function: str
     text: str = field(repr=False)
+    call: type[Call] = Call
 
     @property
     def digest(self) -> str:
         return digest_of(self.function, self.text)
 
     def run(self, task: Task, control: Control) -> Ending:
-        return _ending(run_in_worker((Path(self.path), self.text, self.function), task, control))
+        source = Path(self.path), self.text, self.function
+        return _ending(run_in_worker(source, self.call(*task), control))
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,10 @@ class Function:
     """None in another process, which need not load the callable's libraries to pass it on."""
     packed: bytes | None = field(repr=False)
     """None if it cannot be copied."""
+    call: type[Call] = Call
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Function, (self.name, None if self.packed else self.function, self.packed)
+        return Function, (self.name, None if self.packed else self.function, self.packed, self.call)
 
     @property
     def digest(self) -> str:
@@ -88,9 +91,9 @@ class Function:
 
     def run(self, task: Task, control: Control) -> Ending:
         if self.packed:
-            return _ending(run_in_worker(self.packed, task, control))
+            return _ending(run_in_worker(self.packed, self.call(*task), control))
         assert self.function is not None
-        return _ending(run_in_thread(self.function, task, control))
+        return _ending(run_in_thread(self.function, self.call(*task), control))
 
 
 @dataclass(frozen=True)
@@ -230,7 +233,8 @@ def _ending(reply: Reply) -> Ending:
     report(reply.get("reads", {}))
     if "status" in reply:
         return Ending(None, reply["status"], reply["message"], reply["seconds"])
-    return Ending(Run(Allocation(reply["user"], reply["power_mw"])), seconds=reply["seconds"])
+    run = Run(Allocation(reply["user"], reply["power_mw"]), notes=reply["notes"])
+    return Ending(run, seconds=reply["seconds"])
 
 
 def _without_powers(document: Any, depth: int = 3) -> Any:

@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -33,7 +34,8 @@ Task = tuple[Instance, Problem, int]
 Source = tuple[Path, str, str]
 """A file's path, which need not exist on this machine, its text, and the name of a function."""
 Reply = dict[str, Any]
-"""`seconds`, the files that it `reads`, and `user` and `power_mw` or `status` and `message`."""
+"""`seconds`, the files that it `reads`, and `user`, `power_mw` and any `notes`, or else `status`
+and `message`."""
 
 _LONGEST_MESSAGE = 300
 _ORPHAN_SECONDS = 5
@@ -50,7 +52,27 @@ class Session(NamedTuple):
     registries: bytes | None
 
 
-def answer(code: Source | bytes, task: Task, session: Session, limit_seconds: float) -> Reply:
+@dataclass(frozen=True)
+class Call:
+    """What a heuristic is given, and how its answer is read."""
+
+    instance: Instance
+    problem: Problem
+    seed: int
+
+    form = "function(instance, rng)"
+
+    def bound(self, function: Heuristic) -> Callable[[], object]:
+        """The function with its arguments."""
+        extra = {"problem": self.problem} if _takes_problem(function) else {}
+        return partial(function, self.instance, np.random.default_rng(self.seed), **extra)
+
+    def read(self, returned: Any) -> tuple[Allocation, tuple[str, ...]]:
+        """The allocation that the function has returned, and notes on it."""
+        return _as_allocation(returned, self.instance), ()
+
+
+def answer(code: Source | bytes, asked: Call, session: Session, limit_seconds: float) -> Reply:
     """Load a heuristic afresh, say that its clock may start, and call it."""
     os.chdir(session.folder)
     sys.path[:], sys.argv = session.path, session.arguments
@@ -65,7 +87,7 @@ def answer(code: Source | bytes, task: Task, session: Session, limit_seconds: fl
         tell(None)
         if limit_seconds < _LONGEST_SECONDS:  # this ends a hang even if the parent has been killed
             faulthandler.dump_traceback_later(limit_seconds + _ORPHAN_SECONDS, exit=True, file=2)
-        return call(load, *task)
+        return call(load, asked)
     except Exception as error:
         message = f"could not be loaded in its process ({error!r}); name it as 'FILE.py:FUNC'"
         return {"seconds": 0.0, "status": "failed", "message": message}
@@ -75,33 +97,33 @@ def answer(code: Source | bytes, task: Task, session: Session, limit_seconds: fl
             del sys.modules[name]
 
 
-def call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, seed: int) -> Reply:
+def call(load: Callable[[], Heuristic], asked: Call) -> Reply:
     """The reply for whatever the heuristic that `load` gives returns or raises."""
-    with _seeded(seed), watching() as reads:
-        reply = _call(load, instance, problem, seed)
+    with _seeded(asked.seed), watching() as reads:
+        reply = _call(load, asked)
     return reply | {"reads": dict(reads)}
 
 
-def _call(load: Callable[[], Heuristic], instance: Instance, problem: Problem, seed: int) -> Reply:
+def _call(load: Callable[[], Heuristic], asked: Call) -> Reply:
     started = time.perf_counter()
     try:
         function = load()
         if torch := sys.modules.get("torch"):  # loading may have brought it in
-            torch.manual_seed(seed % 2**64)
-        extra = {"problem": problem} if _takes_problem(function) else {}
+            torch.manual_seed(asked.seed % 2**64)
+        bound = asked.bound(function)
         started = time.perf_counter()
-        returned = function(instance, np.random.default_rng(seed), **extra)
+        returned = bound()
     except BaseException as error:
         seconds = time.perf_counter() - started
-        return {"seconds": seconds, "status": "failed", "message": _describe(error)}
+        return {"seconds": seconds, "status": "failed", "message": _describe(error, asked.form)}
     seconds = time.perf_counter() - started
     try:
-        allocation = _as_allocation(returned, instance)
+        allocation, notes = asked.read(returned)
     except Exception as error:  # the returned object's own methods can raise anything
         message = f"returned no valid allocation: {error}"[:_LONGEST_MESSAGE]
         return {"seconds": seconds, "status": "invalid", "message": message}
     user, power_mw = allocation.user.tolist(), allocation.power_mw.tolist()
-    return {"seconds": seconds, "user": user, "power_mw": power_mw}
+    return {"seconds": seconds, "user": user, "power_mw": power_mw, "notes": notes}
 
 
 @contextmanager
@@ -164,11 +186,11 @@ def _as_allocation(returned: Any, instance: Instance) -> Allocation:
     return load_allocation(returned, instance)
 
 
-def _describe(error: BaseException) -> str:
+def _describe(error: BaseException, form: str) -> str:
     """The exception in one line, with the last line of the user's own file that led to it."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename != __file__]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     what = " ".join("".join(traceback.format_exception_only(error)).split())[:_LONGEST_MESSAGE]
     if not own:
-        return f"could not be called as function(instance, rng): {what}"
+        return f"could not be called as {form}: {what}"
     return f"raised {what} ({Path(own[-1].filename).name}, line {own[-1].lineno})"

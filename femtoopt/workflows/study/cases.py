@@ -12,7 +12,7 @@ from femtoopt.files.journal import Rows
 from femtoopt.network import InputError, Instance, Problem
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.workflows.audit.audit import audit
-from femtoopt.workflows.audit.result import Row
+from femtoopt.workflows.audit.result import Audit, Row
 from femtoopt.workflows.audit.specs import Function, HeuristicFile, HeuristicSpec
 from femtoopt.workflows.solve.solve import solve
 from femtoopt.workflows.study.provenance.installed import own_digest
@@ -25,6 +25,7 @@ COLUMNS = (
     *("reference_value", "reference_bound", "reference_seconds", "message"),
 )
 CRASHED = "crashed"
+REFUSED = "refused"
 READS = "reads"
 """In a case's first row, and in no column: the files that users' heuristics read."""
 
@@ -40,8 +41,15 @@ class Plan:
     time_limit: float
     heuristic_time_limit: float
     gap: float | None
+    given: tuple[str, ...] = ()
+    """The names of the allocations that come with each case."""
     version: str = version("femtoopt")
     code: str = own_digest()
+
+    @property
+    def names(self) -> list[str]:
+        """Of a case's rows, in their order."""
+        return [*(each.name for each in self.heuristics), *self.given]
 
     @property
     def seed_range(self) -> range:
@@ -58,10 +66,29 @@ class Plan:
         own = {key: getattr(self, key) for key in ("seed", "seeds", "gap", "version")}
         seconds = {"time_limit": self.time_limit, "heuristic_time_limit": self.heuristic_time_limit}
         limits = {key: str(float(limit)) for key, limit in seconds.items()}
-        names = {"heuristics": [each.name for each in self.heuristics]}
         named = (each for each in self.heuristics if not isinstance(each, Function))
         code = {f"the code of {each.name}": each.digest[:16] for each in named}
-        return self.problem.to_dict() | own | limits | names | code
+        return self.problem.to_dict() | own | limits | {"heuristics": self.names} | code
+
+
+@dataclass(frozen=True)
+class Case:
+    """What goes to a worker beside the plan."""
+
+    instance: Instance
+
+    @property
+    def proving(self) -> bool:
+        """Whether its solve writes a certificate."""
+        return False
+
+    def rows(self, plan: Plan) -> Rows:
+        """On the worker: a row for each heuristic and seed."""
+        return _answered(plan, self.instance)
+
+    def received(self, rows: Rows) -> Rows:
+        """Back in the study's own process: the rows as the journal is to keep them."""
+        return rows
 
 
 def case_key(instance: Instance) -> str:
@@ -69,50 +96,56 @@ def case_key(instance: Instance) -> str:
     return hashlib.sha256(json.dumps(instance_to_dict(instance)).encode()).hexdigest()[:32]
 
 
-def run_case(plan: Plan, instance: Instance) -> Rows:
-    """A row for each heuristic and seed. If the problem does not fit the instance, they say so."""
+def run_case(plan: Plan, case: Case) -> Rows:
+    """The rows of a case. If the problem does not fit its instance, they say so."""
     if plan.code != Plan.code:
         raise InputError("femtoopt was changed after this process loaded it; start Python again")
     with already_noted(), gathering() as reads:
-        rows = _answered(plan, instance)
+        try:
+            rows = case.rows(plan)
+        except InputError as error:
+            rows = unanswered(plan, case.instance.name, REFUSED, str(error))
     if reads:
         rows[0][READS] = {"files": digests(reads), "folders": plan.folders}
     return rows
 
 
 def _answered(plan: Plan, instance: Instance) -> Rows:
-    try:
-        # On one thread, ties fall the same way wherever the case runs.
-        solved = solve(instance, plan.problem, time_limit=plan.time_limit, gap=plan.gap, threads=1)
-        audited = audit(
-            instance,
-            plan.problem,
-            heuristics=plan.heuristics,
-            seed=plan.seed,
-            seeds=plan.seeds,
-            time_limit=None,
-            heuristic_time_limit=plan.heuristic_time_limit,
-            reference=solved,
-            side_references=False,
-        )
-    except InputError as error:
-        return unanswered(plan, instance, "refused", str(error))
-    runs = [_run(row, seed) for row in audited.heuristics for seed in plan.seed_range]
+    # On one thread, ties fall the same way wherever the case runs.
+    solved = solve(instance, plan.problem, time_limit=plan.time_limit, gap=plan.gap, threads=1)
+    audited = audit(
+        instance,
+        plan.problem,
+        heuristics=plan.heuristics,
+        seed=plan.seed,
+        seeds=plan.seeds,
+        time_limit=None,
+        heuristic_time_limit=plan.heuristic_time_limit,
+        reference=solved,
+        side_references=False,
+    )
+    return audit_rows(plan, audited)
+
+
+def audit_rows(plan: Plan, audited: Audit) -> Rows:
+    """The rows of a case, from the audit of the plan's heuristics on its instance."""
+    runs = [_run(row, row.seed + step) for row in audited.heuristics for step in range(plan.seeds)]
     keys = ("status", "value", "bound", "seconds")
     found = {f"reference_{key}": getattr(audited.reference, key) for key in keys}
-    return [row | found | run for row, run in zip(_blank_rows(plan, instance), runs, strict=True)]
+    blanks = _blank_rows(plan, audited.instance.name)
+    return [row | found | run for row, run in zip(blanks, runs, strict=True)]
 
 
-def unanswered(plan: Plan, instance: Instance, status: str, message: str) -> Rows:
-    """The rows of a case in which nothing was run."""
+def unanswered(plan: Plan, name: str, status: str, message: str) -> Rows:
+    """The rows of a case in which nothing was run. `name` is its instance's."""
     reason = {"status": status, "reference_status": status, "message": message}
-    return [row | reason for row in _blank_rows(plan, instance)]
+    return [row | reason for row in _blank_rows(plan, name)]
 
 
-def _blank_rows(plan: Plan, instance: Instance) -> Rows:
+def _blank_rows(plan: Plan, name: str) -> Rows:
     blank = dict.fromkeys(COLUMNS) | {"optimal": False, "seconds": 0.0}
-    case = {"instance": instance.name, "objective": plan.problem.objective}
-    runs = ({"heuristic": h.name, "seed": s} for h in plan.heuristics for s in plan.seed_range)
+    case = {"instance": name, "objective": plan.problem.objective}
+    runs = ({"heuristic": each, "seed": seed} for each in plan.names for seed in plan.seed_range)
     return [blank | case | run for run in runs]
 
 
@@ -123,6 +156,7 @@ def _run(row: Row, seed: int) -> dict[str, Any]:
         return {"status": "skipped", "message": f"not run, after the timeout at seed {run.seed}"}
     keys = ("status", "value", "gap", "gap_low", "power_mw", "seconds", "message")
     return {key: getattr(run, key) for key in keys} | {
+        "seed": seed,
         "optimal": run.gap is not None and run.gap <= OPTIMAL_GAP,
         "iterations": run.attempt.iterations,
         "converged": run.attempt.converged,

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 
 from femtoopt.files.journal import Rows
 from femtoopt.files.text import shown
-from femtoopt.network import InputError, Instance
-from femtoopt.workflows.study.cases import Plan, run_case
+from femtoopt.network import InputError
+from femtoopt.workflows.study.cases import Case, Plan, run_case
 from femtoopt.workflows.study.local import Pool
 
 _CONNECT_SECONDS = 10
@@ -37,10 +37,10 @@ def dask_cluster(plan: Plan, address: str) -> Iterator[Pool]:
 
     executor, machines = client.get_executor(pure=False), _Machines(client, plan, address)
 
-    def submit(instance: Instance) -> "Future[Rows]":
+    def submit(case: Case) -> "Future[Rows]":
         # This is resolve_name(_RUN)(case). It names only the standard library, so a worker without
         # femtoopt can read it and report the error, where it would otherwise hang or die.
-        steps = [_RUN, dumps((plan, instance))]  # type: ignore[no-untyped-call]
+        steps = [_RUN, dumps((plan, case))]  # type: ignore[no-untyped-call]
         future: Future[Rows] = executor.submit(reduce, operator.call, steps, resolve_name)
         return future
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from femtoopt.files.journal import Rows
-from femtoopt.network import InputError, Instance
+from femtoopt.network import InputError
 from femtoopt.network.objectives import build_form
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.workers import WorkerDiedError, side_by_side
@@ -15,7 +15,7 @@ from femtoopt.workflows.audit.packing import adopt_registries, pack_registries
 from femtoopt.workflows.audit.specs import Builtin
 from femtoopt.workflows.compiling import KERNELS, due, prepare
 from femtoopt.workflows.solve.methods import choose_method, search_kernels
-from femtoopt.workflows.study.cases import Plan, run_case
+from femtoopt.workflows.study.cases import Case, Plan, run_case
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 _HEURISTICS_KERNELS = {"alg3": "climbing", "alg3m": "climbing", "anneal": "annealing"}
@@ -24,7 +24,7 @@ _HEURISTICS_KERNELS = {"alg3": "climbing", "alg3m": "climbing", "anneal": "annea
 class Pool(NamedTuple):
     """Somewhere to run cases."""
 
-    submit: Callable[[Instance], Future[Rows]]
+    submit: Callable[[Case], Future[Rows]]
     capacity: Callable[[], int]
     """How many cases to have under way; 0 while there is no worker."""
     deaths: tuple[type[Exception], ...] = ()
@@ -35,9 +35,9 @@ class Pool(NamedTuple):
 def this_process(plan: Plan) -> Iterator[Pool]:
     """Runs each case as it is submitted."""
 
-    def submit(instance: Instance) -> Future[Rows]:
+    def submit(case: Case) -> Future[Rows]:
         future: Future[Rows] = Future()
-        future.set_result(run_case(plan, instance))
+        future.set_result(run_case(plan, case))
         return future
 
     yield Pool(submit, lambda: 1)
@@ -51,22 +51,23 @@ def local_processes(plan: Plan, count: int) -> Iterator[Pool]:
     shared = {_HEURISTICS_KERNELS.get(key, "assignment") for key in builtins}
     pending = set(due(*KERNELS))
 
-    def submit(instance: Instance) -> Future[Rows]:
+    def submit(case: Case) -> Future[Rows]:
+        instance = case.instance
         if pending:
             with suppress(InputError):  # which the case's rows will report
                 form, control = build_form(instance, plan.problem), Control.start(plan.time_limit)
-                method = choose_method(instance, form, control, "auto", proving=False)
+                method = choose_method(instance, form, control, "auto", case.proving)
                 own = search_kernels(instance, form) if method == "search" else ["enumeration"]
                 needed = pending & {*shared, *own}
                 prepare(*needed, for_workers=True)
                 pending.difference_update(needed)
-        return start(partial(work, instance))
+        return start(partial(work, case))
 
     start: Callable[[Callable[[], Rows]], Future[Rows]]
     with side_by_side(count, _ONE_THREAD) as start:
         yield Pool(submit, lambda: 2 * count, (WorkerDiedError,))
 
 
-def _run_in_worker(registries: bytes | None, plan: Plan, instance: Instance) -> Rows:
+def _run_in_worker(registries: bytes | None, plan: Plan, case: Case) -> Rows:
     adopt_registries(registries)
-    return run_case(plan, instance)
+    return run_case(plan, case)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean, stdev
@@ -115,7 +115,7 @@ class Tally:
             failures=dict(self.failures),
             first_failure=self.first_failure,
             mean_gap=fmean(self.means) if self.means else None,
-            interval=_interval(self.means),
+            interval=mean_interval(self.means),
             mean_gap_low=fmean(self.low_means) if self.means else None,
             worst_gap=self.worst.get("gap"),
             worst_instance=self.worst.get("instance"),
@@ -126,10 +126,11 @@ class Tally:
         )
 
 
-def _interval(gaps: list[float]) -> tuple[float, float] | None:
+def mean_interval(parts: Sequence[float]) -> tuple[float, float] | None:
+    """Student's 95% interval of the mean of numbers from 0 to 1. None for fewer than two."""
     from scipy.special import stdtrit
 
-    if len(gaps) < 2:
+    if len(parts) < 2:
         return None
-    half = float(stdtrit(len(gaps) - 1, 0.975)) * stdev(gaps) / math.sqrt(len(gaps))
-    return max(0.0, fmean(gaps) - half), min(1.0, fmean(gaps) + half)
+    half = float(stdtrit(len(parts) - 1, 0.975)) * stdev(parts) / math.sqrt(len(parts))
+    return max(0.0, fmean(parts) - half), min(1.0, fmean(parts) + half)
