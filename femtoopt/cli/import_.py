@@ -61,6 +61,9 @@ def command(
         str | None,
         option("KBPS,...", "Demands: one, one per user, or a variable's or column's name."),
     ] = None,
+    sinr_target_db: Annotated[
+        str | None, option("DB,...", "Demands as SINRs, on one subchannel; likewise.")
+    ] = None,
     weight: Annotated[str | None, option("W,...", "Users' weights in sum-rate; likewise.")] = None,
     snr_gap: Annotated[float, option("GAP", "Linear, not in dB.")] = 1.0,
     levels: Annotated[int, option("L", "Power levels on the grid.")] = 4,

@@ -9,6 +9,7 @@ from femtoopt.files.importing.axes import picked
 from femtoopt.files.importing.facts import user_facts
 from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.settings import Settings
+from femtoopt.files.importing.targets import with_sinr_targets
 from femtoopt.files.importing.units import linear_gains, thermal_noise_mw
 from femtoopt.files.text import listing, shown
 from femtoopt.network import Floats, InputError, Instance, Ints, TooLargeError
@@ -36,7 +37,7 @@ def assemble(
     facts = _with_defaults(user_facts(links, settings.facts, notes), links, settings, notes)
     outside_mw = facts["interference_mw"] + _idle_mw(links, gain, cells, settings, notes)
     budgets_mw = _each("--total-power", settings.total_power_mw or [np.inf], links)
-    return Instance.from_arrays(
+    instance = Instance.from_arrays(
         gain[:, :, cells][:, user],
         max_power_mw=_caps_mw(links, settings, subchannels, notes)[cells],
         total_power_mw=budgets_mw[cells],
@@ -53,6 +54,8 @@ def assemble(
         cell_names=[links.transmitters[cell] for cell in cells],
         user_names=[[links.users[j] for j in own] for own in members],
     )
+    target_db = facts.get("sinr_target_db")
+    return instance if target_db is None else with_sinr_targets(instance, target_db[user])
 
 
 def _without_padding(links: LinkGains, settings: Settings, notes: Notes) -> LinkGains:
@@ -184,7 +187,9 @@ def _with_defaults(
 ) -> dict[str, Floats]:
     if "noise_mw" not in facts:
         notes["noise"] = "no --noise, so it is thermal: -174 dBm/Hz and a noise figure of 9 dB."
-    if "rate_kbps" not in facts:
+    if {"rate_kbps", "sinr_target_db"} <= facts.keys():
+        notes["replaced rate_kbps"] = "--sinr-target-db replaces the table's own demands."
+    if not {"rate_kbps", "sinr_target_db"} & facts.keys():
         notes["demands"] = (
             "no --rate-kbps, so no user has a demand, and only --objective sum-rate says anything."
         )

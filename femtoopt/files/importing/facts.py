@@ -14,6 +14,7 @@ from femtoopt.network import Floats, InputError
 
 FLAGS = {
     "rate_kbps": "--rate-kbps",
+    "sinr_target_db": "--sinr-target-db",
     "weight": "--weight",
     "noise_mw": "--noise",
     "interference_mw": "--interference",

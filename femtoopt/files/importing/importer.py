@@ -17,6 +17,7 @@ from femtoopt.files.importing.links import Notes, check_values
 from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
 from femtoopt.files.importing.settings import Power, Quantities, Settings, name_in
 from femtoopt.files.importing.sources import Contents, Reading
+from femtoopt.files.importing.targets import check_one_demand
 from femtoopt.files.text import listing
 from femtoopt.network import InputError, Instance
 
@@ -81,6 +82,7 @@ def import_gains(
     idle_power: Power = 0.0,
     bandwidth_hz: float | None = None,
     rate_kbps: ArrayLike | None = None,
+    sinr_target_db: ArrayLike | None = None,
     weight: ArrayLike | None = None,
     snr_gap: float = 1.0,
     levels: int = 4,
@@ -95,12 +97,14 @@ def import_gains(
     """Make instances from the gains in .mat, .npy, .npz, HDF5, CSV or xlsx files.
 
     The keywords are the options of `femtoopt import`. A power is a number of mW, or text such as
-    `"20 dBm"` or `"-169 dBm/Hz"`. `rate_kbps` and `weight` are one number, one per user, or the
-    name of a variable or column. Whatever had to be assumed is logged, and listed in `warnings`.
+    `"20 dBm"` or `"-169 dBm/Hz"`. `rate_kbps`, `sinr_target_db` and `weight` are one number, one
+    per user, or the name of a variable or column. Whatever had to be assumed is logged, and listed
+    in `warnings`.
     """
     notes: Notes = {}
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))
-    per_user = {"rate_kbps": rate_kbps, "weight": weight}
+    check_one_demand(rate_kbps, sinr_target_db)
+    per_user = {"rate_kbps": rate_kbps, "sinr_target_db": sinr_target_db, "weight": weight}
     named = {fact: word for fact, given in per_user.items() if (word := name_in(given))}
     layout = words(axes), words(select), row_lengths(row_shape)
     with Reading(variable, *layout, decimal, named, sheet, encoding).of(paths, notes) as contents:

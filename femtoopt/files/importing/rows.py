@@ -17,7 +17,9 @@ Spellings = Mapping[str, dict[str, str]]
 """For each axis, how each name was first spelt, by the name without its letter case."""
 
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
+_LEAST = {"sinr_target_db": -float("inf")}
 _ALLOWED = {
+    "sinr_target_db": "an SINR in dB",
     "rate_kbps": "a demand in kbps, with 0 for none",
     "weight": "a weight, 0 or more",
 } | dict.fromkeys(POWERS, "a power in mW, or in the unit that ends the heading, as in noise_dbm")
@@ -79,15 +81,16 @@ class RowReader:
                 yield Link(self, row, place, real + 1j * imaginary[0] if imaginary else real)
 
     def fact(self, fact: str, row: Row) -> float:
-        """A row's demand, weight, noise or interference, or 1 for the service `voice`."""
+        """A row's demand, target, weight, noise or interference, or 1 for the service `voice`."""
         at = self.columns.facts[fact]
         if fact == "service":
             if (service := str(row.entries[at]).casefold()) not in ("data", "voice"):
                 raise InputError(f"{self.table.where(row, at)}; allowed: data, voice")
             return service == "voice"
         value = self.table.number(row, at, self._mark)
-        value = -1 if isinstance(value, complex) else in_own_unit(fact, self.table.names[at], value)
-        if not value >= 0:
+        if not isinstance(value, complex):
+            value = in_own_unit(fact, self.table.names[at], value)
+        if isinstance(value, complex) or not value >= _LEAST.get(fact, 0):
             raise InputError(f"{self.table.where(row, at)}; allowed: {_ALLOWED[fact]}")
         return value
 
