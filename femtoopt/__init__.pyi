@@ -11,6 +11,7 @@ from .network.problem import Problem as Problem
 from .network.result import Result as Result
 from .proof.verdict import Verdict as Verdict
 from .report.front_figure import plot_front as plot_front
+from .report.notebook import to_html as to_html
 from .report.reproduction import save_reproduction as save_reproduction
 from .report.save import write_report as write_report
 from .runtime.control import Interrupted as Interrupted
@@ -32,6 +33,8 @@ from .workflows.games.front import front as front
 from .workflows.games.front import pareto_test as pareto_test
 from .workflows.games.regret import Regret as Regret
 from .workflows.games.regret import regret as regret
+from .workflows.links.audit_links import audit_links as audit_links
+from .workflows.links.result import LinkAudit as LinkAudit
 from .workflows.paper.reproduce import Reproduction as Reproduction
 from .workflows.paper.reproduce import reproduce as reproduce
 from .workflows.solve.evaluate import evaluate as evaluate

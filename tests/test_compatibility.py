@@ -15,6 +15,10 @@ RESULT = str(SAMPLES / "result-1.json")
 # The command that wrote each sample.
 DOCUMENTS = {
     "audit-1": ["audit", "paper-2"],
+    "links-1": [
+        *("audit-links", SAMPLES.parent / "import" / "link-gains.csv", "--row-shape", "2x2"),
+        *("--max-power", "1", "--noise", "1", "--workers", "1"),
+    ],
     "reproduction-1": [*reproduction.ARGUMENTS, "-o", "figures"],
     "result-1": ["solve", "paper-1"],
     "run-1": ["run", "paper-1", "--heuristic", "alg1"],

@@ -20,8 +20,9 @@ from femtoopt.files.atomic import check_apart
 from femtoopt.network import InputError
 
 COMMANDS = [
-    # One module a line, in the order of --help. A trailing underscore is dropped from the name.
+    # One module a line, in the order of --help.
     "audit",
+    "audit_links",
     "solve",
     "run",
     "evaluate",
@@ -58,7 +59,8 @@ class _Command(TyperCommand):
             elif flag == "--heuristic":
                 read += [(f"the file of {flag}", path.rsplit(":", 1)[0]) for path in paths]
             elif flag == "--allocation" or not flag.startswith("-"):
-                read += [("an input", path) for path in paths]
+                files = [*paths, *(path.rpartition(":")[0] for path in paths)]  # FILE:VARIABLE
+                read += [("an input", path) for path in files]
         check_apart(read, written)
         if self.name not in ("import", "verify"):  # the checker must load no heuristic
             from femtoopt.cli.given import FULLY_NOTED, settle
@@ -92,6 +94,11 @@ class _Command(TyperCommand):
             if len(set(values)) > 1:
                 flag = max(parameter.opts, key=len)
                 note(f"note: {flag} takes one value, so only the last counts: {values[-1]}.")
+
+
+def command_name(module: str) -> str:
+    """As it is typed: `import` for `import_`, and `audit-links` for `audit_links`."""
+    return module.rstrip("_").replace("_", "-")
 
 
 def execute(arguments: Sequence[str] | None) -> int:
@@ -128,13 +135,13 @@ def _build_app(arguments: Sequence[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_femtoopt)
-    for name in [name for name in COMMANDS if name.rstrip("_") in arguments[:1]] or COMMANDS:
+    for name in [name for name in COMMANDS if command_name(name) in arguments[:1]] or COMMANDS:
         command = importlib.import_module(f"femtoopt.cli.{name}").command
         if "problem" in inspect.signature(command).parameters:
             from femtoopt.cli.options import with_problem_options
 
             command = with_problem_options(command)
-        app.command(name.rstrip("_"), cls=_Command)(command)
+        app.command(command_name(name), cls=_Command)(command)
     return app
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from femtoopt.cli.run import parsed_options
 from femtoopt.files.text import read_json
-from femtoopt.heuristics.registry import PAPER
+from femtoopt.heuristics.registry import HEURISTICS, PAPER
 from femtoopt.network import InputError, Problem
 from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.workflows import unread
@@ -27,7 +27,7 @@ _SITE = ("floors", "deployment", "activation", "macro_distance_m", "fading", "sh
 
 def settle(command: str, values: dict[str, Any], given: Set[str]) -> None:
     """Adjust the defaults in `values` to what was `given`, and write the notes."""
-    if rule := getattr(_Rules(values, given), command, None):
+    if rule := getattr(_Rules(values, given), command.replace("-", "_"), None):
         rule()
 
 
@@ -72,6 +72,14 @@ class _Rules:
                 self.values["time_limit"] += asked_seconds
                 total = self.values["time_limit"]
                 note(f"--time-limit is {total:g}, to make room for the heuristics' own.")
+
+    def audit_links(self) -> None:
+        heuristics = self.values["heuristic"] or (() if self.values["powers"] else ["wmmse"])
+        self._problem(_named(name for name in heuristics if name in HEURISTICS))
+        if not heuristics:
+            self._unread(("seed", "heuristic_time_limit"), "when no heuristic is run")
+        if not self.values["powers"]:
+            self._unread(("power_axes",), "without a file of powers")
 
     def run(self) -> None:
         self._problem([(self.values["heuristic"], parsed_options(self.values["option"]))])

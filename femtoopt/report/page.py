@@ -1,14 +1,13 @@
 """A report as one HTML page, which loads nothing and runs no script."""
 
 import base64
-from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 
 from femtoopt.report.document import Document, Plot, Table
 from femtoopt.report.figures import figure_bytes
 from femtoopt.report.latex import tables_latex
-from femtoopt.report.text import printable
+from femtoopt.report.markup import element, escaped, table_element
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -22,14 +21,14 @@ def html(document: Document) -> str:
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        _element("title", document.title),
+        element("title", document.title),
         f"<style>\n{style}</style>",
         "<main>",
-        _element("h1", document.title),
-        *(_element("p", sentence) for sentence in document.lead),
+        element("h1", document.title),
+        *(element("p", sentence) for sentence in document.lead),
         *map(_table, document.tables),
         *map(_plot, document.plots),
-        _element("footer", f"Made with femtoopt {version('femtoopt')}."),
+        element("footer", f"Made with femtoopt {version('femtoopt')}."),
         "</main>",
         "</html>",
     ]
@@ -37,16 +36,13 @@ def html(document: Document) -> str:
 
 
 def _table(table: Table) -> str:
-    notes = "\n".join(_element("p", note) for note in table.notes)
+    notes = "\n".join(element("p", note) for note in table.notes)
     if not table.rows:
-        return f"<section>{_element('h2', table.title)}{notes}</section>"
-    head = "".join(_element("th", heading) for heading in table.headings)
-    body = "\n".join(f"<tr>{''.join(_element('td', c) for c in row)}</tr>" for row in table.rows)
+        return f"<section>{element('h2', table.title)}{notes}</section>"
     link = _download("LaTeX", "table.tex", "application/x-tex", tables_latex([table]).encode())
     return (
-        f"<section>{link}{_element('h2', table.title)}\n"
-        f'<div class="scroll"><table><thead><tr>{head}</tr></thead>\n'
-        f"<tbody>\n{body}\n</tbody></table></div>\n{notes}</section>"
+        f"<section>{link}{element('h2', table.title)}\n"
+        f'<div class="scroll">{table_element(table)}</div>\n{notes}</section>'
     )
 
 
@@ -55,22 +51,14 @@ def _plot(plot: Plot) -> str:
     link = _download("PDF", name, "application/pdf", figure_bytes(plot.figure, "pdf"))
     image = _data_address("image/svg+xml", figure_bytes(plot.figure, "svg"))
     return (
-        f"<section>{link}{_element('h2', plot.title)}\n"
-        f'<img alt="{_text(plot.title)}" src="{image}">\n{_element("p", plot.caption)}</section>'
+        f"<section>{link}{element('h2', plot.title)}\n"
+        f'<img alt="{escaped(plot.title)}" src="{image}">\n{element("p", plot.caption)}</section>'
     )
 
 
 def _download(label: str, name: str, media_type: str, data: bytes) -> str:
-    return f'<a download="{_text(name)}" href="{_data_address(media_type, data)}">{label}</a>'
+    return f'<a download="{escaped(name)}" href="{_data_address(media_type, data)}">{label}</a>'
 
 
 def _data_address(media_type: str, data: bytes) -> str:
     return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
-
-
-def _element(tag: str, text: str) -> str:
-    return f"<{tag}>{_text(text)}</{tag}>"
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))

@@ -9,12 +9,13 @@ from femtoopt.network import InputError
 if TYPE_CHECKING:
     from femtoopt.report.document import Document
     from femtoopt.workflows.audit.result import Audit
+    from femtoopt.workflows.links.result import LinkAudit
     from femtoopt.workflows.study.summary import Study
 
 _KINDS = {".html": "html", ".htm": "html", ".pdf": "pdf", ".tex": "tex"}
 
 
-def write_report(findings: "Audit | Study", path: str | Path) -> None:
+def write_report(findings: "Audit | Study | LinkAudit", path: str | Path) -> None:
     """Write what the ending of `path` asks for.
 
     `.html` is one page that needs no network, with the other two inside it to download. `.pdf`
@@ -42,13 +43,22 @@ def report_kind(path: str | Path) -> str:
     return _KINDS[ending]
 
 
-def _document(result: "Audit | Study") -> "Document":
+def _document(result: "Audit | Study | LinkAudit") -> "Document":
     from femtoopt.report.audit_figures import audit_document
+    from femtoopt.report.link_figures import link_document
     from femtoopt.report.study_figures import study_document
     from femtoopt.workflows.audit.result import Audit
+    from femtoopt.workflows.links.result import LinkAudit
     from femtoopt.workflows.study.summary import Study
 
-    if not isinstance(result, Audit | Study):
-        kind = type(result).__name__
-        raise InputError(f"a report is asked for on a {kind}; allowed: an Audit or a Study")
-    return audit_document(result) if isinstance(result, Audit) else study_document(result)
+    match result:
+        case Audit():
+            return audit_document(result)
+        case Study():
+            return study_document(result)
+        case LinkAudit():
+            return link_document(result)
+    raise InputError(
+        f"a report is asked for on a {type(result).__name__}; "
+        "allowed: an Audit, a Study or a LinkAudit"
+    )

@@ -9,7 +9,7 @@ from links import link
 
 from femtoopt import save_instance
 from femtoopt.cli import progress
-from femtoopt.cli.app import COMMANDS
+from femtoopt.cli.app import COMMANDS, command_name
 from femtoopt.runtime.control import Interrupted, Progress
 from femtoopt.workflows.solve import solve
 
@@ -26,7 +26,7 @@ def test_help_loads_no_heavy_library():
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_has_help(command):
-    finished = femtoopt(command.rstrip("_"), "--help")
+    finished = femtoopt(command_name(command), "--help")
     assert finished.code == 0
     assert "--json" in finished.out
 

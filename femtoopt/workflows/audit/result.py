@@ -10,6 +10,7 @@ from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.result import Result
 from femtoopt.workflows.audit.attempts import Attempt, Point
 from femtoopt.workflows.audit.gaps import Gap, Loss, gap_between, gap_to, split_loss
+from femtoopt.workflows.notebook import ShownAsTables
 
 AUDIT_FORMAT = "femtoopt-audit/1"
 
@@ -78,7 +79,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Audit:
+class Audit(ShownAsTables):
     """Heuristics beside the best that is possible."""
 
     reference: Result

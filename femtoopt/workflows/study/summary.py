@@ -10,6 +10,7 @@ from typing import Any
 
 from femtoopt.files.journal import Rows
 from femtoopt.network import Problem
+from femtoopt.workflows.notebook import ShownAsTables
 
 STUDY_FORMAT = "femtoopt-study/1"
 
@@ -45,7 +46,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(ShownAsTables):
     """The summary of a study. Its rows are in the file `csv`."""
 
     heuristics: tuple[Summary, ...]
