@@ -54,6 +54,13 @@ def test_each_layout_gives_the_same_values(arguments, expected):
     assert_allclose(mine["value"], expected)
 
 
+def test_headings_in_another_order_are_noted():
+    Path("p.csv").write_text("p2,p1\n1,0\n")
+    finished = audit_links("one.npy p.csv --json")
+    assert "p.csv: the columns are read by position" in finished.err
+    assert_allclose(finished.json["heuristics"][0]["value"], np.log2(1 + GAIN[0, 0, 0]))
+
+
 def test_without_powers_wmmse_is_audited_under_the_problem_options():
     printed = audit_links("g.npy --levels 2 --gap 0 --snr-gap 2 --weight 1,3 --json").json
     assert [each["name"] for each in printed["heuristics"]] == ["wmmse"]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from femtoopt.files.folders import natural_order
 from femtoopt.files.importing import candidates
 from femtoopt.files.importing.axes import axis_of, squeezed
 from femtoopt.files.importing.header import TextTable
@@ -14,7 +15,7 @@ from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.sources import Contents, Reading
 from femtoopt.files.importing.units import NO_GAIN, linear_gains, named_power_unit
 from femtoopt.files.importing.variables import Workspace
-from femtoopt.files.text import shown
+from femtoopt.files.text import listing, shown
 from femtoopt.network import Floats, InputError
 
 _GAIN_AXES = ("drop", "receiver", "transmitter")
@@ -25,6 +26,7 @@ class GainReading(Reading):
     """Without `axes`, three axes are [drop, receiver, transmitter], and two are one matrix."""
 
     def _from_tables(self, tables: Sequence[TextTable], notes: Notes) -> Contents:
+        _note_order(tables[0], notes)
         rows, columns = len(tables[0].rows), len(tables[0].names)
         is_square = columns - rows in (0, 1) or self.variable is not None  # one may hold names
         return Reading._from_tables(self._with_axes(2, is_square), tables, notes)
@@ -57,6 +59,10 @@ class _PowerReading(Reading):
             found = candidates.described(workspace, arrays) or "no array of numbers"
             raise InputError(f"the file holds {found}; allowed: one array, or FILE:VARIABLE")
         return arrays[0]
+
+    def _from_tables(self, tables: Sequence[TextTable], notes: Notes) -> Contents:
+        _note_order(tables[0], notes)
+        return super()._from_tables(tables, notes)
 
     def _from_arrays(self, kind: str, workspace: Workspace, name: str, notes: Notes) -> Contents:
         axes = ("transmitter",) if len(workspace[name].shape) == 1 else self.axes
@@ -92,6 +98,15 @@ def read_powers(source: str, axes: Sequence[str], gains: Reading, notes: Notes) 
             raise InputError(f"the powers are {found}; allowed: real numbers in mW")
     notes.update({f"{source} {kind}": f"{path.name}: {text}" for kind, text in own.items()})
     return power * 1000 if "w" in map(named_power_unit, contents.used) else power
+
+
+def _note_order(table: TextTable, notes: Notes) -> None:
+    """Numbered headings that do not rise suggest another order than the one that is read."""
+    numbered = [name for name in table.names if any(map(str.isdigit, name))]
+    if numbered != sorted(numbered, key=natural_order):
+        notes["order"] = (
+            f"the columns are read by position, although they are headed {listing(numbered, 6)}."
+        )
 
 
 def _power_axes(given: Sequence[str]) -> list[str]:
