@@ -1,11 +1,16 @@
 """The interference graph: which cells reach which."""
 
+import itertools
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from femtoopt.network import Instance
 from femtoopt.network.rates import link_gains
 
 _MOST_CELLS_TO_REFINE = 150
+_TURNS = np.array([0, 6, 3, 9, 1, 7, 4, 10, 2, 8, 5, 11]) / 12
 
 
 def components(instance: Instance) -> list[list[int]]:
@@ -19,8 +24,12 @@ def components(instance: Instance) -> list[list[int]]:
     return sorted(map(sorted, networkx.connected_components(networkx.from_numpy_array(linked))))
 
 
-def halves(instance: Instance) -> list[list[int]]:
-    """Two groups of about equal size that disturb each other little, by spectral bisection."""
+def bisections(instance: Instance) -> Iterator[list[list[int]]]:
+    """Ways to make two groups of about equal size that disturb each other little.
+
+    The first is the spectral bisection, refined by Kernighan and Lin. The others are straight cuts
+    through the plane of two eigenvectors, where cells lie much as they do on a map.
+    """
     import networkx  # slow to load
 
     own, cross = link_gains(instance)
@@ -31,9 +40,24 @@ def halves(instance: Instance) -> list[list[int]]:
     harm = heard / (heard + 1 + (own[sample] * cap_mw[:, :, None] / 30)[..., None])
     weight = harm.mean(axis=(0, 2))
     weight += weight.T
-    order = np.argsort(np.linalg.eigh(np.diag(weight.sum(axis=1)) - weight)[1][:, 1])
-    sides = {*map(int, order[: len(order) // 2])}, {*map(int, order[len(order) // 2 :])}
-    if instance.cells <= _MOST_CELLS_TO_REFINE:
+    cells, degree = instance.cells, weight.sum(axis=1)
+    laplacian = np.diag(degree) - weight
+    order = np.argsort(np.linalg.eigh(laplacian)[1][:, 1])
+    sides = {*map(int, order[: cells // 2])}, {*map(int, order[cells // 2 :])}
+    if cells <= _MOST_CELLS_TO_REFINE:
         graph = networkx.from_numpy_array(weight)
         sides = networkx.community.kernighan_lin_bisection(graph, sides, seed=0)
-    return sorted(map(sorted, sides))
+    found = [sorted(map(sorted, sides))]
+    yield found[0]
+    root = np.sqrt(degree + 1e-9)[:, None]
+    plane = np.linalg.eigh(laplacian / root / root.T)[1][:, 1:3] / root
+    for shift, turn in itertools.product(
+        (0, 0.04, -0.04, 0.08, -0.08), _TURNS if cells > 2 else ()
+    ):
+        order = np.argsort(plane @ [math.cos(math.pi * turn), math.sin(math.pi * turn)])
+        groups = sorted(
+            sorted(side.tolist()) for side in np.split(order, [round(cells * (0.5 + shift))])
+        )
+        if groups not in found:
+            found.append(groups)
+            yield groups

@@ -1,21 +1,24 @@
 """Choosing among the bounds for a network too large for a table, by what each has reached."""
 
+import itertools
 import math
+from operator import itemgetter
 
 import numpy as np
 
 from femtoopt.files.recorder import Recorder
-from femtoopt.models.graph import halves
+from femtoopt.models.graph import bisections
 from femtoopt.models.lagrangian.bounder import DualBounder
 from femtoopt.models.lagrangian.chords.engine import LIMITS, ChordBound, fits
 from femtoopt.models.lagrangian.elimination.engine import SparseBound
 from femtoopt.models.lagrangian.elimination.plan import is_sparse
-from femtoopt.models.parts import combined_bound, parts_of, restricted
+from femtoopt.models.parts import combined, combined_bound, parts_of, restricted
 from femtoopt.network import Instance, TooLargeError
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.runtime.control import Control
 
-_FEW_CELLS, _MANY_CELLS = 8, 40
+_FEW_CELLS, _CELLS_TO_CHOOSE, _MANY_CELLS = 8, 36, 40
+_FINALISTS, _FINAL_EFFORT = 5, 4000
 _WIDE_DOUBT = 0.06
 """Pricing that is set to leave this part of the bound in doubt gets a rival."""
 
@@ -60,7 +63,9 @@ class Portfolio(DualBounder):
             self._give_turn(whole, control, effort)
             self._exhausted = whole.finished(control.gap)
         elif self._instance.cells > 1:
-            self._halves = self._halves or _Halves(self._instance, self._form, self._apart())
+            if self._halves is None:
+                groups = self._best_bisection(control.within(min(control.seconds_left / 8, 10)))
+                self._halves = _Halves(self._instance, self._form, self._apart(), groups)
             self._give_turn(self._halves, control, effort)
             if whole:
                 whole.find_columns(control.within(control.seconds_left / 8), effort // 8)
@@ -82,6 +87,32 @@ class Portfolio(DualBounder):
         done = halves.doubt < 1e-3 or halves.finished(control.gap)
         return done or foreseen < halves.bound - halves.doubt * abs(halves.bound)
 
+    def _best_bisection(self, control: Control) -> list[list[int]]:
+        """Of those that there is time to try, the one whose halves seem to add up to least."""
+        instance, candidates = self._instance, bisections(self._instance)
+        first = next(candidates)
+        if instance.cells < _CELLS_TO_CHOOSE or control.seconds_left < 1:
+            return first
+
+        def estimate(halves: list[ChordBound], effort: int) -> float:
+            values = [half.estimate(control, effort) for half in halves]
+            forms = [half._form for half in halves]
+            return math.inf if control.stopped else combined(self._form, forms, values)
+
+        tried, screening = [], control.within(0.7 * control.seconds_left)
+        for groups in itertools.chain([first], candidates):
+            parts = parts_of(instance, self._form, groups)
+            if screening.stopped or not all(fits(*part) for part in parts):
+                break
+            halves = [ChordBound(*part) for part in parts]
+            for half, cells in zip(halves, groups, strict=True):
+                half.offer(restricted(self.allocation, cells))
+            tried.append((estimate(halves, 0), groups, halves))
+            tried = sorted(tried, key=itemgetter(0))[:_FINALISTS]
+        # The lowest of many estimates is often low only because its search was unlucky.
+        final = [(estimate(halves, _FINAL_EFFORT), groups) for _, groups, halves in tried]
+        return min(final, key=itemgetter(0), default=(0.0, first))[1]
+
     def _apart(self) -> Recorder | None:
         return self._recorder and self._recorder.apart()
 
@@ -96,9 +127,15 @@ class Portfolio(DualBounder):
 class _Halves(DualBounder):
     """Silencing one half lowers no rate in the other, so their bounds add up to one."""
 
-    def __init__(self, instance: Instance, form: CanonicalForm, recorder: Recorder | None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        form: CanonicalForm,
+        recorder: Recorder | None,
+        groups: list[list[int]],
+    ) -> None:
         super().__init__(instance, form, recorder)
-        self._groups = halves(instance)
+        self._groups = groups
         self._parts = parts_of(instance, form, self._groups)
         self._members = [
             Portfolio(*part, recorder and recorder.for_cells(cells))

@@ -131,7 +131,7 @@ class _Searching:
 
     def _branch(self, control: Control, first: bool) -> None:
         control = control.without_reports() if self._chords.bound < self._boxes.bound else control
-        if not first or self._instance.noise_mw.size > _MANY_LINKS:
+        if not (first and self._boxes.fits) or self._instance.noise_mw.size > _MANY_LINKS:
             self._anneal(control.within(control.seconds_left / 4))
         if self._branches:
             self._boxes.work(control, self._box_effort)

@@ -99,6 +99,15 @@ class ChordBound(DualBounder):
             elif not self._search_shortlist(control, until):
                 return
 
+    def estimate(self, control: Control, effort: int) -> float:
+        """What the bound would come to, if local search of this effort finds the best patterns."""
+        if not self._narrow_to_ceilings(-math.inf):
+            return -math.inf
+        if self._prices is None:
+            self._find_prices(control)
+        self.find_columns(control, effort)
+        return self._generation.estimate(self._generation.prices)
+
     def find_columns(self, control: Control, effort: int) -> None:
         """Only local search, which may give a better allocation."""
         if self._prices and self._climb(control, effort * _WORK_A_NODE / len(self._margins)):

@@ -2,7 +2,7 @@
 
 A power between two levels is replaced by a random one of the two, with the same mean. Rates are
 convex in their interference, so no other link loses. Its own link is scored on a tangent of its
-rate, which is linear in the power and so loses nothing either. docs/continuous-proofs.md has the
+rate, which is linear in the power and so loses nothing either. docs/pricing-proofs.md has the
 argument in full.
 """
 

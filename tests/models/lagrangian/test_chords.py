@@ -90,7 +90,7 @@ def all_values(sub):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_tree_finds_the_best_pattern_and_lists_all_near_it(threads, monkeypatch):
     monkeypatch.setattr(pricing, "_WORK_A_PAUSE", 1)  # so that threads share even these trees
-    pricers = pricing.Pricers(6, 2, 4, None)
+    pricers = pricing.Pricers(None)
     for seed in range(30):
         sub = random_subproblem(np.random.default_rng(seed))
         level, value = all_values(sub)
@@ -101,7 +101,7 @@ def test_a_tree_finds_the_best_pattern_and_lists_all_near_it(threads, monkeypatc
             for threshold, lead in ((-1.0, 0.0), (near, -math.inf))
         )
         pricers.walk(Control(threads=threads), [best, listing], lambda: None)
-        assert best.proof == [] and value.max() <= best.bound <= value.max() * (1 + 1e-8) + 1e-9
+        assert best.is_done and value.max() <= best.bound <= value.max() * (1 + 1e-8) + 1e-9
         assert sorted(np.concatenate(listing.kept).tolist()) == level[value > near].tolist()
 
 
@@ -169,6 +169,12 @@ def test_a_network_past_its_limits_is_split_by_search_and_refused_by_chords(tmp_
     assert result.status == "feasible" and verify(tmp_path / "c").valid
 
 
-def test_continuous_power_is_refused():
-    with pytest.raises(InputError, match="'chords', which needs a grid"):
-        solve("paper-1", Problem(continuous=True), method="chords")
+def test_the_bisection_that_loses_least_is_chosen(monkeypatch):
+    """Links 0 and 1 ruin each other, as do 2 and 3. Apart, each would get its whole rate."""
+    gain = 1e-3 + 100 * np.kron(np.eye(2), np.ones((2, 2)))
+    instance = Instance.from_arrays(gain[None, :, None], max_power_mw=1, noise_mw=1)
+    splits = [[0, 2], [1, 3]], [[0, 1], [2, 3]], [[0, 3], [1, 2]]
+    monkeypatch.setattr(portfolio, "bisections", lambda _: iter(splits))
+    monkeypatch.setattr(portfolio, "_CELLS_TO_CHOOSE", 4)
+    bounder = portfolio.Portfolio(instance, build_form(instance, Problem("sum-rate")), None)
+    assert bounder._best_bisection(Control()) == splits[1]
