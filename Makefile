@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo test test-lowest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/femtoopt audit paper-1
@@ -21,6 +21,10 @@ test-lowest: | $(BIN)/python
 lint: $(VENV)/.installed-lint
 	BIN=$(abspath $(BIN)) bash .ci/lint
 
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build
+	@echo Open build/site/index.html
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -34,4 +38,8 @@ $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-lint: $(VENV)/.installed-test
 	$(BIN)/pip install --quiet --editable ".[lint]"
+	touch $@
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@

@@ -2,23 +2,27 @@
 
 A `python` block is executed, and so is each line of an `sh` block that starts with `femtoopt`. Such
 a line must exit with 0, or with N if it ends in `# exits N`. A block that follows the comment
-`<!-- file: NAME -->` is written to that file instead.
+`<!-- file: NAME -->` is written to that file instead. A notebook's cells are executed in order.
 """
 
+import json
 import re
 import shlex
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 from cases import ROOT
 from commands import femtoopt
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md"))]
+NOTEBOOKS = sorted((ROOT / "docs").glob("*.ipynb"))
 BLOCK = re.compile(
     r"(?:^<!-- file: (?P<file>\S+) -->\s*)?^```(?P<language>\w*)\n(?P<body>.*?)^```$",
     re.MULTILINE | re.DOTALL,
 )
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
 
 
 def run_line(line):
@@ -52,6 +56,24 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     run_page(page.read_text(encoding="utf-8"), str(page))
+
+
+def code_cells(notebook):
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
+@each_notebook
+def test_notebook_runs(notebook, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plt, "show", plt.close)
+    blocks = [f"```python\n{''.join(cell['source'])}\n```" for cell in code_cells(notebook)]
+    run_page("\n".join(blocks), str(notebook))
+
+
+@each_notebook
+def test_notebook_is_stored_without_outputs(notebook):
+    assert not any(cell["outputs"] for cell in code_cells(notebook))
 
 
 @each_page
