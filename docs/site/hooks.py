@@ -54,7 +54,8 @@ def on_page_content(content: str, **_: object) -> str:
 
 def _mathml(formula: re.Match[str]) -> str:
     display = "block" if formula[1] == "div" else "inline"
-    return convert(html.unescape(formula[2]), display=display)
+    latex = html.unescape(formula[2]).replace(r"\bar", r"\overline")  # A bar is hard to see.
+    return convert(latex, display=display)
 
 
 def _notebook_files(path: Path) -> dict[str, str | bytes]:
