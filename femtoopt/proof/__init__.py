@@ -12,6 +12,7 @@ To audit the checker, read:
     statement       what the problem means, written apart from the engines
     certificate     the file's layout
     attained        that an allocation is feasible and has its value
+    geometric_mean  bounds on a product of powers
     utility_bounds  the rules about the objective
     patterns        the rules about the subchannels
     compiling       when the rules run as Python, and when numba compiles them

@@ -8,7 +8,7 @@ from . import fields
 from .certificate import STATUSES, opened
 from .expectation import Expectation
 from .network import Instance, read_instance
-from .statement import OBJECTIVES, VOICE_MODES, Problem
+from .statement import DEMAND_MODES, OBJECTIVES, VOICE_MODES, Problem
 from .verify import check_certificate
 
 
@@ -42,6 +42,9 @@ def _parser() -> argparse.ArgumentParser:
     about.add_argument("--rho", type=float)
     about.add_argument("--disagreement", type=_numbers, metavar="D[,D...]")
     about.add_argument("--offset", type=float)
+    about.add_argument("--demands", choices=DEMAND_MODES)
+    about.add_argument("--circuit-mw", type=float)
+    about.add_argument("--amplifier-factor", type=float)
     about.add_argument("--levels", type=int)
     about.add_argument("--continuous", action="store_true", default=None)
     about.add_argument("--grid", action="store_false", default=None, dest="continuous")

@@ -10,11 +10,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb, ctx
 
 from .fields import FalseProof, Floats
 from .network import Allocation, Instance
 from .rounding import SLACK, rate_bound_kbps
-from .statement import Problem, in_minimum, least_utilities
+from .statement import RATE_SUMS, UTILITY_OBJECTIVES, Problem, in_minimum, least_utilities
 
 _BILLIONTH = Fraction(1, 10**9)
 _SLACK = Fraction(SLACK)
@@ -47,9 +48,9 @@ def check_value(
     _check_constraints(instance, problem, ends[1][0])
     # Version 1 took a soft utility as 1 less the mean shortfall, which leaves the rounding of 1.
     lost = (instance.max_users + 2) * _ULP * (version == 1 and problem.voice == "soft")
-    proved = Enclosure(*(_value(instance, problem, rates, cell_mw) for rates, _ in ends))
+    proved = Enclosure(*(_value(instance, problem, rates, cell_mw, side) for rates, side in ends))
     relative = Fraction(rounding) * (problem.voice == "soft")
-    eased = [_value(instance, problem, kbps, cell_mw, s * relative, s * lost) for kbps, s in ends]
+    eased = [_value(instance, problem, r, cell_mw, s, s * relative, s * lost) for r, s in ends]
     low, high = sorted(eased)
     margin = _SLACK * high + _UNDERFLOW
     if not low - margin <= value <= high + margin:
@@ -109,20 +110,22 @@ def _utility(instance: Instance, problem: Problem, cell: int, rates: list[Fracti
     if problem.voice == "soft":
         served = [min(share, Fraction(1)) for share in voice] or [Fraction(1)]
         return alpha + _sum(served) / len(served)
-    if problem.voice == "zero" and any(share < 1 - _BILLIONTH for share in voice):
+    gated = problem.voice == "zero" and problem.demands != "required"
+    if gated and any(share < 1 - _BILLIONTH for share in voice):
         return Fraction()
     return alpha if problem.objective == "max-min" else min(alpha, Fraction(1))
 
 
 def _check_constraints(instance: Instance, problem: Problem, rates: _Rates) -> None:
-    if problem.objective in ("penalty", "sum-rate"):
+    every = problem.objective == "min-power" or problem.demands == "required"
+    if not (every or problem.objective in UTILITY_OBJECTIVES):
         return
     floors = least_utilities(np.full(instance.cells, problem.disagreement, dtype=np.float64))
     for cell, name in enumerate(instance.cell_names):
         required = []
-        if problem.objective == "min-power":
+        if every:
             required += _shares(instance, cell, rates[cell], voice=False)
-        if problem.objective == "min-power" or problem.voice == "required":
+        if every or problem.voice == "required":
             required += _shares(instance, cell, rates[cell], voice=True)
         if any(share < 1 - _BILLIONTH for share in required):
             raise FalseProof(f"cell {name!r} misses a demand")
@@ -131,21 +134,45 @@ def _check_constraints(instance: Instance, problem: Problem, rates: _Rates) -> N
             raise FalseProof(f"cell {name!r} is below its disagreement value")
 
 
+def _geometric_mean(weighted: list[tuple[float, Fraction]], side: int) -> Fraction:
+    """The lower (`side` -1) or upper end of Arb's enclosure, from pairs of a weight and a rate."""
+    if not all(rate for _, rate in weighted):
+        return Fraction()
+    with ctx.workprec(128):
+        logs = (arb(w) * (arb(rate.numerator) / rate.denominator).log() for w, rate in weighted)
+        mean = (sum(logs, arb(0)) / sum((arb(w) for w, _ in weighted), arb(0))).exp()
+        mantissa, exponent = (mean.upper() if side > 0 else mean.lower()).man_exp()
+    return Fraction(int(mantissa)) * Fraction(2) ** int(exponent)
+
+
 def _value(
     instance: Instance,
     problem: Problem,
     rates: _Rates,
     cell_mw: list[Fraction],
+    side: int,
     relative: Fraction | int = 0,
     absolute: Fraction | int = 0,
 ) -> Fraction:
-    """The value, were each utility off by a `relative` and an `absolute` error."""
+    """The value, were each utility off by a `relative` and an `absolute` error.
+
+    A value that is not rational is rounded towards `side`.
+    """
     weight = list(map(Fraction, instance.cell_weight.tolist()))
     users = [(cell, user, rate) for cell, row in enumerate(rates) for user, rate in enumerate(row)]
     if problem.objective == "min-power":
         return _sum(cell_mw)
-    if problem.objective == "sum-rate":
-        return _sum(Fraction(instance.user_weight[k, j]) * rate for k, j, rate in users)
+    weighted = [(w, rate) for k, j, rate in users if (w := float(instance.user_weight[k, j]))]
+    if problem.objective in RATE_SUMS:
+        kbps = _sum(Fraction(w) * rate for w, rate in weighted)
+        if problem.objective == "sum-rate":
+            return kbps
+        circuit_mw = Fraction(problem.circuit_mw or 0.0) * instance.cells
+        return kbps / (Fraction(problem.amplifier_factor) * _sum(cell_mw) + circuit_mw)
+    if problem.objective == "max-min-rate":
+        return min(rate for _, _, rate in users)
+    if problem.objective == "proportional-fair":
+        return _geometric_mean(weighted, side)
     if problem.objective == "penalty":
         missing = ((k, Fraction(instance.rate_kbps[k, j]) - rate) for k, j, rate in users)
         short = _sum(weight[k] * kbps for k, kbps in missing if kbps > 0)
@@ -156,7 +183,8 @@ def _value(
     if problem.objective == "sum-alpha":
         return _sum(w * u for w, u in zip(weight, utilities, strict=True))
     if problem.objective == "max-min":
-        return min(u for u, counts in zip(utilities, in_minimum(instance), strict=True) if counts)
+        counted = in_minimum(instance, problem.objective)
+        return min(u for u, counts in zip(utilities, counted, strict=True) if counts)
     points = map(Fraction, np.broadcast_to(problem.disagreement, instance.cells).tolist())
     gains = (max(u - d, Fraction()) for u, d in zip(utilities, points, strict=True))
     return math.prod((Fraction(problem.offset) + gain for gain in gains), start=Fraction(1))

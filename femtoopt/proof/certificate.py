@@ -16,6 +16,7 @@ from .statement import Problem, read_problem
 
 FORMATS = ("femtoopt-certificate/1", "femtoopt-certificate/2")
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
+MOST_MW_PRICE = 1e100
 
 _T = TypeVar("_T")
 
@@ -44,6 +45,8 @@ class Header(NamedTuple):
     allocation: Allocation | None
     heuristics: list[Heuristic]
     parts: list[Part]
+    mw_price: float
+    """Under `energy-efficiency`, the parts bound the rate less this for each mW."""
 
 
 class Numbers:
@@ -109,11 +112,13 @@ def _unpacked(read: Callable[[int], bytes], size: int) -> bytes:
 def _read_header(document: Any) -> Header:
     if isinstance(document, dict):  # another version may have other keys
         fields.one_of("format", document.get("format"), FORMATS)
-    top = fields.record(document, ("format", *Header._fields[1:]))
+    top = fields.record(document, ("format", *Header._fields[1:-1]), mw_price=0.0)
     with inside("instance"):
         instance = read_instance(top["instance"])
     with inside("problem"):
         problem = read_problem(top["problem"], instance)
+    if "mw_price" in document and problem.objective != "energy-efficiency":
+        raise Unreadable("there is an mw_price, and the objective is not energy-efficiency")
     with inside("allocation"):
         given = top["allocation"]
         allocation = None if given is None else read_allocation(given, instance)
@@ -127,6 +132,7 @@ def _read_header(document: Any) -> Header:
         allocation=allocation,
         heuristics=_each("heuristic", top, lambda entry: _read_heuristic(entry, instance)),
         parts=_each("part", top, _read_part),
+        mw_price=fields.number("mw_price", top["mw_price"], 0, MOST_MW_PRICE),
     )
 
 

@@ -38,8 +38,8 @@ def check_elimination(task: Task) -> None:
     instance, rules, levels, target, numbers = task[:5]
     plan, box = _read_plan(task.details), rules.box.copy()
     scopes, bin_mw = _scopes(instance, plan), _bin_powers_mw(instance, levels, plan.bins)
-    subchannels, cells, users = instance.noise_mw.shape
-    if numbers.left != (utility_bounds.USERS + users) * cells:
+    subchannels, cells, _ = instance.noise_mw.shape
+    if numbers.left != utility_bounds.price_rows(rules) * cells:
         raise FalseProof("the elimination does not hold exactly one set of prices")
     multipliers = numbers.read(numbers.left).reshape(-1, cells)
     if not ((multipliers >= 0) & (multipliers <= utility_bounds.MOST_PRICE)).all():

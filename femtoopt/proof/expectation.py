@@ -9,7 +9,7 @@ from . import fields
 from .certificate import STATUSES, Header
 from .fields import FalseProof
 from .network import MAX_LEVELS, Instance
-from .statement import OBJECTIVES, VOICE_MODES, Problem
+from .statement import DEMAND_MODES, OBJECTIVES, VOICE_MODES, Problem
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Expectation:
         given = fields.record(dict(self.problem), (), **Problem._field_defaults)
         fields.one_of("the objective", given["objective"], OBJECTIVES)
         fields.one_of("the voice mode", given["voice"], VOICE_MODES)
+        fields.one_of("the demands mode", given["demands"], DEMAND_MODES)
         if given["levels"] is not None:
             fields.whole("levels", given["levels"], 2, MAX_LEVELS)
         if self.status is not None:
@@ -41,8 +42,7 @@ class Expectation:
         wanted = _spelt_out({**wanted, **self.problem}, header.instance)
         stated = _spelt_out(header.problem._asdict(), header.instance)
         # A parameter that was given must match even where it has no effect: it may be a mistake.
-        bearing = ["objective", "continuous", *header.problem.parameters]
-        bearing += ["levels"] * (not header.problem.continuous)
+        bearing = header.problem.bearing
         for name in (*bearing, *self.problem):
             if name in wanted and wanted[name] != stated[name]:
                 default = "" if name in self.problem else "the default "

@@ -13,7 +13,7 @@ from .continuous.walk import check_boxes
 from .elimination import check_elimination
 from .fields import FalseProof, one_of
 from .rounding import down
-from .statement import in_minimum, least_positive_objective, rules_of
+from .statement import MINIMA, PRODUCTS, in_minimum, least_positive_objective, rules_of
 from .tree import check_tree
 from .walking import Task
 
@@ -44,7 +44,9 @@ def check_bound(
             if progress:
                 progress(done - numbers.left, total)
 
-        rules = rules_of(cells, problem, levels, disagreement[part.cells])
+        rules = rules_of(
+            cells, problem, levels, disagreement[part.cells], instance, header.mw_price
+        )
         target = -math.inf if part.bound is None else part.bound
         if target == 0:  # an objective above 0 is then above this too
             target = max(0.0, down(least_positive_objective(cells, rules, levels)))
@@ -69,9 +71,16 @@ def _check_combination(header: Header) -> None:
 
 def _objective_bound(header: Header) -> Fraction:
     bounds = [Fraction(part.bound or 0.0) for part in header.parts]
-    if header.problem.objective == "nash":
+    problem = header.problem
+    if problem.objective in PRODUCTS:
         return math.prod((max(bound, Fraction()) for bound in bounds), start=Fraction(1))
-    if header.problem.objective == "max-min":
-        counted, pairs = in_minimum(header.instance), zip(bounds, header.parts, strict=True)
+    if problem.objective == "energy-efficiency":
+        # rate <= price * mW + the bounds, and a mediant is at most the larger of its two ratios.
+        circuit_mw = Fraction(problem.circuit_mw or 0.0) * header.instance.cells
+        per_mw = Fraction(header.mw_price) / Fraction(problem.amplifier_factor)
+        return max(per_mw, sum(bounds, Fraction()) / circuit_mw)
+    if problem.objective in MINIMA:
+        counted = in_minimum(header.instance, problem.objective)
+        pairs = zip(bounds, header.parts, strict=True)
         return min(bound for bound, part in pairs if counted[part.cells].any())
     return sum(bounds, Fraction())

@@ -21,7 +21,7 @@ from .patterns import (
     tighten,
 )
 from .statement import Rules
-from .utility_bounds import HIGH, LOW, MOST_PRICE, USERS, holds_a_point, take_utility_side
+from .utility_bounds import HIGH, LOW, MOST_PRICE, holds_a_point, price_rows, take_utility_side
 from .walking import COMPLETE, GOING, Task, check_end, copy, is_index
 
 MAX_TABLE_ENTRIES = 8_000_000
@@ -73,13 +73,13 @@ def check_tree(task: Task) -> None:
 def walk_tree(task: Task, box: Floats, level: Ints, count: Ints) -> None:
     """The same, where only the patterns `level` are left, laid out as by `all_patterns`."""
     instance, rules, levels, _, numbers = task[:5]
-    subchannels, cells, users = instance.noise_mw.shape
+    subchannels, cells, _ = instance.noise_mw.shape
     options = options_of(instance, rules, levels, level, count)
     entries = options.share.size
     path = Path(
         state=np.zeros(4, dtype=np.int64),
         box=box,
-        multipliers=np.zeros((USERS + users, cells)),
+        multipliers=np.zeros((price_rows(rules), cells)),
         branch=np.zeros((MAX_DEPTH, _BRANCH_NUMBERS)),
         saved_box=np.zeros((MAX_DEPTH, 2, cells)),
         saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),

@@ -11,21 +11,44 @@ import numpy as np
 
 from .compiling import compilable, inlined
 from .fields import Floats
+from .geometric_mean import highest_mean, mean_term
 from .rounding import down, long_product_up, product_up, sum_up, times_up, up
-from .statement import DATA, GATE, MET, RATE, REQUIRED, SHORT, SOFT, Rules
+from .statement import DATA, GATE, MEAN, MET, RATE, REQUIRED, SHORT, SOFT, Rules
 
 LOW, HIGH = 0, 1
 TARGET, SCORE, BUDGET, USERS = 0, 1, 2, 3
-"""The rows of a step's prices [row, cell]; each user's row follows the first three."""
+"""The rows of a step's prices [row, cell]; each user's row follows the first three.
+Where some share has a floor, a second row for each user prices its share over its floor."""
 MOST_PRICE = 1e110
 """With the limits on an instance's numbers, this keeps every priced sum finite."""
 ABOVE_ZERO = math.ulp(0.0)
 """As the low end of an interval, this says that the utility is above 0, by however little."""
 
 
+def price_rows(rules: Rules) -> int:
+    return int(USERS + rules.role.shape[1] * (2 if rules.share_floor.any() else 1))
+
+
+@inlined
+def _floor_price(rules: Rules, multipliers: Floats, cell: int, user: int) -> float:
+    """For a user with a floor."""
+    return float(multipliers[USERS + rules.role.shape[1] + user, cell])
+
+
+@inlined
+def _is_mean(rules: Rules, cell: int) -> bool:
+    """Then `amount` holds the cell's exponents, and 0 for its other users."""
+    found = False
+    for role in rules.role[cell]:
+        found |= role == MEAN
+    return found
+
+
 @compilable
 def _highest_score(rules: Rules, cell: int, share: Floats, power_mw: float) -> float:
     """Exactly 0 where every term is."""
+    if _is_mean(rules, cell):
+        return min(highest_mean(rules.amount[cell], share), float(rules.alpha_cap[cell]))
     alpha, rest = np.inf, sum_up(rules.base[cell], product_up(-rules.pays, power_mw))
     for user in range(len(share)):
         role, amount = rules.role[cell, user], rules.amount[cell, user]
@@ -69,6 +92,8 @@ def narrow_by_totals(
             return False
         for user in range(users):
             if rules.role[cell, user] == REQUIRED and most_share[cell, user] < MET:
+                return False
+            if most_share[cell, user] < rules.share_floor[cell, user]:
                 return False
         highest = _highest_score(rules, cell, most_share[cell], least_mw[cell])
         _cap(box, rules.utility[cell], highest)
@@ -120,7 +145,8 @@ def needed_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
     role, low = rules.role[cell, user], box[LOW, rules.utility[cell]]
     if role == REQUIRED or (role == GATE and low > 0):
         return MET
-    return down(low - rules.most_rest) if role == DATA else 0.0
+    alpha = down(low - rules.most_rest) if role == DATA else 0.0
+    return float(max(rules.share_floor[cell, user], alpha))
 
 
 @inlined
@@ -130,20 +156,30 @@ def _enough_gain(rules: Rules, box: Floats, cell: int) -> float:
 
 
 @inlined
+def _enough_alpha(rules: Rules, box: Floats, cell: int) -> float:
+    return min(float(rules.alpha_cap[cell]), _enough_gain(rules, box, cell))
+
+
+@inlined
 def enough_share(rules: Rules, box: Floats, cell: int, user: int) -> float:
     """With the user's share cut down to this, the cell still meets its utility and its demands."""
-    role = rules.role[cell, user]
+    role, floor = rules.role[cell, user], float(rules.share_floor[cell, user])
     if role == DATA:
-        return min(float(rules.alpha_cap[cell]), _enough_gain(rules, box, cell))
+        return max(_enough_alpha(rules, box, cell), floor)
     if role == SOFT:
-        return min(1.0, up(_enough_gain(rules, box, cell) / float(rules.amount[cell, user])))
-    return np.inf if role == RATE else 1.0
+        enough = min(1.0, up(_enough_gain(rules, box, cell) / float(rules.amount[cell, user])))
+        return max(enough, floor)
+    return np.inf if role in (RATE, MEAN) else 1.0
 
 
 @inlined
 def share_price(rules: Rules, multipliers: Floats, cell: int, user: int) -> float:
     value = rules.amount[cell, user] if rules.role[cell, user] == RATE else 0.0
-    return float(up(multipliers[USERS + user, cell] + up(multipliers[SCORE, cell] * value)))
+    price = up(multipliers[USERS + user, cell] + up(multipliers[SCORE, cell] * value))
+    if rules.share_floor[cell, user] > 0:
+        of_floor = _floor_price(rules, multipliers, cell, user) / rules.share_floor[cell, user]
+        price = up(price + up(of_floor))
+    return float(price)
 
 
 @inlined
@@ -162,8 +198,10 @@ def _cell_term(rules: Rules, box: Floats, multipliers: Floats, cell: int) -> flo
         term = up(term + up(multipliers[BUDGET, cell] * rules.budget_mw[cell]))
     for user in range(rules.role.shape[1]):
         role, price = rules.role[cell, user], multipliers[USERS + user, cell]
+        if rules.share_floor[cell, user] > 0:
+            term = up(term - _floor_price(rules, multipliers, cell, user))
         if role == DATA:
-            data_price, alpha = down(data_price + price), enough_share(rules, box, cell, user)
+            data_price, alpha = down(data_price + price), _enough_alpha(rules, box, cell)
         elif role == REQUIRED:
             term = up(term - down(price * MET))
         elif role == SHORT:
@@ -171,26 +209,30 @@ def _cell_term(rules: Rules, box: Floats, multipliers: Floats, cell: int) -> flo
         elif role == SOFT:
             unpaid = max(0.0, up(up(score_price * rules.amount[cell, user]) - price))
             term = up(term + up(unpaid * enough_share(rules, box, cell, user)))
+    if _is_mean(rules, cell):
+        prices, top = multipliers[USERS:, cell], _enough_alpha(rules, box, cell)
+        return float(up(term + mean_term(rules.amount[cell], prices, score_price, top)))
     return float(up(term + up(max(0.0, up(score_price - data_price)) * alpha)))
 
 
 @compilable
-def _line(rules: Rules, multipliers: Floats, utility: int, optimality: bool) -> tuple[float, float]:
+def _line(
+    rules: Rules, multipliers: Floats, utility: int, optimality: bool, lowest: bool
+) -> tuple[float, float]:
     """A utility's slope in a Lagrangian inequality, and what it pays once it is above 0.
 
-    Utilities are never positive where cells pay for power, and never negative elsewhere. The slope
-    is rounded so as to raise its product with the utility.
+    The slope is rounded up, to raise its product with a positive utility; with `lowest`, down.
     """
     target_price = 0.0
     if optimality and rules.product:
         target_price = multipliers[TARGET, utility]
     elif optimality:
         target_price = multipliers[TARGET, 0] * rules.weight[utility]
-    slope, voice_price = down(target_price) if rules.pays else up(target_price), 0.0
+    slope, voice_price = down(target_price) if lowest else up(target_price), 0.0
     for cell in range(len(rules.utility)):
         if rules.utility[cell] == utility:
             slope -= multipliers[SCORE, cell]
-            slope = down(slope) if rules.pays else up(slope)
+            slope = down(slope) if lowest else up(slope)
             for user in range(rules.role.shape[1]):
                 if rules.role[cell, user] == GATE:
                     voice_price = down(voice_price + down(multipliers[USERS + user, cell] * MET))
@@ -248,7 +290,11 @@ def lagrangian_slack(
         return np.inf
     slack = up(value_sum - needs)
     for index in range(box.shape[1]):
-        slope, voice_price = _line(rules, multipliers, index, optimality)
+        slope, voice_price = _line(rules, multipliers, index, optimality, rules.only_costs)
+        if box[LOW, index] < 0 and not rules.only_costs:
+            # Below 0 the slope has been rounded the wrong way, by at most this.
+            error = up(slope - _line(rules, multipliers, index, optimality, True)[0])
+            slack = up(slack + up(error * -box[LOW, index]))
         slack = up(slack + _utility_term(box, index, slope, voice_price))
         slack = up(slack + _cell_term(rules, box, multipliers, index))
     return slack
@@ -262,7 +308,7 @@ def narrow_by_slack(
     for utility in range(box.shape[1]):
         low, high = box[LOW, utility], box[HIGH, utility]
         for optimality, slack in ((True, optimality_slack), (False, farkas_slack)):
-            slope, voice_price = _line(rules, multipliers, utility, optimality)
+            slope, voice_price = _line(rules, multipliers, utility, optimality, rules.only_costs)
             rest = up(slack - _utility_term(box, utility, slope, voice_price))
             rest = up(rest - (voice_price if box[LOW, utility] > 0 else 0.0))
             if slope > 0 and down(-rest / slope) > low:

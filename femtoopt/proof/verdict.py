@@ -50,7 +50,8 @@ def in_words(verdict: Verdict, header: Header, identified: bool) -> str:
     levels = problem.levels or header.instance.power_levels
     powers = "any powers" if problem.continuous else f"{levels} power levels"
     which = "the given instance," if identified else "the network in this file, named"
-    question = ", ".join([problem.objective, *named])
+    required = ["demands required"] * (problem.demands == "required")
+    question = ", ".join([problem.objective, *named, *required])
     words = f"Proved for {which} {verdict.instance!r} ({question}), with {powers}: "
     words += _finding(verdict, problem.sign)
     if verdict.status != header.status:

@@ -30,7 +30,7 @@ def check_certificate(
         raise ArithmeticError("some library has made this process round tiny numbers to 0")
     with open_certificate(path) as (header, stream), np.errstate(all="ignore"):
         name = (expected.instance or header.instance).name
-        refused = Verdict(False, None, None, None, None, "", name, header.problem._asdict(), ())
+        refused = Verdict(False, None, None, None, None, "", name, header.problem.to_dict(), ())
         try:
             expected.check_subject(header)
             best = _check_claim(header)

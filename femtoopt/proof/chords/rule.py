@@ -9,7 +9,7 @@ from ..patterns import level_powers_mw, most_shares
 from ..rounding import SLACK, down, up
 from ..statement import REQUIRED
 from ..tree import MAX_TABLE_ENTRIES, walk_tree
-from ..utility_bounds import HIGH, MOST_PRICE, USERS
+from ..utility_bounds import HIGH, MOST_PRICE
 from ..walking import Task
 from .subchannel import Subchannel
 from .walk import check_subchannel
@@ -31,10 +31,11 @@ def check_chords(task: Task) -> None:
         while numbers.left:  # nothing is left to prove
             numbers.read(1 << 20)
         return
-    prices = numbers.read_exactly((USERS + users + CUTS * users) * cells)
+    rows = utility_bounds.price_rows(rules)
+    prices = numbers.read_exactly((rows + CUTS * users) * cells)
     if not ((prices >= 0) & (prices <= MOST_PRICE)).all():
         raise FalseProof(f"a price is outside 0 to {MOST_PRICE:g}")
-    multipliers = prices[: (USERS + users) * cells].reshape(-1, cells)
+    multipliers = prices[: rows * cells].reshape(-1, cells)
     cuts = prices[multipliers.size :].reshape(CUTS, cells, users) * (rules.role == REQUIRED)
     twin, most_kept = first_twin_subchannels(instance), MAX_TABLE_ENTRIES // instance.noise_mw.size
     priced = _priced(task, box, multipliers, cuts)

@@ -136,8 +136,10 @@ def _take_survey(network: Network, survey: Survey, regions: Floats) -> None:
 
 @inlined
 def _cap_spending(rules: Rules, survey: Survey, regions: Floats, box: Floats, cell: int) -> None:
-    """A cell spends at most its budget and, where it pays for power, at most minus its utility."""
-    most_mw = min(rules.budget_mw[cell], -box[LOW, rules.utility[cell]] if rules.pays else HUGE)
+    """A cell spends at most its budget and, if it has only costs, at most minus its utility."""
+    most_mw = min(
+        rules.budget_mw[cell], -box[LOW, rules.utility[cell]] if rules.only_costs else HUGE
+    )
     spare_mw = up(up(most_mw * (1 + 2 * SLACK)) - survey.least_mw[cell])
     for n in range(len(regions)):
         high_mw = up(regions[n, cell, LOW] + spare_mw)

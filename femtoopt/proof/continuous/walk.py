@@ -17,9 +17,9 @@ from ..utility_bounds import (
     HIGH,
     LOW,
     MOST_PRICE,
-    USERS,
     holds_a_point,
     lagrangian_slack,
+    price_rows,
     take_utility_side,
 )
 from ..walking import COMPLETE, GOING, Task, check_end, copy, is_index
@@ -118,7 +118,7 @@ def _root(instance: Instance, rules: Rules, target: float) -> Path:
         regions=regions,
         box=box,
         refuted=np.zeros(depth, dtype=np.int64),
-        multipliers=np.zeros((USERS + users, cells)),
+        multipliers=np.zeros((price_rows(rules), cells)),
         boxes=np.zeros((_most_depth(whole[0]), *whole[0].shape)),
         value=np.zeros(2),
     )
