@@ -54,16 +54,19 @@ def choose_users(form: CanonicalForm, cell: int, link: Floats, power_mw: float) 
 def _greedy(form: CanonicalForm, cell: int, link: Floats) -> Ints:
     """The neediest user takes its best free subchannel, voice first. The rest go by rate."""
     users = link.shape[1]
-    firm = (form.required | form.gate)[cell, :users]
+    floor = form.share_floor[cell, :users]
+    firm = (form.required | form.gate)[cell, :users] | (floor > 0)
     wants = firm | ((form.shortfall_cost + form.capped_weight)[cell, :users] > 0)
-    data = form.data[cell, :users]
+    data = (form.data | (form.exponent > 0))[cell, :users]
+    demand = np.where(floor > 0, floor, 1.0)
     user: Ints = (link * form.share_weight[cell, :users]).argmax(axis=1)
     free, share = link.copy(), np.zeros(users)
     for _ in range(len(link)):
-        needy = (data | (wants & (share < 1))) & (free.max(axis=0) > 0)
+        needy = (data | (wants & (share < demand))) & (free.max(axis=0) > 0)
         if not needy.any():
             break
-        chooser = np.where(needy, share - firm, np.inf).argmin()
+        rank = np.where(firm & (share < demand), share / demand - 1, share)
+        chooser = np.where(needy, rank, np.inf).argmin()
         subchannel = free[:, chooser].argmax()
         user[subchannel], free[subchannel] = chooser, 0
         share[chooser] += link[subchannel, chooser]

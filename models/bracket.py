@@ -16,6 +16,9 @@ from femtoopt.network.limits import CAP_TOLERANCE
 from femtoopt.network.rates import link_rates_kbps, top_rates_kbps
 from femtoopt.network.result import Outcome
 
+_POWER_ERROR = 1e-12
+"""Of a cell's product of powers, whose exponents are rounded too."""
+
 
 class Ceilings(NamedTuple):
     """Nothing feasible passes these."""
@@ -52,8 +55,11 @@ def ceilings(instance: Instance, form: CanonicalForm) -> Ceilings:
     alpha = np.minimum([_alpha(link[:, k, form.data[k]]) for k in cells], form.alpha_cap)
     # A subchannel's weighted share counts once, for one user.
     earned = (link * form.share_weight).max(axis=2).sum(axis=0)
-    capped = form._replace(alpha_cap=alpha, base=form.base + earned, share_weight=0 * share)
+    is_mean, crowded = form.exponent.any(axis=1), (form.exponent > 0).sum(axis=1) > len(link)
+    cap = np.where(is_mean, np.where(crowded, 0.0, form.alpha_cap), alpha)
+    capped = form._replace(alpha_cap=cap, base=form.base + earned, share_weight=0 * share)
     score = np.array([canonical.cell_score(capped, k, share[k], 0.0) for k in cells])
+    score *= 1 + _POWER_ERROR * is_mean
     hopeless = any(canonical.cell_violation(form, k, share[k], 0.0, score[k]) for k in cells)
     return Ceilings(share, alpha, score, -np.inf if hopeless else objective_of(form, score))
 
@@ -102,6 +108,7 @@ def outcome_of(
     """An outcome whose bound neither rounding nor underflow has left too low."""
     if bound > -np.inf:
         ceiling = ceilings(instance, form)
+        bound *= 1 + _POWER_ERROR * int(form.exponent.any(axis=1).sum())
         lost = lost_to_underflow(instance, form, ceiling.score)
         bound = max(bound, min(bound + lost, ceiling.objective))
     return Outcome(allocation, max(bound, feasible_objective(instance, form, allocation)))

@@ -22,13 +22,14 @@ def audible(instance: Instance, form: CanonicalForm) -> Bools:
 def without_starved_cells(instance: Instance, form: CanonicalForm) -> CanonicalForm:
     """The form with alpha capped at 0 in each cell that must leave a user without a subchannel.
 
-    That user has a data demand, or else the cell breaks a constraint or misses its gate. So no
+    That user enters alpha, or else the cell breaks a constraint or misses its gate. So no
     feasible allocation changes its objective.
     """
-    hears, needs = audible(instance, form), form.data | form.required | form.gate
+    in_alpha = form.data | (form.exponent > 0)
+    hears, needs = audible(instance, form), in_alpha | form.required | form.gate
     crowded = (needs & (hears.sum(axis=0) < needs.sum(axis=1, keepdims=True))).any(axis=1)
     alpha_cap = form.alpha_cap.copy()
-    for cell in np.flatnonzero(crowded & form.data.any(axis=1)):
+    for cell in np.flatnonzero(crowded & in_alpha.any(axis=1)):
         from scipy.sparse import csgraph, csr_array  # slow to load
 
         pairs = csr_array(hears[:, cell, needs[cell]].T)
@@ -39,7 +40,7 @@ def without_starved_cells(instance: Instance, form: CanonicalForm) -> CanonicalF
 
 def least_positive_scores(instance: Instance, form: CanonicalForm) -> Floats:
     """[cell]: on the grid, no score lies between 0 and this. It is 0 where that is not known."""
-    if not form.levels or form.sign < 0:
+    if not form.levels or form.sign < 0 or form.power_cost.any():
         return np.zeros(instance.cells)
     # A rate is concave in its own power, so the first level gets at least its part of the top's.
     share = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
@@ -60,10 +61,18 @@ def least_positive_objective(instance: Instance, form: CanonicalForm) -> float:
     return float(terms[counted].min(initial=1.0))
 
 
+def _may_underflow(instance: Instance, form: CanonicalForm) -> bool:
+    """Whether some user with an exponent has a link that is faint even at full power."""
+    share = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
+    return bool((audible(instance, form) & (form.exponent > 0) & (share < FAINT_SHARE)).any())
+
+
 def lost_to_underflow(instance: Instance, form: CanonicalForm, top_score: Floats) -> float:
     """The highest objective that underflow in rates can hide, with scores up to `top_score`."""
     if form.sign < 0 or least_positive_scores(instance, form).all():
         return 0.0
+    if form.exponent.any():  # a small power of a faint share is not small
+        return np.inf if _may_underflow(instance, form) else 0.0
     factor = max(1.0, float(form.share_weight.max()), float(form.capped_weight.max()))
     if form.combine == PRODUCT:
         factor *= float(np.prod(np.maximum(form.offset + top_score, 1.0)))

@@ -7,7 +7,6 @@ from femtoopt.cli import options
 from femtoopt.cli.options import option, output_folder
 from femtoopt.cli.output import answer, say, table, with_options
 from femtoopt.network import Problem
-from femtoopt.network.objectives import OBJECTIVES
 from femtoopt.report import wording
 from femtoopt.report.text import number
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT
@@ -24,7 +23,9 @@ def command(
         list[str] | None,
         option("kK-nN-mM", "Cells, subchannels and users a cell. Repeatable.  [default: k2-n4-m2]"),
     ] = None,
-    objective: Annotated[list[str] | None, option("NAME", "Repeatable.  [default: all]")] = None,
+    objective: Annotated[
+        list[str] | None, option("NAME", "Repeatable.  [default: the bundled six]")
+    ] = None,
     kind: Annotated[
         list[str] | None,
         option(
@@ -37,17 +38,23 @@ def command(
     voice: options.Voice = Problem.voice,
     rho: options.Rho = Problem.rho,
     offset: options.Offset = Problem.offset,
+    demands: options.Demands = Problem.demands,
+    circuit_mw: options.CircuitMw = None,
+    amplifier_factor: options.AmplifierFactor = Problem.amplifier_factor,
     levels: options.Levels = None,
     time_limit: Annotated[float, option("SECONDS", "For each solve.")] = DEFAULT_TIME_LIMIT,
     as_json: options.Json = False,
 ) -> None:
     """Write a suite of test cases, each with its optimum and a certificate."""
-    from femtoopt.workflows.fixtures.fixtures import DEFAULT_SIZE, fixtures
+    from femtoopt.workflows.fixtures.fixtures import DEFAULT_OBJECTIVES, DEFAULT_SIZE, fixtures
     from femtoopt.workflows.fixtures.kinds import KINDS
 
     own: dict[str, dict[str, Any]] = {"penalty": {"rho": rho}, "nash": {"offset": offset}}
-    asked = objective or OBJECTIVES
-    problems = [Problem(name, voice, levels=levels, **own.get(name, {})) for name in asked]
+    own["energy-efficiency"] = {"circuit_mw": circuit_mw, "amplifier_factor": amplifier_factor}
+    asked = objective or DEFAULT_OBJECTIVES
+    problems = [
+        Problem(name, voice, levels=levels, demands=demands, **own.get(name, {})) for name in asked
+    ]
     wanted = {"sizes": size or DEFAULT_SIZE, "problems": problems, "kinds": kind or KINDS}
     work = with_options(fixtures, locals(), folder=output, **wanted)
     cases = answer(work, _show, as_json=as_json).cases

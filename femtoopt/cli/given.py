@@ -52,8 +52,8 @@ class _Rules:
 
     def export(self) -> None:
         self._problem()
-        if self.values["objective"] != "nash":
-            self._unread(("time_limit",), "here: only a nash model is solved before it is written")
+        if self.values["objective"] not in ("nash", "proportional-fair"):
+            self._unread(("time_limit",), "here: only a product is solved before it is written")
 
     def bargain(self) -> None:
         self._problem()
@@ -88,7 +88,7 @@ class _Rules:
         self._problem(_named([self.values["heuristic"]]))
 
     def front(self) -> None:
-        self._take_stored([self.values["allocation"]], only=("voice", "levels"))
+        self._take_stored([self.values["allocation"]], only=("voice", "demands", "levels"))
         self._threads()
         if not self.values["plot"]:
             read = ("voice", "levels", "continuous")
@@ -117,12 +117,14 @@ class _Rules:
             read = set[str]().union(*map(fields_read, self.values["objective"]))
             for name in sorted(self.given & (set(PROBLEM_FIELDS) - read)):
                 owners = unread.owners(name)
-                note(f"--{name} belongs to --objective {owners}, which no case here has.")
+                note(
+                    f"{unread.flag(name)} belongs to --objective {owners}, which no case here has."
+                )
 
     def _unread(self, names: Iterable[str], reason: str) -> None:
         for name in names:
             if name in self.given:
-                note(f"--{name.replace('_', '-')} has no effect {reason}.")
+                note(f"{unread.flag(name)} has no effect {reason}.")
 
     def _problem(self, heuristics: Collection[Runner] = ()) -> None:
         unread.note_unread_fields(self.values["objective"], self.given, heuristics)
@@ -151,11 +153,11 @@ class _Rules:
                 continue
             first, *others = (getattr(problem, name) for problem in stored.values())
             if any(other != first for other in others):
-                note(f"The files differ in --{name}, so its default holds.")
+                note(f"The files differ in {unread.flag(name)}, so its default holds.")
                 continue
             text = ",".join(map(str, np.ravel(first).tolist()))
             self.values[name] = [text] if name == "disagreement" else first
-            taken.append(f"--{name}" if first is True else f"--{name} {text}")
+            taken.append(unread.flag(name) + ("" if first is True else f" {text}"))
         if taken:
             note(f"Taken from the problem in {', '.join(stored)}: {' '.join(taken)}.")
 

@@ -61,7 +61,7 @@ def command(
         str | None,
         option("KBPS,...", "Demands: one, one per user, or a variable's or column's name."),
     ] = None,
-    weight: Annotated[str | None, option("W,...", "Users' weights in sum-rate; likewise.")] = None,
+    weight: Annotated[str | None, option("W,...", "Users' weights on rates; likewise.")] = None,
     snr_gap: Annotated[float, option("GAP", "Linear, not in dB.")] = 1.0,
     levels: Annotated[int, option("L", "Power levels on the grid.")] = 4,
     subchannels: Annotated[

@@ -55,6 +55,11 @@ Disagreement = Annotated[
     option("D[,D...]", "nash: one utility, one a cell, or full-power.  [default: 0]"),
 ]
 Offset = Annotated[float, option("C", "nash: added to each factor.")]
+Demands = Annotated[str, option("MODE", "required: every demand is a constraint.")]
+CircuitMw = Annotated[
+    float | None, option("MW", "energy-efficiency: what each cell draws even when silent.")
+]
+AmplifierFactor = Annotated[float, option("F", "energy-efficiency: the mW drawn for each mW sent.")]
 Levels = Annotated[int | None, option("L", "Power levels on the grid, instead of the instance's.")]
 Continuous = Annotated[bool, typer.Option("--continuous", help="Allow any power up to the cap.")]
 
@@ -122,13 +127,27 @@ def _problem(
     rho: Rho = Problem.rho,
     disagreement: Disagreement = None,
     offset: Offset = Problem.offset,
+    demands: Demands = Problem.demands,
+    circuit_mw: CircuitMw = None,
+    amplifier_factor: AmplifierFactor = Problem.amplifier_factor,
     levels: Levels = None,
     continuous: Continuous = False,
 ) -> Problem:
     if objective not in OBJECTIVES:
         raise unknown_name("objective", objective, OBJECTIVES)
     point = _utilities(disagreement or ["0"])
-    return Problem(objective, voice, rho, point, offset, levels, continuous)
+    return Problem(
+        objective,
+        voice,
+        rho,
+        point,
+        offset,
+        levels,
+        continuous,
+        demands,
+        circuit_mw,
+        amplifier_factor,
+    )
 
 
 def _from_full_power(given: dict[str, Any], problem: Problem) -> Problem:

@@ -30,6 +30,11 @@ def command(
         list[str] | None, _must("--disagreement", "D[,D...]", "have this disagreement point.")
     ] = None,
     offset: Annotated[float | None, _must("--offset", "C", "have this offset.")] = None,
+    demands: Annotated[str | None, _must("--demands", "MODE", "treat demands so.")] = None,
+    circuit_mw: Annotated[float | None, _must("--circuit-mw", "MW", "have this one.")] = None,
+    amplifier_factor: Annotated[
+        float | None, _must("--amplifier-factor", "F", "have this one.")
+    ] = None,
     levels: Annotated[int | None, _must("--levels", "L", "have this many power levels.")] = None,
     continuous: Annotated[
         bool | None, typer.Option("--continuous/--grid", help="The proof must have such powers.")
@@ -50,6 +55,7 @@ def command(
 
     options = {"objective": objective, "voice": voice, "rho": rho, "offset": offset}
     options |= {"levels": levels, "continuous": continuous}
+    options |= {"demands": demands, "circuit_mw": circuit_mw, "amplifier_factor": amplifier_factor}
     problem: dict[str, Any] = {name: each for name, each in options.items() if each is not None}
     if disagreement:
         problem["disagreement"] = _utilities(",".join(disagreement))

@@ -40,6 +40,8 @@ class Recorder:
     spool: IO[bytes]
     parts: dict[tuple[int, ...], Part] = field(default_factory=dict)
     lock: Any = field(default_factory=threading.Lock)
+    header: dict[str, Any] = field(default_factory=dict)
+    """Further keys of the certificate, which say what the parts are about."""
 
     def for_cells(self, cells: Sequence[int]) -> "Recorder":
         """The recorder for `Instance.subset(cells)`."""

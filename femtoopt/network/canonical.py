@@ -6,10 +6,14 @@ A user's share is its rate over `unit_kbps`. From its shares and its power, a ce
          + sum(share_weight * share) + sum(capped_weight * min(1, share)) - power_cost * power_mw
 
 or 0 if one of its `gate` users misses its demand. alpha is the least share of the `data` users, 1
-if there is none. The scores combine into the objective, which is always maximised; the value that
-users see is `sign * objective`. No score falls when a share rises: every bound rests on that.
+if there is none; in a cell with an `exponent`, it is the product of share ** exponent. The scores
+combine into the objective, which is always maximised; the value that users see is
+`sign * objective`. No score falls when a share rises: every bound rests on that.
 
-The three functions at the end keep to what numba compiles; `kernels` holds them compiled.
+With a `circuit_mw`, the objective is divided by the power that the network draws. Engines never get
+such a ratio, but only its `parametric_form`.
+
+The four functions at the end keep to what numba compiles; `kernels` holds them compiled.
 """
 
 import math
@@ -42,11 +46,18 @@ class CanonicalForm(NamedTuple):
     levels: int
     """0 for continuous power."""
     offset: float
+    circuit_mw: float
+    """Of all cells together. 0 unless the objective is a ratio."""
+    amplifier_factor: float
     # [cell, user]
     unit_kbps: Floats
     data: Bools
     required: Bools
     """Constraint: share >= DEMAND_MET."""
+    share_floor: Floats
+    """Constraint: share >= share_floor, for a user who also enters the score. 0 for none."""
+    exponent: Floats
+    """Only under PRODUCT, in cells with no other term. Their sum is at most 1."""
     gate: Bools
     shortfall_cost: Floats
     share_weight: Floats
@@ -88,9 +99,13 @@ def blank_form(instance: Instance, levels: int) -> CanonicalForm:
         scale=1.0,
         levels=levels,
         offset=0.0,
+        circuit_mw=0.0,
+        amplifier_factor=1.0,
         unit_kbps=np.where(instance.rate_kbps > 0, instance.rate_kbps, instance.bandwidth_hz / 1e3),
         data=np.zeros((cells, users), dtype=np.bool_),
         required=np.zeros((cells, users), dtype=np.bool_),
+        share_floor=np.zeros((cells, users)),
+        exponent=np.zeros((cells, users)),
         gate=np.zeros((cells, users), dtype=np.bool_),
         shortfall_cost=np.zeros((cells, users)),
         share_weight=np.zeros((cells, users)),
@@ -107,8 +122,18 @@ def blank_form(instance: Instance, levels: int) -> CanonicalForm:
 
 def counted_users(form: CanonicalForm) -> Bools:
     """[cell, user]: whether the user's rate enters a score or a constraint."""
-    terms = form.shortfall_cost + form.share_weight + form.capped_weight
+    terms = form.shortfall_cost + form.share_weight + form.capped_weight + form.exponent
     return form.data | form.required | form.gate | (terms > 0)
+
+
+def least_shares(form: CanonicalForm) -> Floats:
+    """[cell, user]: the share that the constraints ask for, or 0."""
+    return np.where(form.required, DEMAND_MET, form.share_floor)
+
+
+def parametric_form(form: CanonicalForm, mw_price: float) -> CanonicalForm:
+    """The numerator of a ratio, less `mw_price` for each mW that is sent (Dinkelbach)."""
+    return form._replace(circuit_mw=0.0, power_cost=np.full_like(form.power_cost, mw_price))
 
 
 def as_shortfalls(form: CanonicalForm) -> CanonicalForm:
@@ -122,17 +147,19 @@ def as_shortfalls(form: CanonicalForm) -> CanonicalForm:
 
 def cell_score(form: CanonicalForm, cell: int, share: Floats, power_mw: float) -> float:
     """The score of a cell whose users have `share` [user]."""
-    alpha = np.inf
+    alpha, mean = np.inf, 1.0
     rest = form.base[cell] - form.power_cost[cell] * power_mw
     for user in range(len(share)):
         if form.gate[cell, user] and share[user] < DEMAND_MET:
             return 0.0
         if form.data[cell, user]:
             alpha = min(alpha, share[user])
+        elif form.exponent[cell, user] > 0:
+            mean *= math.pow(max(share[user], 0.0), form.exponent[cell, user])
         rest += form.share_weight[cell, user] * share[user]
         rest += form.capped_weight[cell, user] * min(1.0, share[user])
         rest -= form.shortfall_cost[cell, user] * max(0.0, 1.0 - share[user])
-    return float(rest + min(1.0 if alpha == np.inf else alpha, form.alpha_cap[cell]))
+    return float(rest + min(mean if alpha == np.inf else alpha, form.alpha_cap[cell]))
 
 
 def cell_violation(
@@ -145,11 +172,21 @@ def cell_violation(
     for user in range(len(share)):
         if form.required[cell, user]:
             violation += max(0.0, DEMAND_MET - share[user])
+        elif form.share_floor[cell, user] > max(share[user], 0.0):
+            violation += (form.share_floor[cell, user] - share[user]) / form.share_floor[cell, user]
     return float(violation)
 
 
+def drawn_mw(form: CanonicalForm, power_mw: Floats) -> float:
+    """What the objective is divided by, where the cells send `power_mw` [cell]. 1 for no ratio."""
+    sent_mw = 0.0
+    for cell in range(len(power_mw) if form.circuit_mw else 0):
+        sent_mw += power_mw[cell]
+    return form.amplifier_factor * sent_mw + form.circuit_mw if form.circuit_mw else 1.0
+
+
 def objective_of(form: CanonicalForm, score: Floats) -> float:
-    """The objective of the cells' `score` [cell]."""
+    """The objective of the cells' `score` [cell]; of a ratio, the numerator."""
     objective, exponent = 0.0 if form.combine == SUM else np.inf if form.combine == MIN else 1.0, 0
     for cell in range(len(score)):
         if form.combine == SUM:

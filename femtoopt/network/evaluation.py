@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femtoopt.network import Allocation, Floats, Instance, Problem, canonical
-from femtoopt.network.canonical import UNDERFLOW, CanonicalForm, cell_score, objective_of
+from femtoopt.network.canonical import UNDERFLOW, CanonicalForm, cell_score, drawn_mw, objective_of
 from femtoopt.network.grid import grid_allocation, grid_levels
 from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET, LEAST_BOUND
 from femtoopt.network.objectives import build_form
@@ -78,7 +78,8 @@ def assess(instance: Instance, form: CanonicalForm, allocation: Allocation) -> A
     feasible = not _over_cap(instance, allocation).any() and not any(
         canonical.cell_violation(form, k, share[k], power_mw[k], score[k]) for k in cells
     )
-    return Assessment(objective_of(form, score), feasible, score, rate_kbps, power_mw)
+    objective = objective_of(form, score) / float(drawn_mw(form, power_mw))
+    return Assessment(objective, feasible, score, rate_kbps, power_mw)
 
 
 def feasible_objective(
@@ -104,7 +105,8 @@ def assured_objective(instance: Instance, form: CanonicalForm, seen: Assessment)
     least = enumerate(share * (1 - doubt))
     score = np.array([cell_score(strict, k, each, seen.power_mw[k]) for k, each in least])
     is_sum = (form.base > 0) | form.capped_weight.any(axis=1)
-    return objective_of(form, score - 3 * doubt * np.abs(score) * is_sum)
+    objective = objective_of(form, score - 3 * doubt * np.abs(score) * is_sum)
+    return objective / float(drawn_mw(form, seen.power_mw))
 
 
 def value_of(form: CanonicalForm, objective: float) -> float:
@@ -166,7 +168,7 @@ def _violations(
     short = [
         f"cell {names[k]!r}, user {instance.user_names[k][j]!r}: {assessment.rate_kbps[k, j]:.10g} "
         f"kbps is below the demand of {instance.rate_kbps[k, j]:.10g} kbps"
-        for k, j in np.argwhere(form.required & (share < DEMAND_MET))
+        for k, j in np.argwhere(share < canonical.least_shares(form))
     ]
     below_floor = [
         f"cell {names[k]!r}: utility {assessment.score[k]:.10g} "

@@ -7,9 +7,13 @@ from numbers import Real
 from typing import Any
 
 from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.limits import LARGEST, check_levels
+from femtoopt.network.limits import LARGEST, SMALLEST, check_levels
 
 VOICE_MODES = ("required", "zero", "soft")
+DEMAND_MODES = ("default", "required")
+
+_ADDED_LATER = ("demands", "circuit_mw", "amplifier_factor")
+"""Files name these only where they are used, so that earlier releases can read all others."""
 
 
 @dataclass(frozen=True)
@@ -28,24 +32,38 @@ class Problem:
     levels: int | None = None
     """Overrides the instance's `power_levels`."""
     continuous: bool = False
+    demands: str = "default"
+    """`required` makes every demand a constraint. By `default`, the objective says what it is."""
+    circuit_mw: float | None = None
+    """`energy-efficiency`: what each cell draws even when it is silent."""
+    amplifier_factor: float = 1.0
+    """`energy-efficiency`: the mW drawn for each mW sent."""
 
     def __post_init__(self) -> None:
         if self.voice not in VOICE_MODES:
             raise unknown_name("voice mode", self.voice, VOICE_MODES)
+        if self.demands not in DEMAND_MODES:
+            raise unknown_name("demands mode", self.demands, DEMAND_MODES)
+        if self.circuit_mw is not None:
+            object.__setattr__(self, "circuit_mw", _number("circuit_mw", self.circuit_mw, SMALLEST))
+        factor = _number("amplifier_factor", self.amplifier_factor, SMALLEST)
+        object.__setattr__(self, "amplifier_factor", factor)
         if self.levels is not None:
             check_levels("levels", self.levels)
-        object.__setattr__(self, "rho", _not_negative("rho", self.rho))
-        object.__setattr__(self, "offset", _not_negative("offset", self.offset))
+        object.__setattr__(self, "rho", _number("rho", self.rho))
+        object.__setattr__(self, "offset", _number("offset", self.offset))
         given: Any = self.disagreement
         values = given if hasattr(given, "__len__") and not isinstance(given, str) else [given]
-        checked = tuple(_not_negative("disagreement", value) for value in values)
+        checked = tuple(_number("disagreement", value) for value in values)
         object.__setattr__(self, "disagreement", checked[0] if len(checked) == 1 else checked)
 
     def to_dict(self) -> dict[str, Any]:
         """The keyword arguments that build this problem again, as JSON values."""
         disagreement = self.disagreement
         listed = list(disagreement) if isinstance(disagreement, Sequence) else disagreement
-        return {**vars(self), "disagreement": listed}
+        unused = [name for name in _ADDED_LATER if getattr(self, name) == getattr(Problem, name)]
+        stated = {name: value for name, value in vars(self).items() if name not in unused}
+        return {**stated, "disagreement": listed}
 
 
 def as_problem(problem: Problem | str) -> Problem:
@@ -53,8 +71,8 @@ def as_problem(problem: Problem | str) -> Problem:
     return problem if isinstance(problem, Problem) else Problem(problem)
 
 
-def _not_negative(field: str, value: object) -> float:
+def _number(field: str, value: object, least: float = 0.0) -> float:
     number = float(value) if isinstance(value, Real) else math.nan
-    if not 0 <= number <= LARGEST:
-        raise InputError(f"{field} is {value!r}; allowed: a number from 0 to {LARGEST:g}")
+    if not least <= number <= LARGEST:
+        raise InputError(f"{field} is {value!r}; allowed: a number from {least:g} to {LARGEST:g}")
     return number

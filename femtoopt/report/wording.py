@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from femtoopt.network import Instance, Problem
-from femtoopt.network.objectives import build_form
+from femtoopt.network.objectives import RATE_OBJECTIVES, build_form
 from femtoopt.network.result import Result
 from femtoopt.report.text import number, percent
 
@@ -14,6 +14,9 @@ _QUANTITIES = {
     "min-power": "the total power in mW",
     "penalty": "the penalised power in mW",
     "sum-rate": "the sum rate in kbps",
+    "max-min-rate": "the least rate in kbps",
+    "proportional-fair": "the geometric mean rate in kbps",
+    "energy-efficiency": "the energy efficiency in kbps per mW",
 }
 """What an objective's value is, where its name does not say."""
 
@@ -40,8 +43,8 @@ def describe_problem(instance: Instance, problem: Problem) -> str:
     verb = "Maximise" if build_form(instance, problem).sign > 0 else "Minimise"
     on_its_grid = replace(problem, levels=problem.levels or instance.power_levels)
     asked = f"{verb} {describe_objective(on_its_grid, with_voice=bool(instance.voice.any()))}."
-    if problem.objective != "sum-rate" and not instance.rate_kbps.any():
-        return f"{asked} No user has a demand, so only --objective sum-rate says anything."
+    if problem.objective not in RATE_OBJECTIVES and not instance.rate_kbps.any():
+        return f"{asked} No user has a demand, so only objectives like sum-rate say anything."
     return asked
 
 
@@ -56,6 +59,11 @@ def describe_objective(problem: Problem, with_voice: bool = True) -> str:
         details += [f"disagreement {point}", f"offset {problem.offset:g}"]
     if with_voice and problem.objective in ("sum-alpha", "max-min", "nash"):
         details.append(f"voice {problem.voice}")
+    if problem.objective == "energy-efficiency" and problem.circuit_mw:
+        details.append(f"circuit {problem.circuit_mw:g} mW")
+        details.append(f"amplifier factor {problem.amplifier_factor:g}")
+    if problem.demands == "required":
+        details.append("demands required")
     grid = f"on a grid of {problem.levels} power levels" if problem.levels else "on the grid"
     powers = "with continuous power" if problem.continuous else grid
     parameters = f" ({', '.join(details)})" if details else ""

@@ -5,6 +5,7 @@ from femtoopt.runtime.jit import inlined, lean
 
 cell_score = inlined(canonical.cell_score)
 cell_violation = inlined(canonical.cell_violation)
+drawn_mw = inlined(canonical.drawn_mw)
 objective_of = inlined(canonical.objective_of)
 nats = inlined(rates.nats)
 

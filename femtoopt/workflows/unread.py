@@ -14,16 +14,20 @@ PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
 
 _ALWAYS_READ = ("objective", "levels", "continuous")
 _READ_BY_OBJECTIVE = {
-    "sum-alpha": ("voice",),
-    "max-min": ("voice",),
-    "nash": ("voice", "disagreement", "offset"),
+    "sum-alpha": ("voice", "demands"),
+    "max-min": ("voice", "demands"),
+    "nash": ("voice", "demands", "disagreement", "offset"),
     "min-power": (),
-    "penalty": ("rho",),
-    "sum-rate": (),
+    "penalty": ("demands", "rho"),
+    "sum-rate": ("demands",),
+    "max-min-rate": ("demands",),
+    "proportional-fair": ("demands",),
+    "energy-efficiency": ("demands", "circuit_mw", "amplifier_factor"),
 }
 _INSTEAD = {
     ("voice", "sum-rate"): " There, demands play no part, and a voice user may get nothing.",
     ("voice", "min-power"): " There, every demand is required.",
+    ("demands", "min-power"): " There, every demand is required.",
     ("voice", "penalty"): " There, every shortfall costs the same.",
 }
 _noted = ContextVar("noted", default=False)
@@ -56,14 +60,14 @@ def note_unread_fields(
         else:
             outcome = f"not to {objective}. It reaches a heuristic of yours that takes `problem`."
         advice = _INSTEAD.get((name, objective), "")
-        note(f"--{name} belongs to --objective {owners(name)}, {outcome}{advice}")
+        note(f"{flag(name)} belongs to --objective {owners(name)}, {outcome}{advice}")
 
 
 def note_beside_front(problem: Problem, what: str) -> None:
-    """The cells' utilities depend only on the voice mode and the grid."""
+    """The cells' utilities depend only on how demands count, and on the grid."""
     for name in changed_fields(problem):
-        if name not in ("voice", "levels", "continuous"):
-            note_outermost(f"--{name} has no effect on {what}.")
+        if name not in ("voice", "demands", "levels", "continuous"):
+            note_outermost(f"{flag(name)} has no effect on {what}.")
 
 
 def note_beside_bargain(problem: Problem) -> None:
@@ -80,6 +84,10 @@ def note_unread_rho(game: str, problem: Problem) -> None:
 def note_unread_threads(method: str, threads: int | None) -> None:
     if method == "enumerate" and threads is not None:
         note_outermost("--threads is not read by --method enumerate, which runs on one thread.")
+
+
+def flag(field: str) -> str:
+    return "--" + field.replace("_", "-")
 
 
 def owners(field: str) -> str:

@@ -6,6 +6,7 @@ from femtoopt.heuristics.annealing.primal import PrimalHeuristic
 from femtoopt.heuristics.checks import iteration_limit
 from femtoopt.heuristics.run import Run, TracePoint, stop_notes, trace_point
 from femtoopt.network import Instance, Problem
+from femtoopt.network.canonical import parametric_form
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.objectives import build_form
 from femtoopt.runtime.control import Control
@@ -26,6 +27,7 @@ def run(
     """Three coolings, each four times as long as the last, so that a time limit finds one done.
 
     The short ones start hotter, which is what a very small network needs. An iteration is one move.
+    For a ratio there are more short ones, and each prices power at the best ratio so far.
     """
     form = build_form(instance, problem)
     primal = PrimalHeuristic(instance, form, rng)
@@ -33,10 +35,17 @@ def run(
     total = iteration_limit(max_iterations, usual, _MOST_WORK / primal.cells_per_move)
     found, done = [], 0
     trace: list[TracePoint] = []
-    for part, heat in ((1, 30.0), (4, 5.0), (16, 1.0)):
-        moves = max(1, total * part // 21)
+    coolings = ((1, 30.0),) * (5 if form.circuit_mw else 1) + ((4, 5.0), (16, 1.0))
+    ratio = 0.0
+    for part, heat in coolings:
+        moves = max(1, total * part // sum(each for each, _ in coolings))
+        if form.circuit_mw:
+            primal = PrimalHeuristic(
+                instance, parametric_form(form, ratio * form.amplifier_factor), rng
+            )
         found.append(primal.find(control, moves, threads=1, heat=heat))
         best = max(reversed(found), key=lambda each: feasible_objective(instance, form, each))
+        ratio = max(ratio, feasible_objective(instance, form, best))
         done += 0 if control.stopped else moves
         trace.append(trace_point(instance, form, done, best))
         if control.stopped:

@@ -2,7 +2,8 @@
 
 Each demand, each row `share >= alpha` and each budget has a multiplier and a quadratic penalty. The
 energy is then a sum over users and budgets, so a move costs a few operations per cell. Between
-stages, each alpha takes its best value and the multipliers take a small step.
+stages, each alpha takes its best value and the multipliers take a small step. A share under a
+logarithm has a row too, with the slope and the curvature of that logarithm.
 """
 
 from typing import NamedTuple
@@ -14,8 +15,9 @@ from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.runtime.jit import inlined, lean
 
-PRICE, STIFFNESS, TARGET, DEAREST, LINEAR, STEP = range(6)
-"""The fields of a row. STEP is what one subchannel adds to its total; LINEAR is a plain price."""
+PRICE, STIFFNESS, TARGET, DEAREST, LINEAR, AIM, STEP = range(7)
+"""The fields of a row. STEP is what one subchannel adds to its total, LINEAR is a plain price, and
+AIM is its constraint with a margin."""
 BUDGET = -1
 """The row of a cell's power, whose total is the negative of its mW."""
 
@@ -85,8 +87,10 @@ def _set_alphas(energy: Augmented, total: Floats, first: int, end: int) -> None:
             for user in range(total.shape[1] - 1):
                 if form.data[cell, user]:
                     row = energy.rows[cell, user]
-                    row[TARGET] = alpha
-                    energy.weight[cell] += _multiplier(row, total[cell, user] - alpha)
+                    # Under its floor, a user's share is not for alpha to pay for.
+                    row[TARGET] = max(alpha, row[AIM]) if form.share_floor[cell, user] else alpha
+                    if row[TARGET] == alpha:
+                        energy.weight[cell] += _multiplier(row, total[cell, user] - alpha)
             paid += energy.weight[cell]
         low, high = (
             (score, high) if paid < (1.0 if form.combine == MIN else price) else (low, score)
@@ -104,6 +108,7 @@ def _step_rows(energy: Augmented, cell: int, total: Floats, rate: float, cooled:
         row[LINEAR], row[DEAREST] = weight * form.power_cost[cell], 0.0
         if is_user:
             firm = form.required[cell, index] or (form.gate[cell, index] and energy.served[cell])
+            firm |= form.share_floor[cell, index] > 0
             row[LINEAR] = weight * form.share_weight[cell, index]
             row[DEAREST] = weight * (
                 form.shortfall_cost[cell, index] + form.capped_weight[cell, index]
@@ -112,7 +117,25 @@ def _step_rows(energy: Augmented, cell: int, total: Floats, rate: float, cooled:
             row[DEAREST] = np.inf
         if firm:
             # A constraint is aimed at with a margin, which settles where ever fewer miss it.
-            limit = DEMAND_MET if is_user else -form.budget_mw[cell]
+            limit = (
+                (form.share_floor[cell, index] or DEMAND_MET) if is_user else -form.budget_mw[cell]
+            )
             shift = 1.0 if total[index] < limit else -0.5 * (1 - cooled) * (1 - cooled)
-            row[TARGET] = max(limit, row[TARGET] + 2 * rate * shift * row[STEP])
-        row[PRICE] += rate * (_multiplier(row, total[index] - row[TARGET]) - row[PRICE])
+            row[AIM] = max(limit, row[AIM] + 2 * rate * shift * row[STEP])
+            if not (is_user and form.data[cell, index]):
+                row[TARGET] = row[AIM]
+        if is_user and form.exponent[cell, index] > 0 and not (firm and total[index] < row[AIM]):
+            _fit_logarithm(row, form.exponent[cell, index], total[index], firm, rate)
+        else:
+            row[PRICE] += rate * (_multiplier(row, total[index] - row[TARGET]) - row[PRICE])
+
+
+@inlined
+def _fit_logarithm(row: Floats, exponent: float, total: float, firm: bool, rate: float) -> None:
+    """The price moves towards the logarithm's slope, and the row is centred where it has that."""
+    slope = exponent / max(total, 0.1 * row[STEP])
+    row[PRICE] += rate * (slope - row[PRICE])
+    centre = exponent / max(row[PRICE], 0.1 * slope)
+    row[TARGET], row[DEAREST] = max(centre, row[AIM]), np.inf
+    if not (firm and centre < row[AIM] + row[STEP]):
+        row[STIFFNESS] = exponent / (centre * centre)

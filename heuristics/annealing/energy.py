@@ -24,7 +24,11 @@ class Shape(NamedTuple):
     typical_score: Floats
     """[cell]: what one subchannel means to the score."""
     link_share: Floats
-    """[cell, user]: what one subchannel brings, kept within 0.001 to 1."""
+    """[cell, user]: what one subchannel brings of a demand, kept within 0.001 to 1."""
+    per_demand: Floats
+    """[cell, user]: the part of its demand that a unit of share is."""
+    cushion: Floats
+    """[cell, user]: added to a share under a logarithm, so that 0 is not infinitely bad."""
     demand_penalty: Floats
     """[cell, user]: in score, for a unit of share."""
     budget_penalty: Floats
@@ -63,13 +67,17 @@ def _soft_alpha(shape: Shape, cell: int, share: Floats) -> float:
 def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> float:
     form = shape.form
     score = form.base[cell] - form.power_cost[cell] * power_mw + _soft_alpha(shape, cell, share)
-    penalty = gate_penalty = 0.0
+    penalty = gate_penalty = logs = 0.0
     for user in range(len(share)):
         score += form.share_weight[cell, user] * share[user]
+        if form.exponent[cell, user] > 0:
+            eased = max(share[user], 0.0) + shape.cushion[cell, user]
+            logs += form.exponent[cell, user] * math.log(eased)
         if shape.demand_penalty[cell, user] > 0:
             width = shape.dials[DEMAND_WIDTH] * shape.link_share[cell, user]
-            cost = shape.demand_penalty[cell, user] * _ramp(1 - share[user], width)
-            if form.required[cell, user]:
+            missing = 1 - share[user] * shape.per_demand[cell, user]
+            cost = shape.demand_penalty[cell, user] * _ramp(missing, width)
+            if form.required[cell, user] or form.share_floor[cell, user] > 0:
                 penalty += cost
             elif form.gate[cell, user]:
                 gate_penalty += cost
@@ -80,7 +88,7 @@ def cell_energy(shape: Shape, cell: int, share: Floats, power_mw: float) -> floa
         score = max(score - gate_penalty, 0.05 * (score - gate_penalty))
     penalty += shape.budget_penalty[cell] * max(0.0, power_mw - form.budget_mw[cell])
     penalty += 10 * max(0.0, form.score_floor[cell] - max(score, 0.0))
-    return _welfare(shape, cell, score, penalty)
+    return float(logs - penalty) if logs else _welfare(shape, cell, score, penalty)
 
 
 @inlined
@@ -105,10 +113,12 @@ def adapt(
 ) -> float:
     """Fit the penalties to the state, and return the energy of one subchannel."""
     form, cells = shape.form, len(score)
-    total = typical = least = 0.0
+    total = typical = least = degree = 0.0
     counted = 0
     for cell in range(cells):
         _adapt_cell(shape, cell, share[cell], power_mw[cell], cooled)
+        for exponent in form.exponent[cell]:
+            degree += exponent
         if form.weight[cell] > 0:
             least = min(least, score[cell]) if counted else score[cell]
             felt = score[cell]
@@ -125,7 +135,9 @@ def adapt(
         shape.dials[SPREAD] = 3 * shape.dials[WIDTH] * typical / counted
         return typical / counted
     shape.dials[SPREAD] = total / typical
-    return 1 / subchannels if form.combine == PRODUCT else total / counted
+    if form.combine == PRODUCT:
+        return (degree / cells if degree else 1.0) / subchannels
+    return total / counted
 
 
 @inlined
@@ -134,8 +146,9 @@ def _adapt_cell(shape: Shape, cell: int, share: Floats, power_mw: float, cooled:
     # Ever fewer may miss their constraints, since in the end all must meet them at once.
     rise, fall = 1.25 + math.pow(cooled, 8.0), 1 - 0.15 * (1 - cooled) ** 2
     for user in range(len(share)):
-        penalty = shape.demand_penalty[cell, user] * (rise if share[user] < DEMAND_MET else fall)
-        if form.shortfall_cost[cell, user] > 0:
+        short = share[user] * shape.per_demand[cell, user] < DEMAND_MET
+        penalty = shape.demand_penalty[cell, user] * (rise if short else fall)
+        if form.shortfall_cost[cell, user] > 0 and form.share_floor[cell, user] == 0:
             penalty = min(penalty, form.shortfall_cost[cell, user])
         shape.demand_penalty[cell, user] = penalty
         if form.data[cell, user]:

@@ -42,18 +42,19 @@ def _augmented(
     # A user who holds nothing there gets the step of its best subchannel at full power.
     loud = link_rates_kbps(instance, instance.max_power_mw).max(axis=0) / form.unit_kbps
     step = np.where(holds.any(axis=0), share.sum(axis=0) / np.maximum(holds.sum(axis=0), 1), loud)
-    useful = np.where(
-        form.share_weight > 0, np.inf, np.where(form.data, form.alpha_cap[:, None], 1)
-    )
+    unlimited = form.share_weight + form.exponent > 0
+    useful = np.where(unlimited, np.inf, np.where(form.data, form.alpha_cap[:, None], 1))
     step = np.clip(np.minimum(step, useful), 1e-100, 1e100)
     value = (guide.share_price * np.minimum(share, useful)).sum() + guide.mw_price @ power_mw.sum(
         axis=0
     )
     rows = np.zeros((cells, users + 1, augmented.STEP + 1))
     rows[:, :users, augmented.PRICE] = guide.share_price * (form.share_weight == 0)
+    rows[:, :users, augmented.AIM] = np.where(form.required | form.gate, 1.0, form.share_floor)
     rows[:, :users, augmented.TARGET], rows[:, :users, augmented.STEP] = 1.0, step
     rows[:, BUDGET, augmented.PRICE] = np.maximum(guide.mw_price - form.weight * form.power_cost, 0)
     rows[:, BUDGET, augmented.TARGET] = -np.where(np.isfinite(form.budget_mw), form.budget_mw, 0)
+    rows[:, BUDGET, augmented.AIM] = rows[:, BUDGET, augmented.TARGET]
     rows[:, BUDGET, augmented.STEP] = np.maximum(instance.max_power_mw.mean(axis=0) / 2, 1e-100)
     energy = Augmented(form, rows, served, *np.zeros((2, cells)))
     return energy, max(float(value) / max(holds.sum(), 1), 1e-100)

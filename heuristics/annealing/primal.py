@@ -11,6 +11,7 @@ from femtoopt.network import Allocation, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm, as_shortfalls
 from femtoopt.network.evaluation import assess, feasible_objective
 from femtoopt.network.grid import grid_allocation, level_powers_mw
+from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.rates import links_of, rate_kbps
 from femtoopt.network.result import Guide
 from femtoopt.runtime.control import Control
@@ -18,6 +19,8 @@ from femtoopt.runtime.control import Control
 _SCHEDULE = np.array([[0.15, 0.015], [0.1, 6.0]])
 """The temperature and the stiffness of a guided cooling, hot and cold."""
 _SPREAD = 0.3
+_CUSHION = 1e-3
+"""Of what one subchannel brings."""
 
 
 class PrimalHeuristic:
@@ -91,12 +94,17 @@ def _shape(instance: Instance, net: Network, form: CanonicalForm) -> Shape:
         np.minimum(form.alpha_cap, 1) / subchannels,
     )
     typical_score += (form.share_weight * link).max(axis=1) + form.power_cost * typical_mw
+    degree = form.exponent.sum(axis=1)
+    typical_score = np.where(degree > 0, degree / subchannels, typical_score)
     typical_score[typical_score == 0] = 1 / subchannels
-    has_demand = form.required | form.gate | (form.shortfall_cost > 0)
-    link, lead, dials = np.clip(link, 1e-3, 1), np.zeros_like(link), np.ones(4)
+    has_demand = form.required | form.gate | (form.shortfall_cost + form.share_floor > 0)
+    per_demand = DEMAND_MET / np.where(form.share_floor > 0, form.share_floor, DEMAND_MET)
+    cushion = np.maximum(_CUSHION * link, 1e-200)
+    link, lead, dials = np.clip(link * per_demand, 1e-3, 1), np.zeros_like(link), np.ones(4)
     penalty = np.where(has_demand, 4 * typical_score[:, None] / link, 0.0)
     budget_penalty = np.where(np.isfinite(form.budget_mw), typical_score / typical_mw, 0.0)
-    return Shape(form, typical_share, typical_score, link, penalty, budget_penalty, lead, dials)
+    scales = typical_share, typical_score, link, per_demand, cushion
+    return Shape(form, *scales, penalty, budget_penalty, lead, dials)
 
 
 def _new_state(instance: Instance, net: Network, seed: int) -> State:

@@ -48,7 +48,8 @@ def scheduled_run(
 
 def sum_rate_notes(form: CanonicalForm) -> tuple[str, ...]:
     """For a baseline that knows no other objective."""
-    return () if form.share_weight.any() else ("It seeks the sum rate, whatever the objective.",)
+    fits = form.share_weight.any() and not form.circuit_mw
+    return () if fits else ("It seeks the sum rate, whatever the objective.",)
 
 
 def round_to_grid(

@@ -62,8 +62,12 @@ def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user
     held_gain = gain[np.arange(len(user)), user]
     if form.share_weight[cell].any():
         return fill_to_budget(held_gain, cap_mw, form.share_weight[cell, user], budget_mw)
+    if form.exponent[cell].any():
+        weight = form.exponent[cell, user] / np.bincount(user)[user]
+        return fill_to_budget(held_gain, cap_mw, weight, budget_mw)
 
-    demand, data = instance.rate_kbps[cell], form.data[cell]
+    data = form.data[cell]
+    demand = np.where(data, form.unit_kbps[cell], instance.rate_kbps[cell])
     reach = np.bincount(user, rate_kbps(instance, held_gain * cap_mw), len(demand))
     alpha = (reach[data] / demand[data]).min(initial=form.alpha_cap[cell])
     wanted = np.where(data, alpha * demand, demand) if data.any() else demand
@@ -73,7 +77,7 @@ def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user
         return fill_demands(gain, cap_mw, user, fixed + fraction * (wanted - fixed))[0]
 
     # Voice keeps its whole rate for as long as the budget covers it.
-    fixed = np.where(instance.voice[cell], wanted, 0)
+    fixed = np.where(instance.voice[cell] & ~data, wanted, 0)
     if (power_mw := powers(1, fixed)).sum() <= budget_mw:
         return power_mw
     fixed *= powers(0, fixed).sum() <= budget_mw

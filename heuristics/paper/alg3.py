@@ -23,7 +23,7 @@ from femtoopt.network.objectives import build_form
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.draws import Generator, below, new_generator
 from femtoopt.runtime.jit import inlined, kernel
-from femtoopt.runtime.kernels import copy_into, objective_of
+from femtoopt.runtime.kernels import copy_into, drawn_mw, objective_of
 
 _USUAL_ITERATIONS = 2_000_000
 # In the units of `Scorer.work`: a whole run, and the stretch between two looks at the clock.
@@ -103,6 +103,7 @@ def climb(
         if violation > held.quality[0]:
             continue
         objective = objective_of(form, scorer.score)  # Phi(x), equation (14) or (17)
+        objective /= drawn_mw(form, scorer.power_mw)
         if violation < held.quality[0] or objective > held.quality[1]:
             held.quality[0], held.quality[1] = violation, objective
             copy_into(draw.user, held.user)
@@ -180,7 +181,7 @@ def _kkt_step(
     instance: Instance, form: CanonicalForm, run: Run, user: Ints, control: Control
 ) -> Run:
     """Give up the rate that earns nothing. As in the paper, no power game follows the cost (12)."""
-    earns = (form.share_weight > 0) | (form.data & (form.alpha_cap[:, None] > 1))
+    earns = (form.share_weight + form.exponent > 0) | (form.data & (form.alpha_cap[:, None] > 1))
     is_penalty = form.power_cost.any() and form.shortfall_cost.any()
     if not (is_penalty or earns.any()) and kkt.demands_met(instance, run.allocation):
         return kkt.with_power_game(instance, run, control, user)

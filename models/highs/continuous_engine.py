@@ -16,7 +16,7 @@ from femtoopt.models.lagrangian.boxes.engine import BoxSearch
 from femtoopt.models.lagrangian.utility_bounds import TINY, cutoff_for
 from femtoopt.network import Allocation, Floats, Instance, TooLargeError
 from femtoopt.network.canonical import PRODUCT, SUM, CanonicalForm, counted_users
-from femtoopt.network.evaluation import assess
+from femtoopt.network.evaluation import Assessment, assess
 from femtoopt.network.limits import LEAST_BOUND
 from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control
@@ -47,7 +47,7 @@ class LinearisedMilp:
         self._instance, self._form, self._ceiling = instance, form, ceilings(instance, form)
         self._polisher, self._start = BoxSearch(instance, form), start
         self._mesh = Mesh(instance, counted_users(form))
-        self._scores: list[Floats] = []
+        self._seen: list[Assessment] = []
         """Where a product's logarithm has tangents."""
         self._stalled = False
         self.allocation: Allocation | None = None
@@ -87,8 +87,8 @@ class LinearisedMilp:
         self._mesh.limit(self._top_mw())
         rates = ContinuousChoices(instance, self._mesh, control)
         objective = add_objective(rates, form, self._ceiling, before)
-        for score in self._scores:
-            objective.tighten(score)
+        for seen in self._seen:
+            objective.tighten(seen)
         # Only what is beyond the gap is looked for, and only roughly while the bound is far off.
         cutoff = cutoff_for(self.objective, 0.8 * gap)
         rough = min(relative_gap(*before), 0.1) / 5
@@ -101,8 +101,8 @@ class LinearisedMilp:
         changed = False
         for allocation in filter(None, (found, self.allocation)):
             changed |= self._mesh.refine(allocation, gap / 20)
-            self._scores.append(assess(instance, form, allocation).score)
-            changed |= objective.tighten(self._scores[-1])
+            self._seen.append(assess(instance, form, allocation))
+            changed |= objective.tighten(self._seen[-1])
         return changed or self.objective > before[0] or self.bound < before[1]
 
     def _top_mw(self) -> Floats:

@@ -45,7 +45,7 @@ def refine_mesh(choices: ContinuousChoices, objective: ObjectiveModel, control: 
                 found = choices.allocation()
                 seen = assess(instance, form, found)
                 refined |= choices.mesh.refine(found, backoff / 4)
-                objective.tighten(seen.score)
+                objective.tighten(seen)
                 with held_at(model, truth := choices.truth(found)):
                     better = seen.feasible and seen.objective > value
                     if better and objective.solve(control, 0.0).found:

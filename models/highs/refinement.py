@@ -20,7 +20,7 @@ from femtoopt.models.highs.solver import BOUND_ERROR
 from femtoopt.models.highs.stand_ins import restore, solution_of
 from femtoopt.models.zeros import FAINT_SHARE, least_positive_objective, least_positive_scores
 from femtoopt.network import Allocation
-from femtoopt.network.canonical import MIN, PRODUCT, cell_score, objective_of
+from femtoopt.network.canonical import MIN, PRODUCT, cell_score, least_shares, objective_of
 from femtoopt.network.evaluation import Assessment, assess, feasible_objective
 from femtoopt.network.limits import DEMAND_MET
 from femtoopt.network.result import Outcome, relative_gap
@@ -112,7 +112,7 @@ class Refinement:
             assessment = assess(self.instance, self.form, allocation)
             if assessment.feasible and assessment.objective > self.value:
                 self.best, self.value = allocation, assessment.objective
-                self.objective.tighten(assessment.score)
+                self.objective.tighten(assessment)
                 self._solution = [] if may_outgrow else solution_of(self.model.model())
         control.report("milp", self.form.sign, self.value, self._bound_from(bound))
 
@@ -136,10 +136,12 @@ class Refinement:
         """Cut off `allocation`, and all that are infeasible or no better for the same reason."""
         form, cuts, choices = self.form, self.model.refinement_cuts, self.choices
         seen = assess(self.instance, form, allocation)
-        short = seen.rate_kbps / form.unit_kbps < DEMAND_MET
-        self.objective.tighten(seen.score)
-        for k, j in np.argwhere(short & (form.required | form.gate)).tolist():
-            needed = 1 if form.required[k, j] else self.model.served[self.instance.cell_names[k]]
+        short = seen.rate_kbps / form.unit_kbps < np.where(
+            form.gate, DEMAND_MET, least_shares(form)
+        )
+        self.objective.tighten(seen)
+        for k, j in np.argwhere(short).tolist():
+            needed = self.model.served[self.instance.cell_names[k]] if form.gate[k, j] else 1
             cuts.add(choices.more_rate(allocation, k, j) >= needed)
         for k in np.flatnonzero(seen.power_mw > form.budget_mw).tolist():
             cuts.add(choices.less_power(allocation, k) >= 1)
@@ -172,11 +174,12 @@ class Refinement:
     def _ways_up(self, allocation: Allocation, seen: Assessment, k: int) -> Any:
         """A count that is at least 1 wherever cell `k` scores more than in `allocation`."""
         form, share = self.form, seen.rate_kbps[k] / self.form.unit_kbps[k]
-        gated = np.flatnonzero(form.gate[k] & (share < DEMAND_MET))
+        in_mean = form.exponent[k] > 0
+        gated = np.flatnonzero((form.gate[k] & (share < DEMAND_MET)) | (in_mean & (share == 0)))
         if len(gated):
             return self.choices.more_rate(allocation, k, int(gated[0]))
         capped = form.shortfall_cost[k] + form.capped_weight[k] > 0
-        counts = (form.share_weight[k] > 0) | (capped & (share < 1))
+        counts = (form.share_weight[k] > 0) | in_mean | (capped & (share < 1))
         data_share = np.where(form.data[k], share, np.inf)
         counts[data_share.argmin()] |= data_share.min() < form.alpha_cap[k]
         ways = self.choices.less_power(allocation, k) if form.power_cost[k] else total([])

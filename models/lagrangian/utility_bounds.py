@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femtoopt.models.lagrangian.geometric_mean import MEAN_PAD, best_gain, exponent_sum
 from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.canonical import MIN, PRODUCT, UNDERFLOW, CanonicalForm
 from femtoopt.network.limits import DEMAND_MET, LEAST_BOUND
+from femtoopt.network.rates import top_rates_kbps
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import cell_score, objective_of
 
@@ -32,7 +34,8 @@ PRECISION = 1e-8
 _ULP = 1e-15
 _NOISE = 10.0
 
-# The rows of a price array [kind, cell]; a price for each user follows them.
+# The rows of a price array [kind, cell]; a price for each user follows them. Where some share has a
+# floor, so does a second price for each user: that of its share over its floor.
 TARGET, SCORE, BUDGET, USERS = 0, 1, 2, 3
 LOW, HIGH = 0, 1
 
@@ -47,9 +50,23 @@ class Utilities(NamedTuple):
     least_score: Floats
     """[cell]: without its alpha, like `most_rest`."""
     most_rest: Floats
+    top_share: Floats
+    """[cell, user]: about the most that a user can get, for scaling."""
     slope: Floats
     """[utility]: scratch space, like `gate_cost`."""
     gate_cost: Floats
+
+
+def price_shape(form: CanonicalForm) -> tuple[int, int]:
+    """Of a price array [kind, cell]."""
+    cells, users = form.data.shape
+    return USERS + users * (2 if form.share_floor.any() else 1), cells
+
+
+@inlined
+def floor_kind(form: CanonicalForm, user: int) -> int:
+    """The row of prices for a user's floor."""
+    return int(USERS + form.data.shape[1] + user)
 
 
 def new_utilities(instance: Instance, form: CanonicalForm) -> tuple[Utilities, Floats]:
@@ -71,7 +88,8 @@ def new_utilities(instance: Instance, form: CanonicalForm) -> tuple[Utilities, F
     floor = form.score_floor - np.abs(form.score_floor) * _ULP
     np.minimum.at(box[LOW], of_cell, np.maximum(np.minimum(least_score, 0.0), floor))
     scratch = np.zeros(instance.cells), np.zeros(instance.cells)
-    return Utilities(form, of_cell, weight, least_score, most_rest, *scratch), box
+    top_share = np.maximum(top_rates_kbps(instance).sum(axis=0) / form.unit_kbps, TINY)
+    return Utilities(form, of_cell, weight, least_score, most_rest, top_share, *scratch), box
 
 
 @inlined
@@ -136,8 +154,13 @@ def narrow_to_totals(
         for user in range(users):
             if form.required[cell, user] and most_share[cell, user] < DEMAND_MET:
                 return False
+            if most_share[cell, user] < form.share_floor[cell, user]:
+                return False
         score = cell_score(form, cell, most_share[cell], least_mw[cell])
-        score += 2 * (users + 4) * _ULP * (abs(score) + form.base[cell]) + TINY * (score != 0)
+        size = abs(score) + form.base[cell] + form.power_cost[cell] * least_mw[cell]
+        score += 2 * (users + 4) * _ULP * size + TINY * (score != 0)
+        if exponent_sum(form.exponent[cell]) > 0:
+            score *= 1 + (users + 16) * MEAN_PAD
         utility = utilities.of_cell[cell]
         box[HIGH, utility] = min(box[HIGH, utility], score)
     top = highest_objective(utilities, box)
@@ -174,7 +197,8 @@ def needed_share(utilities: Utilities, box: Floats, cell: int, user: int) -> flo
     form, low = utilities.form, box[LOW, utilities.of_cell[cell]]
     if form.required[cell, user] or (form.gate[cell, user] and low > 0):
         return DEMAND_MET
-    return float(low - utilities.most_rest[cell]) * (1 - PAD) if form.data[cell, user] else 0.0
+    alpha = (low - utilities.most_rest[cell]) * (1 - PAD) if form.data[cell, user] else 0.0
+    return float(max(alpha, form.share_floor[cell, user] * (1 - PAD)))
 
 
 @inlined
@@ -192,17 +216,22 @@ def useful_alpha(utilities: Utilities, box: Floats, cell: int) -> float:
 @inlined
 def useful_share(utilities: Utilities, box: Floats, cell: int, user: int) -> float:
     """The share above which more does nothing for the cell's utility or constraints."""
-    form = utilities.form
-    if form.share_weight[cell, user] > 0:
+    form, useful = utilities.form, 1.0
+    if form.share_weight[cell, user] > 0 or form.exponent[cell, user] > 0:
         return np.inf
     if form.capped_weight[cell, user] > 0:
-        return min(1.0, _useful_gain(utilities, box, cell) / float(form.capped_weight[cell, user]))
-    return useful_alpha(utilities, box, cell) if form.data[cell, user] else 1.0
+        useful = min(1.0, _useful_gain(utilities, box, cell) / form.capped_weight[cell, user])
+    elif form.data[cell, user]:
+        useful = useful_alpha(utilities, box, cell)
+    return float(max(useful, form.share_floor[cell, user]))
 
 
 @inlined
 def share_price(utilities: Utilities, multipliers: Floats, cell: int, user: int) -> float:
-    value = multipliers[SCORE, cell] * utilities.form.share_weight[cell, user]
+    form = utilities.form
+    value = multipliers[SCORE, cell] * form.share_weight[cell, user]
+    if form.share_floor[cell, user] > 0:
+        value += multipliers[floor_kind(form, user), cell] / form.share_floor[cell, user]
     return float(multipliers[USERS + user, cell] + value)
 
 
@@ -227,6 +256,8 @@ def cell_side(utilities: Utilities, box: Floats, multipliers: Floats) -> tuple[f
         data_price, has_data, cost = 0.0, False, 0.0
         for user in range(users):
             price = multipliers[USERS + user, cell]
+            if form.share_floor[cell, user] > 0:
+                cost += multipliers[floor_kind(form, user), cell]
             if form.data[cell, user]:
                 data_price, has_data = data_price + price, True
             elif form.required[cell, user]:
@@ -241,6 +272,10 @@ def cell_side(utilities: Utilities, box: Floats, multipliers: Floats) -> tuple[f
                 cost += min(price, score_price * form.shortfall_cost[cell, user])
         alpha = useful_alpha(utilities, box, cell) if has_data else min(1.0, form.alpha_cap[cell])
         gain = score_price * form.base[cell] + max(0.0, score_price - data_price) * alpha
+        if exponent_sum(form.exponent[cell]) > 0:
+            alpha, prices = useful_alpha(utilities, box, cell), multipliers[USERS:, cell]
+            gain = best_gain(form.exponent[cell], prices, score_price, alpha)
+            size += (users + 16) * MEAN_PAD / PAD * score_price * alpha
         if multipliers[BUDGET, cell] > 0:
             gain += multipliers[BUDGET, cell] * form.budget_mw[cell]
         utilities.slope[utility] += score_price

@@ -7,7 +7,7 @@ from pathlib import Path
 from femtoopt.network import Allocation, InputError, Instance, Problem, TooLargeError
 from femtoopt.network.evaluation import feasible_objective
 from femtoopt.network.limits import OPTIMAL_GAP
-from femtoopt.network.objectives import build_form
+from femtoopt.network.objectives import RATE_OBJECTIVES, build_form
 from femtoopt.network.result import Result
 from femtoopt.runtime.control import Control, Interrupted, ProgressCallback
 from femtoopt.runtime.stages import Stages
@@ -113,7 +113,10 @@ class References:
         continuous = self.problem.continuous
         other = replace(self.problem, continuous=not continuous)
         problems = {"grid" if continuous else "continuous": other}
-        if self.problem.objective in ("min-power", "sum-rate") or not self.instance.rate_kbps.any():
+        if (
+            self.problem.objective in ("min-power", *RATE_OBJECTIVES)
+            or not self.instance.rate_kbps.any()
+        ):
             return problems
         least_power = Problem("min-power", levels=self.problem.levels)
         shown = [made for made in attempts if made.seed == attempts[0].seed]

@@ -44,6 +44,7 @@ def write_certificate(
         "bound": result.bound,
         "allocation": result.allocation and result.allocation.to_dict(instance),
         "heuristics": admitted,
+        **recorder.header,
         "parts": [
             {
                 "cells": part.cells,

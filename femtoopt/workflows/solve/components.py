@@ -13,7 +13,7 @@ from femtoopt.models.lagrangian.utility_bounds import cutoff_for
 from femtoopt.models.parts import combined, combined_bound, parts_of, restricted
 from femtoopt.models.zeros import without_starved_cells
 from femtoopt.network import Allocation, Instance
-from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm
+from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, least_shares
 from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control
@@ -32,9 +32,10 @@ def is_tabulated(instance: Instance, form: CanonicalForm) -> bool:
 def enumeration_is_better(instance: Instance, form: CanonicalForm, control: Control) -> bool:
     """Whether the search might only bound a network that enumeration would finish.
 
-    Pricing alone closes a sum of rates without a budget.
+    Pricing alone closes a sum of rates without a budget or a required demand.
     """
     separable = form.share_weight.any() and np.isinf(form.budget_mw).all()
+    separable &= not least_shares(form).any()
     if separable or is_tabulated(instance, form):
         return False
     steps = sum(enumeration_steps(*part) for part in parts_of(instance, form, components(instance)))

@@ -8,7 +8,7 @@ import numpy as np
 from femtoopt.files.text import listing
 from femtoopt.models.cell import isolate
 from femtoopt.network import Allocation, Instance, Problem
-from femtoopt.network.canonical import MIN, CanonicalForm, blank_form
+from femtoopt.network.canonical import MIN, CanonicalForm, blank_form, least_shares
 from femtoopt.network.evaluation import assess, feasible_objective
 from femtoopt.network.limits import DEMAND_MET, OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
@@ -29,7 +29,7 @@ def diagnose(instance: Instance, problem: Problem, control: Control) -> dict[str
     control = replace(control, progress=None)
     cause, scaled, outcome = "demands", _demand_form(instance, form), None
     has_floors = bool((form.score_floor > 0).any())
-    if form.required.any():
+    if least_shares(form).any():
         outcome = _solve(instance, scaled, control, 0.3 if has_floors else 0.6)
     if outcome is None or (has_floors and outcome.bound >= DEMAND_MET):
         cause, scaled = "disagreement", _disagreement_form(form)
@@ -53,11 +53,12 @@ def _solve(instance: Instance, form: CanonicalForm, control: Control, part: floa
 
 def _demand_form(instance: Instance, form: CanonicalForm) -> CanonicalForm:
     """The objective is the least share among the users whose demands are constraints."""
+    required = least_shares(form) > 0
     return blank_form(instance, form.levels)._replace(
         combine=MIN,
-        data=form.required,
+        data=required,
         alpha_cap=np.full(instance.cells, np.inf),
-        weight=np.where(form.required.any(axis=1), 1.0, 0.0),
+        weight=np.where(required.any(axis=1), 1.0, 0.0),
     )
 
 
@@ -68,6 +69,7 @@ def _disagreement_form(form: CanonicalForm) -> CanonicalForm:
     return form._replace(
         combine=MIN,
         unit_kbps=form.unit_kbps * np.where(form.data, unit[:, None], 1.0),
+        share_floor=form.share_floor / np.where(form.data, unit[:, None], 1.0),
         alpha_cap=np.where(has_data, form.alpha_cap / unit, 0.0),
         base=(form.base + np.where(has_data, 0.0, np.minimum(1, form.alpha_cap))) / unit,
         capped_weight=form.capped_weight / unit[:, None],
@@ -98,7 +100,7 @@ def _cells(
 def _short_users(instance: Instance, form: CanonicalForm, best: Allocation) -> list[dict[str, Any]]:
     rate_kbps = assess(instance, form, best).rate_kbps
     short = []
-    for k, j in np.argwhere(form.required & (rate_kbps / form.unit_kbps < DEMAND_MET)):
+    for k, j in np.argwhere(rate_kbps / form.unit_kbps < least_shares(form)):
         who = {"cell": instance.cell_names[k], "user": instance.user_names[k][j]}
         rate, demand = float(rate_kbps[k, j]), float(instance.rate_kbps[k, j])
         short.append({**who, "rate_kbps": rate, "demand_kbps": demand})

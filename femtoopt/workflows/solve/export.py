@@ -15,7 +15,7 @@ from femtoopt.files.atomic import atomic_write, check_writable
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.models.bracket import ceilings
 from femtoopt.models.formulations.scaling.choices import PatternChoices
-from femtoopt.models.formulations.scaling.objective import LogProduct, add_objective
+from femtoopt.models.formulations.scaling.objective import Logarithm, add_objective
 from femtoopt.models.highs.refinement import Refinement
 from femtoopt.network import Problem, as_problem, unknown_name
 from femtoopt.network.canonical import objective_of
@@ -69,7 +69,8 @@ def export(
     With `minimise`, an objective that is maximised is negated, and an MPS file has no OBJSENSE
     section, which CBC ignores and GLPK refuses.
 
-    A `nash` model is solved first, within `time_limit`, for the tangent cuts that make it exact.
+    A `nash` or `proportional-fair` model is solved first, within `time_limit`, for the tangent cuts
+    that make it exact.
     """
     control, ending = Control.start(time_limit, progress=progress), Path(path).suffix.lower()
     if ending not in _WRITERS:
@@ -81,7 +82,7 @@ def export(
     choices, ceiling = PatternChoices(instance, form.levels), ceilings(instance, form)
     known = -math.inf, objective_of(form, ceiling.score)
     objective, exact = add_objective(choices, form, ceiling, known, margin=0.0), True
-    if isinstance(objective, LogProduct):
+    if isinstance(objective, Logarithm):
         with control.catching_interrupt():
             exact = _converge(objective, choices, control)
     elif not _SAFE_UNITS[0] <= objective.unit <= _SAFE_UNITS[1]:
@@ -100,7 +101,7 @@ def export(
     return control.deliver(Export(str(path), problem.objective, sense, *sizes, exact, negated))
 
 
-def _converge(objective: LogProduct, choices: PatternChoices, control: Control) -> bool:
+def _converge(objective: Logarithm, choices: PatternChoices, control: Control) -> bool:
     """Add tangents until the gap closes, and turn the objective from a logarithm into a product.
 
     The tangent of exp at the best product keeps the order of all solutions, and is exact there.

@@ -1,6 +1,7 @@
 """Choosing a method for a canonical objective, and solving it."""
 
 import math
+from typing import Any
 
 from femtoopt.files.recorder import Recorder
 from femtoopt.models.enumeration import enumeration_steps
@@ -13,6 +14,7 @@ from femtoopt.runtime.control import Control
 from femtoopt.runtime.jit import without_compiling
 from femtoopt.workflows.compiling import FOR_LARGE_NETWORKS, prepare
 from femtoopt.workflows.solve.components import enumeration_is_better, is_tabulated, solve_apart
+from femtoopt.workflows.solve.dinkelbach import maximise_ratio
 
 METHODS = ("auto", "enumerate", "milp", "search", "chords")
 
@@ -32,6 +34,12 @@ def solve_form(
 ) -> Outcome:
     """Solve a canonical objective. Cells that share no gain are solved apart."""
     method = choose_method(instance, form, control, method, proving=recorder is not None)
+    if form.circuit_mw:
+
+        def engine(linear: CanonicalForm, limits: Control, *known: Any) -> Outcome:
+            return solve_form(instance, linear, limits, method, *known)
+
+        return maximise_ratio(instance, form, control, start, recorder, engine)
     task = instance, form, control, method, start, recorder
     if _is_small(instance, form, method):
         outcome = without_compiling(lambda: solve_apart(*task))

@@ -85,8 +85,9 @@ def read_allocation(model: Any) -> Allocation:
 
 
 def add_tangent_cuts(model: Any) -> bool:
-    """Make a `nash` or continuous `pyomo_model` exact at its solution. False if it was so already.
+    """Make a `pyomo_model` exact at its solution. False if it was so already.
 
+    `nash`, `proportional-fair` and continuous power need this.
     With a solver of your own, solve and call this until it returns False.
     """
     return _solver(model).tighten()

@@ -160,4 +160,4 @@ def _refine(choices: Any, objective: ObjectiveModel, control: Control) -> Outcom
 
 
 def _tighten(objective: ObjectiveModel, allocation: Allocation) -> bool:
-    return objective.tighten(assess(objective.scores.instance, objective.form, allocation).score)
+    return objective.tighten(assess(objective.scores.instance, objective.form, allocation))

@@ -57,6 +57,5 @@ def _as_checked(instance: "Instance | str | Path | None") -> network.Instance | 
 def _fields(problem: Problem | str | Mapping[str, Any] | None) -> Mapping[str, Any]:
     if not isinstance(problem, Problem):
         return {"objective": problem} if isinstance(problem, str) else problem or {}
-    given = problem.to_dict()
-    bearing = ["objective", "continuous", *statement.Problem(**given).parameters]
-    return {name: given[name] for name in bearing + ["levels"] * (not problem.continuous)}
+    given = statement.Problem(**problem.to_dict())
+    return {name: getattr(given, name) for name in given.bearing}

@@ -11,11 +11,13 @@ import numpy as np
 import pyomo.core as pyo
 
 from femtoopt.models.bracket import Ceilings
-from femtoopt.models.formulations import nash_bargaining
+from femtoopt.models.formulations import nash_bargaining, proportional_fairness
 from femtoopt.models.formulations.scaling.scores import Reach, Scores, Totals, lowest_scores
 from femtoopt.models.highs.solver import BOUND_ERROR, DEAREST_TERM, Answer, Watch, run_highs
-from femtoopt.network import Floats
+from femtoopt.models.zeros import FAINT_SHARE
+from femtoopt.network import Floats, InputError
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, objective_of
+from femtoopt.network.evaluation import Assessment
 from femtoopt.network.limits import DISAGREEMENT_TOLERANCE
 from femtoopt.runtime.control import Control
 
@@ -54,8 +56,8 @@ class ObjectiveModel:
         before, self.unit = self.unit, max(unit, self._least_unit)
         return self.unit < before
 
-    def tighten(self, score: Floats) -> bool:
-        """Make the objective exact at `score` [cell]. False if there was nothing to add."""
+    def tighten(self, seen: Assessment) -> bool:
+        """Make the objective exact at an allocation. False if there was nothing to add."""
         return False
 
     def _expression(self) -> Any:
@@ -77,8 +79,22 @@ class ObjectiveModel:
         return self.form.sign * bound + BOUND_ERROR * self.unit
 
 
-class LogProduct(ObjectiveModel):
-    """The logarithm of a product, held from above by tangents: log f <= log t + f / t - 1."""
+class Logarithm(ObjectiveModel):
+    """The logarithm of the objective, held from above by tangents: log f <= log t + f / t - 1."""
+
+    def _limits(self, gap: float, known: float) -> dict[str, Any]:
+        cutoff = math.log(known) if known > 0 else None
+        return {"relative_gap": 0.0, "absolute_gap": gap, "cutoff": cutoff}
+
+    def _objective_bound(self, bound: float) -> float:
+        if bound == -math.inf:
+            return bound
+        with np.errstate(over="ignore"):
+            return float(np.exp(bound + _LOG_ERROR))
+
+
+class LogProduct(Logarithm):
+    """For a product of the cells' factors."""
 
     def __init__(self, scores: Scores) -> None:
         form = scores.form
@@ -90,8 +106,9 @@ class LogProduct(ObjectiveModel):
         for part in _FIRST_TANGENTS:
             self._add_tangents(part * self.top)
 
-    def tighten(self, score: Floats) -> bool:
-        return self._add_tangents(self.form.offset + np.maximum(score - self.form.disagreement, 0))
+    def tighten(self, seen: Assessment) -> bool:
+        gain = np.maximum(seen.score - self.form.disagreement, 0)
+        return self._add_tangents(self.form.offset + gain)
 
     def _expression(self) -> Any:
         # Just under its disagreement value, a cell still has the factor `offset`.
@@ -108,15 +125,40 @@ class LogProduct(ObjectiveModel):
         self._touched.update(new)
         return bool(new)
 
-    def _limits(self, gap: float, known: float) -> dict[str, Any]:
-        cutoff = math.log(known) if known > 0 else None
-        return {"relative_gap": 0.0, "absolute_gap": gap, "cutoff": cutoff}
 
-    def _objective_bound(self, bound: float) -> float:
-        if bound == -math.inf:
-            return bound
-        with np.errstate(over="ignore"):
-            return float(np.exp(bound + _LOG_ERROR))
+class LogMean(Logarithm):
+    """For a product of powers of the users' shares."""
+
+    def __init__(self, scores: Scores) -> None:
+        instance, links = scores.instance, np.argwhere(scores.form.exponent).tolist()
+        self._links = {
+            (instance.cell_names[k], instance.user_names[k][j]): (k, j) for k, j in links
+        }
+        self._top = np.maximum(scores.ceiling.share, FAINT_SHARE)
+        self._touched: set[tuple[tuple[str, str], float]] = set()
+        super().__init__(scores, 1.0)
+        for part in _FIRST_TANGENTS:
+            self._add_tangents(part * self._top)
+
+    def tighten(self, seen: Assessment) -> bool:
+        return self._add_tangents(seen.rate_kbps / self.form.unit_kbps)
+
+    def _expression(self) -> Any:
+        links, top_kbps = self._links.items(), self._top * self.form.unit_kbps
+        share = {user: self.scores.totals.share(*at, float(top_kbps[at])) for user, at in links}
+        proportional_fairness.add_fair_parts(self.model, share)
+        weight = {user: float(self.form.exponent[at]) for user, at in links}
+        top = {user: float(self._top[at]) for user, at in links}
+        return proportional_fairness.mean_logarithm(self.model, weight, top)
+
+    def _add_tangents(self, share: Floats) -> bool:
+        part = np.maximum(share / self._top, 1 / _STEEPEST_TANGENT)
+        points = ((user, float(part[at])) for user, at in self._links.items())
+        new = [each for each in points if each not in self._touched]
+        for user, point in new:
+            proportional_fairness.add_tangent(self.model, user, point)
+        self._touched.update(new)
+        return bool(new)
 
 
 def objective_unit(totals: Totals, form: CanonicalForm, low: float, high: float) -> float:
@@ -137,17 +179,24 @@ def add_objective(
     `known` is an objective that has been reached (or minus infinity) and a bound. The model then
     tells apart only the objectives between them, and its errors are small beside those.
     """
+    if form.circuit_mw:
+        raise InputError(
+            "energy-efficiency is a ratio, which no single MILP states; allowed: another "
+            "objective, or solve with the method 'milp', which solves a series of them"
+        )
     low, high = known or (-math.inf, objective_of(form, ceiling.score))
     unit = objective_unit(totals, form, low, high)
     unlimited = np.full(totals.instance.cells, np.inf)
     reach = Reach(unlimited, unlimited)
     if form.combine == PRODUCT:
-        return LogProduct(Scores(totals, form, ceiling, reach, margin))
+        kind = LogMean if form.exponent.any() else LogProduct
+        return kind(Scores(totals, form, ceiling, reach, margin))
     if known:
         lowest = lowest_scores(totals.instance, form)
         counted = form.weight > 0
         weight = np.where(counted & (form.combine != MIN), form.weight, 1.0)
         above_lowest = high - (lowest if form.combine == MIN else objective_of(form, lowest))
         gain = above_lowest / weight
-        reach = Reach(np.maximum(gain * counted, form.score_floor - lowest), unit / weight)
+        cost = unlimited if form.share_weight.any() else unit / weight  # rates can pay for any cost
+        reach = Reach(np.maximum(gain * counted, form.score_floor - lowest), cost)
     return ObjectiveModel(Scores(totals, form, ceiling, reach, margin), unit)

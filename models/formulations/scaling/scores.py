@@ -12,7 +12,7 @@ import pyomo.core as pyo
 from femtoopt.models.bracket import Ceilings
 from femtoopt.models.highs.solver import DEAREST_TERM
 from femtoopt.network import Floats, Instance
-from femtoopt.network.canonical import CanonicalForm
+from femtoopt.network.canonical import CanonicalForm, least_shares
 from femtoopt.network.limits import DEMAND_MET
 
 _ROUNDING = 1e-13
@@ -57,7 +57,7 @@ class Scores:
         self, totals: Totals, form: CanonicalForm, ceiling: Ceilings, reach: Reach, margin: float
     ) -> None:
         self.totals, self.form, self.ceiling = totals, form, ceiling
-        self.reach, self.margin = reach, margin
+        self.reach, self.margin, self._least_share = reach, margin, least_shares(form)
         self.instance, self.model = totals.instance, totals.model
         model = self.model
         gains = model.users * ["worth", "met"]
@@ -81,7 +81,7 @@ class Scores:
     def add_floor(self, rows: Any, k: int, floor: float) -> None:
         """score >= floor; and what follows for each user, in a row that a tiny floor survives."""
         form, cell, unit = self.form, self.instance.cell_names[k], float(self.unit[k])
-        if floor <= lowest_scores(self.instance, form)[k]:
+        if floor <= lowest_scores(self.instance, form)[k] or form.exponent[k].any():
             return
         rows.add(self.model.score[cell] / unit >= floor / unit - self.margin)
         if floor > 0 and form.gate[k].any():
@@ -152,9 +152,10 @@ class Scores:
         return served
 
     def _add_demands(self, k: int) -> None:
-        """share >= 1, for each required user: equation (2)."""
-        for j in np.flatnonzero(self.form.required[k]):
-            self.model.demand[self._names(k, j)] = self._share(k, j, DEMAND_MET) >= 1 - self.margin
+        """rate >= demand, for each demand that is a constraint: equation (2)."""
+        least = self._least_share[k]
+        for j in np.flatnonzero(least):
+            self.model.demand[self._names(k, j)] = self._share(k, j, least[j]) >= 1 - self.margin
 
     def _add_budget(self, k: int) -> None:
         """power <= budget"""

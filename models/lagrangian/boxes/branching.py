@@ -8,6 +8,7 @@ from femtoopt.models.lagrangian import pseudo_costs
 from femtoopt.models.lagrangian.boxes.columns import Master
 from femtoopt.models.lagrangian.boxes.points import HOLDER, MW, nats_at
 from femtoopt.models.lagrangian.boxes.regions import MAY_HOLD
+from femtoopt.models.lagrangian.geometric_mean import exponent_sum
 from femtoopt.models.lagrangian.proof_log import HOLDS, POWER, UTILITY
 from femtoopt.models.lagrangian.pseudo_costs import DISTANCE, FALL, FIRST_SIDE, KIND, MOVED, RATING
 from femtoopt.models.lagrangian.utility_bounds import HIGH, LOW, TINY, USERS
@@ -43,9 +44,11 @@ def _split_scale(master: Master, box: Floats, branch: Floats) -> bool:
     """The program is scaled by a utility's top, and cannot resolve one that lies far below it."""
     lp = master.lp
     for utility in range(box.shape[1] if master.utilities.form.combine != SUM else 0):
+        if exponent_sum(master.utilities.form.exponent[utility]) > 0:
+            continue  # its users' logarithms have their own scales
         value = 0.0
         for column in range(lp.size[0]):
-            if lp.block[column] == len(master.best) + utility:
+            if lp.block[column] == len(lp.key) - box.shape[1] + utility:
                 value += master.mass[column] * master.layout.point[column]
         if box[LOW, utility] > TINY and box[HIGH, utility] > _WIDEST_SCALE * value > 0:
             at = math.sqrt(value * box[HIGH, utility])

@@ -152,7 +152,8 @@ def _start(master: Master, regions: Floats, box: Floats, pool: Floats) -> None:
         for value in form.share_weight[cell]:
             weighted |= value > 0
         if weighted and form.combine == SUM and form.score_floor[cell] == -np.inf:
-            master.box[LOW, cell], master.box[HIGH, cell] = -box[HIGH, cell], 2 * box[HIGH, cell]
+            reach = max(box[HIGH, cell], -2 * box[LOW, cell])
+            master.box[LOW, cell], master.box[HIGH, cell] = -reach, 2 * reach
     program.begin(utilities, master.box, master.layout, lp)
     for n in range(len(regions)):
         lp.key[n] = first = lp.size[0]

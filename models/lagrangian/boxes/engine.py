@@ -14,7 +14,7 @@ from femtoopt.models.lagrangian.boxes.walk import Walk, new_walk, with_halt
 from femtoopt.models.lagrangian.master import row_count
 from femtoopt.models.lagrangian.proof_log import BOX_LEAF, LEAF, MULTIPLIERS, flush
 from femtoopt.models.lagrangian.tree_search import TreeSearch
-from femtoopt.models.lagrangian.utility_bounds import HIGH, PAD, SCORE, TARGET, TINY, USERS
+from femtoopt.models.lagrangian.utility_bounds import HIGH, PAD, SCORE, TARGET, TINY
 from femtoopt.models.zeros import audible
 from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints
 from femtoopt.network.canonical import SUM, CanonicalForm
@@ -88,7 +88,7 @@ class BoxSearch(TreeSearch):
         self._conclude_at_root(bound)
         if stands and form.combine == SUM and form.share_weight.any():
             # The totals let all users have a subchannel at once; prices give it to one.
-            prices = np.zeros((USERS + instance.max_users, instance.cells))
+            prices = np.zeros(utility_bounds.price_shape(form))
             prices[TARGET, 0], prices[SCORE] = 1.0, form.weight
             value = (share * form.share_weight).max(axis=2).sum(axis=0) @ form.weight
             bound = utility_bounds.padded_bound(utilities, box, prices, value, value, -math.inf)[0]

@@ -225,6 +225,10 @@ def _add_totals(polisher: Polisher, cell: int) -> None:
         if form.required[cell, user] or form.gate[cell, user] or form.score_floor[cell] > 0:
             share -= 1.5 * abs(polisher.expected[cell, user] - share) + _LEAST_MARGIN * share
         _credit(polisher, USERS + user, cell, share)
+        if form.share_floor[cell, user] > 0:
+            share -= 1.5 * abs(polisher.expected[cell, user] - share) + _LEAST_MARGIN * share
+            part = share / form.share_floor[cell, user]
+            _credit(polisher, utility_bounds.floor_kind(form, user), cell, part)
     _credit(polisher, SCORE, cell, score)
     _credit(polisher, BUDGET, cell, -spent_mw - 4 * _LEAST_MARGIN * form.budget_mw[cell])
 
@@ -238,13 +242,19 @@ def _credit(polisher: Polisher, kind: int, cell: int, amount: float) -> None:
 
 @inlined
 def _add_tangents(polisher: Polisher, utility: int, step: int) -> None:
-    """Points of the logarithm around the cell's score, ever closer."""
+    """Points of the logarithm around the cell's score, or its users' shares, ever closer."""
     box, score = polisher.box, polisher.score[utility]
     low, high = box[LOW, utility], box[HIGH, utility]
     reach = math.pow(0.8, float(step)) * (score - low + 0.01 * (high - low))
     for part in (-0.5, -0.12, -0.03, -0.005, 0.0, 0.005, 0.03, 0.12, 0.5, 2.0):
         point = min(max(score + part * reach, low), high)
         master.add_utility(polisher.utilities, box, polisher.layout, polisher.lp, utility, point)
+        for user, share in enumerate(polisher.share[utility]):
+            if polisher.utilities.form.exponent[utility, user] > 0:
+                near = share * (1 + part * math.pow(0.8, float(step)))
+                master.add_logarithm(
+                    polisher.utilities, polisher.layout, polisher.lp, utility, user, near
+                )
 
 
 @lean

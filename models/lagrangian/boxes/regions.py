@@ -156,7 +156,10 @@ def _cap_spending(utilities: Utilities, survey: Survey, regions: Floats, box: Fl
     form, cut = utilities.form, 0.0
     for cell, utility in enumerate(utilities.of_cell):
         most_mw = form.budget_mw[cell]
-        if form.power_cost[cell] > 0:
+        earns = False
+        for weight in form.share_weight[cell]:
+            earns |= weight > 0
+        if form.power_cost[cell] > 0 and not earns:
             most_mw = min(most_mw, -box[LOW, utility] / form.power_cost[cell])
         spare_mw = most_mw * (1 + PAD) - survey.least_mw[cell] + TINY
         for n in range(len(regions)):

@@ -7,12 +7,15 @@ import numpy as np
 from femtoopt.models.lagrangian import master, simplex
 from femtoopt.models.lagrangian.chords.subchannels import CUTS, Prices, Subchannels
 from femtoopt.models.lagrangian.chords.subproblem import LEVEL, USER
-from femtoopt.models.lagrangian.utility_bounds import BUDGET, SCORE, TARGET, USERS
+from femtoopt.models.lagrangian.utility_bounds import BUDGET, SCORE, TARGET, USERS, floor_kind
 from femtoopt.network import Floats, Ints
 from femtoopt.network.canonical import SUM
 from femtoopt.runtime.control import Control
 from femtoopt.runtime.jit import kernel
 from femtoopt.runtime.reference import by_reference
+
+_LOGARITHM_PASSES = 4
+"""Of solving and adding tangents. A logarithm needs several before its price is near."""
 
 
 @kernel
@@ -72,8 +75,9 @@ class Master:
         has_cut = np.broadcast_to(form.required, (CUTS, *form.required.shape))
         self._cut_row = np.where(has_cut, row.max() + has_cut.cumsum().reshape(has_cut.shape), -1)
         rows = int(max(row.max(), self._cut_row.max())) + 1
-        self._lp = simplex.new_program(rows, classes + cells, 8 * (rows + classes + cells) + 200)
-        self._layout = master.Layout(row, np.zeros(row.shape), np.zeros(len(self._lp.cost)))
+        room = 8 * (rows + classes + cells) + 200
+        self._layout, self._lp = master.sized_layout(form, rows, classes, room)
+        self._passes = _LOGARITHM_PASSES if form.exponent.any() else 1
         self._place = np.zeros(0, dtype=np.int64)
         """[column]: where it is in the program."""
         self.prices = Prices(np.zeros(row.shape), np.zeros(has_cut.shape))
@@ -83,14 +87,20 @@ class Master:
 
     def solve(self, control: Control) -> None:
         """Take in the new columns, and find `prices` and `objective`."""
-        lp, (utilities, box) = self._lp, (self._subchannels.utilities, self._subchannels.box)
+        lp = self._lp
         if self.is_separable:
             self.columns.keep(self.columns.best(self.columns.values(self.prices)))
             return
         new = len(self.columns.index) - len(self._place)
-        if not len(self._place) or lp.size[0] + new + box.shape[1] > len(lp.cost):
+        tangents = self._passes * (len(lp.key) - len(self._subchannels.count))
+        if not len(self._place) or lp.size[0] + new + tangents > len(lp.cost):
             self._restart()
         self._enter(len(self._place))
+        for _ in range(self._passes):
+            self._optimise(control)
+
+    def _optimise(self, control: Control) -> None:
+        lp, (utilities, box) = self._lp, (self._subchannels.utilities, self._subchannels.box)
         if self.objective > -math.inf:
             master.add_tangents(
                 utilities, box, self._layout, lp, self.prices.multipliers, -math.inf
@@ -147,7 +157,14 @@ class Master:
         user, cells = columns.choice[start:, USER], np.arange(len(form.base))
         share, power_mw = columns.share[start:], columns.power_mw[start:]
         score = form.share_weight[cells, user] * share - form.power_cost * power_mw
-        kinds = (USERS + user, share), (SCORE, score), (BUDGET, -power_mw)
+        kinds: list[tuple[int | Ints, Floats]] = [
+            (USERS + user, share),
+            (SCORE, score),
+            (BUDGET, -power_mw),
+        ]
+        if form.share_floor.any():
+            part = np.minimum(share * master.per_floor(form)[cells, user], 1e6)
+            kinds += [(floor_kind(form, 0) + user, part)]
         entries = [(layout.row[k, cells], entry * layout.scale[k, cells]) for k, entry in kinds]
         entries += zip(self._cut_row[:, cells, user], columns.cut_counts(start), strict=True)
         for rows, entry in entries:

@@ -61,7 +61,7 @@ class SparseBound(DualBounder):
     def _begin(self) -> None:
         instance, box = self._instance, self._box
         self._box_cutoff = cutoff = self._cutoff(0.0)
-        no_multipliers = np.zeros((utility_bounds.USERS + instance.max_users, instance.cells))
+        no_multipliers = np.zeros(utility_bounds.price_shape(self._form))
         if not self._narrow_to_ceilings(cutoff):
             self._exhausted = True
             self._record(cutoff, no_multipliers)
@@ -114,7 +114,7 @@ class SparseBound(DualBounder):
         known = abs(self.objective) / 100 if self.objective > -math.inf else 0.0
         total = max(abs(self.bound), known, 1e-3 * abs(offered), 1e-60)
         if self._form.combine == PRODUCT:
-            total = instance.cells
+            total = self._form.exponent.sum() or instance.cells
         self._value = total / (instance.subchannels * instance.cells)
 
     def _record(self, bound: float, multipliers: Floats) -> None:

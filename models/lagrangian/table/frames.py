@@ -13,7 +13,7 @@ from femtoopt.models.lagrangian.master import row_count
 from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL, UTILITY
 from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, read_branch
 from femtoopt.models.lagrangian.table.orbits import Orbits, new_orbits, take_side
-from femtoopt.models.lagrangian.utility_bounds import TINY, USERS, take_utility_side
+from femtoopt.models.lagrangian.utility_bounds import TINY, price_shape, take_utility_side
 from femtoopt.network import Bools, Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm, counted_users
 from femtoopt.network.grid import level_fractions, pattern_levels
@@ -87,7 +87,7 @@ def root_frames(
         pattern=np.flatnonzero(distinct) % (level.size // instance.cells),
         first=np.concatenate([[0], distinct.sum(axis=1).cumsum()])[None],
         box=box[None].copy(),
-        multipliers=np.zeros((1, USERS + instance.max_users, instance.cells)),
+        multipliers=np.zeros((1, *price_shape(form))),
         bound=np.array([np.inf]),
         branch=np.zeros((1, BRANCH_FIELDS)),
         support=np.full((1, support, 2 + instance.cells), -1),
