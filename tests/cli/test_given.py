@@ -18,6 +18,7 @@ NEAR = {"name": "near", "gain": {"A": 255}}
 CALLER = {"name": "caller", "rate_kbps": 1, "service": "voice", "gain": {"A": 3}}
 NETWORK = {"format": "femtoopt-instance/1", "subchannels": 2, "bandwidth_hz": 1000, "noise_mw": 1}
 OTHER_VALUES = {"voice": "soft", "rho": 0.01, "disagreement": 0.1, "offset": 0.5}
+OTHER_VALUES |= {"demands": "required", "circuit_mw": 3.0, "amplifier_factor": 2.0}
 TINY = cases.tiny(12, shape=(2, (2, 2), 3))
 
 
@@ -107,9 +108,10 @@ def test_every_field_of_a_problem_is_tried_below():
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_fields_listed_for_an_objective_are_those_that_change_its_form(objective):
-    usual = build_form(TINY, Problem(objective))
+    problem = Problem(objective, circuit_mw=1)
+    usual = build_form(TINY, problem)
     for field, value in OTHER_VALUES.items():
-        form = build_form(TINY, Problem(objective, **{field: value}))
+        form = build_form(TINY, replace(problem, **{field: value}))
         assert all(map(np.array_equal, form, usual)) == (field not in fields_read(objective))
 
 

@@ -43,8 +43,27 @@ PROBLEMS = [
 ]
 
 
+RATE_PROBLEMS = [
+    Problem("max-min-rate"),
+    Problem("proportional-fair"),
+    Problem("energy-efficiency", circuit_mw=2, amplifier_factor=2.5),
+]
+REQUIRED_PROBLEMS = [
+    replace(problem, demands="required")
+    for problem in (
+        *RATE_PROBLEMS,
+        Problem("sum-rate"),
+        Problem("max-min", "zero"),
+        Problem("nash", "soft", disagreement=1.2),
+        Problem("sum-alpha"),
+        Problem("penalty", rho=0.05),
+    )
+]
+
+
 def label(problem):
-    return f"{problem.objective}-{problem.voice}-{problem.disagreement}"
+    required = "-demands" * (problem.demands == "required")
+    return f"{problem.objective}-{problem.voice}-{problem.disagreement}{required}"
 
 
 def tiny(seed, budget=False, shape=None):

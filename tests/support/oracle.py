@@ -4,6 +4,7 @@ import itertools
 import math
 
 MINIMISED = ("min-power", "penalty")
+OF_RATES = ("sum-rate", "max-min-rate", "proportional-fair", "energy-efficiency")
 
 
 def link_rate(instance, n, k, j, powers):
@@ -42,16 +43,33 @@ def value(instance, problem, rates, powers):
         return None
     users = [(k, j, rate) for k in cells for j, rate in enumerate(rates[k])]
     demand, weight = instance.rate_kbps, instance.cell_weight
-    if problem.objective == "sum-rate":
-        return sum(instance.user_weight[k, j] * rate for k, j, rate in users)
+    met = all(rate >= demand[k, j] * (1 - 1e-9) for k, j, rate in users)
+    if problem.demands == "required" and not met:
+        return None
+    if problem.objective in OF_RATES:
+        weighted = [(float(instance.user_weight[k, j]), rate) for k, j, rate in users]
+        return _of_rates(problem, weighted, powers)
     if problem.objective == "min-power":
-        met = all(rate >= demand[k, j] * (1 - 1e-9) for k, j, rate in users)
         return sum(powers) if met else None
     if problem.objective == "penalty":
         short = sum(weight[k] * max(0, demand[k, j] - rate) for k, j, rate in users)
         return sum(weight[k] * powers[k] for k in cells) + problem.rho * short
     utilities = [utility(instance, problem, k, rates[k]) for k in cells]
     return None if None in utilities else _welfare(instance, problem, utilities)
+
+
+def _of_rates(problem, weighted, powers):
+    if problem.objective == "max-min-rate":
+        return min(rate for _, rate in weighted)
+    if problem.objective == "proportional-fair":
+        if any(weight and not rate for weight, rate in weighted):
+            return 0.0
+        logs = sum(weight * math.log(rate) for weight, rate in weighted if weight)
+        return math.exp(logs / sum(weight for weight, _ in weighted))
+    kbps = sum(weight * rate for weight, rate in weighted)
+    if problem.objective == "sum-rate":
+        return kbps
+    return kbps / sum(problem.amplifier_factor * mw + problem.circuit_mw for mw in powers)
 
 
 def _welfare(instance, problem, utilities):
