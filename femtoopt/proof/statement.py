@@ -267,7 +267,7 @@ def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
     nothing.
     """
     hears, needs = audible(instance, levels), np.isin(role, (DATA, MEAN, REQUIRED, GATE))
-    cells = enumerate(np.isin(role, (DATA, MEAN)).any(axis=1))
+    cells = enumerate(DATA in own or MEAN in own for own in role)
     starved = [own and not can_all_be_served(hears[:, k, needs[k]]) for k, own in cells]
     return np.array(starved)
 

@@ -49,7 +49,8 @@ def _highest_score(rules: Rules, cell: int, share: Floats, power_mw: float) -> f
     """Exactly 0 where every term is."""
     if _is_mean(rules, cell):
         return min(highest_mean(rules.amount[cell], share), float(rules.alpha_cap[cell]))
-    alpha, rest = np.inf, sum_up(rules.base[cell], product_up(-rules.pays, power_mw))
+    cost = product_up(-rules.pays, max(power_mw, 0.0))  # rounding down takes silence below 0
+    alpha, rest = np.inf, sum_up(rules.base[cell], cost)
     for user in range(len(share)):
         role, amount = rules.role[cell, user], rules.amount[cell, user]
         if role == GATE and share[user] < MET:

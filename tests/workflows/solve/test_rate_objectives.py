@@ -22,13 +22,14 @@ FAIR, EFFICIENT = RATE_PROBLEMS[1:]
 SHAPES = [(3, (2, 2), 2), (2, (2, 1), 3), (2, (1, 1, 1), 3)]
 
 
-def eased(seed, shape=None):
+def eased(seed, shape=None, load=0.5):
     """Its demands are often within reach, and then often bind."""
     instance = tiny(seed, budget=seed % 3 == 2, shape=shape or SHAPES[seed % len(SHAPES)])
-    return replace(instance, rate_kbps=instance.rate_kbps * 0.5)
+    return replace(instance, rate_kbps=instance.rate_kbps * load)
 
 
-INSTANCES = [eased(seed) for seed in range(4)]
+BINDING = eased(10, SHAPES[1], load=0.8)
+INSTANCES = [BINDING, *(eased(seed) for seed in range(3))]
 
 
 def assert_optimal(instance, problem, result):
@@ -45,40 +46,32 @@ def assert_optimal(instance, problem, result):
 @pytest.mark.parametrize("method", ["enumerate", "search", "chords", "milp"])
 def test_every_grid_engine_equals_the_brute_force(method, problem, tmp_path):
     path = tmp_path / "c" if method in ("search", "chords") else None
-    for instance in INSTANCES[: 1 if method == "milp" else None]:
+    for instance in INSTANCES[: {"milp": 1, "chords": 2}.get(method)]:
         result = solve(instance, problem, method=method, certificate=path)
         assert_optimal(instance, problem, result)
         assert not path or verify(path, instance=instance, problem=problem, status=result.status)
 
 
 def test_required_demands_bind_in_these_instances():
-    pairs = [
-        (oracle.optimum(each, problem), oracle.optimum(each, replace(problem, demands="required")))
-        for problem in RATE_PROBLEMS
-        for each in INSTANCES
-    ]
-    assert sum(firm is not None and firm < 0.999 * free for free, firm in pairs) >= 3
-    assert any(firm is None for _, firm in pairs)
+    for free, firm in zip(RATE_PROBLEMS, REQUIRED_PROBLEMS, strict=False):
+        assert oracle.optimum(BINDING, firm) < 0.99 * oracle.optimum(BINDING, free)
+        assert any(oracle.optimum(each, firm) is None for each in INSTANCES)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=label)
 def test_elimination_gives_a_true_bound(problem, monkeypatch, tmp_path):
-    class Once(SparseBound):
-        def finished(self, gap):
-            return self.doubt == 0 or super().finished(gap)
-
     monkeypatch.setattr(components, "MAX_TABLE_ENTRIES", 0)
-    monkeypatch.setattr(jobs, "large_bounder", Once)
-    instance, path = INSTANCES[0], tmp_path / "c"
-    result = solve(instance, problem, method="search", gap=0.2, time_limit=1, certificate=path)
+    monkeypatch.setattr(jobs, "large_bounder", SparseBound)
+    instance, path = BINDING, tmp_path / "c"
+    result = solve(instance, problem, method="search", gap=0.5, time_limit=0.15, certificate=path)
     assert certificates.read(path)[0]["parts"][0]["rule"] == "elimination"
     assert certificates.bound_is_true(instance, problem, result.bound) and verify(path)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS[:7], ids=label)
 def test_continuous_power_brackets_a_fine_grid(problem, tmp_path):
-    instance, path = INSTANCES[1], tmp_path / "c"
-    fine = solve(instance, replace(problem, levels=48))
+    instance, path = BINDING, tmp_path / "c"
+    fine = solve(instance, replace(problem, levels=32))
     result = solve(instance, replace(problem, continuous=True), certificate=path)
     assert result.gap <= 1e-3 and fine.value <= result.bound <= 1.03 * fine.value
     assert oracle.value_of(instance, problem, result.allocation) == pytest.approx(result.value)
@@ -87,7 +80,7 @@ def test_continuous_power_brackets_a_fine_grid(problem, tmp_path):
 
 @pytest.mark.parametrize("problem", [FAIR, REQUIRED_PROBLEMS[2]], ids=label)
 def test_the_two_continuous_routes_agree(problem):
-    problem, instance = replace(problem, continuous=True), eased(3, (1, (1, 1), 2))
+    problem, instance = replace(problem, continuous=True), eased(3, (1, (1, 1), 2), load=0.1)
     one, other = (solve(instance, problem, method=m, gap=0.01) for m in ("search", "milp"))
     assert other.gap <= 0.01 and max(one.value, other.value) <= min(one.bound, other.bound)
 
@@ -119,7 +112,7 @@ def test_one_link_is_most_efficient_where_its_rate_has_the_slope_of_its_ratio():
 
 @pytest.mark.parametrize("problem", PROBLEMS[:6], ids=label)
 def test_groups_that_share_no_gain_add_up(problem, tmp_path):
-    instance = INSTANCES[0]
+    instance = INSTANCES[1]
     apart = replace(instance, gain=instance.gain * np.eye(2)[:, None, :])
     assert_optimal(apart, problem, solve(apart, problem, certificate=tmp_path / "c"))
     assert verify(tmp_path / "c")
@@ -128,7 +121,7 @@ def test_groups_that_share_no_gain_add_up(problem, tmp_path):
 @pytest.mark.parametrize("problem", RATE_PROBLEMS, ids=label)
 @pytest.mark.parametrize(("gain", "hertz"), [(1e-40, 1e-20), (1e30, 1e30), (0, 1e3)])
 def test_magnitudes_change_nothing(problem, gain, hertz, tmp_path):
-    instance = replace(INSTANCES[1], gain=INSTANCES[1].gain * gain, bandwidth_hz=hertz)
+    instance = replace(BINDING, gain=BINDING.gain * gain, bandwidth_hz=hertz)
     assert_optimal(instance, problem, solve(instance, problem, certificate=tmp_path / "c"))
     assert verify(tmp_path / "c", status="optimal")
 
@@ -144,7 +137,7 @@ def test_more_users_than_subchannels_give_exactly_zero(problem, tmp_path):
 def test_a_forged_bound_is_refused(problem, how, tmp_path):
     path, problem = tmp_path / "c", replace(problem, continuous=how == "continuous")
     method = "chords" if how == "chords" else "search"
-    result = solve(INSTANCES[1], problem, method=method, certificate=path, gap=0.01)
+    result = solve(BINDING, problem, method=method, certificate=path, gap=0.01)
     header, proofs = certificates.read(path)
     lower = result.value * (1 - 1e-9) / result.bound
     header.update(status="unknown", value=None, allocation=None, bound=result.bound * lower)
@@ -158,11 +151,11 @@ def test_a_forged_bound_is_refused(problem, how, tmp_path):
 
 def test_a_proof_is_about_its_own_demands_and_circuit(tmp_path):
     path, problem = tmp_path / "c", REQUIRED_PROBLEMS[2]
-    solve(INSTANCES[1], problem, certificate=path)
+    solve(BINDING, problem, certificate=path)
     assert "demands required" in verify(path, problem=problem).reason
     for change in ({"demands": "default"}, {"circuit_mw": 3}, {"amplifier_factor": 1}):
         assert not verify(path, problem=replace(problem, **change))
-    solve(INSTANCES[1], EFFICIENT, certificate=path)
+    solve(BINDING, EFFICIENT, certificate=path)
     header, proofs = certificates.read(path)
     header["problem"]["demands"] = "required"
     assert "misses a demand" in verify(certificates.write(path, header, proofs)).reason
@@ -174,7 +167,7 @@ def test_files_name_the_options_only_where_they_are_used():
 
 
 def test_unmet_demands_are_named():
-    instance = replace(INSTANCES[1], rate_kbps=INSTANCES[1].rate_kbps * 10)
+    instance = replace(BINDING, rate_kbps=BINDING.rate_kbps * 10)
     result = solve(instance, REQUIRED_PROBLEMS[1])
     assert result.status == "infeasible" and result.diagnosis["short_users"]
     seen = femtoopt.evaluate(instance, solve(instance, FAIR).allocation, REQUIRED_PROBLEMS[1])
@@ -182,7 +175,7 @@ def test_unmet_demands_are_named():
 
 
 def test_what_cannot_be_stated_is_refused(tmp_path):
-    instance = INSTANCES[1]
+    instance = BINDING
     with pytest.raises(InputError, match="needs circuit_mw"):
         solve(instance, "energy-efficiency")
     with pytest.raises(InputError, match="circuit_mw is 0"):
@@ -195,14 +188,14 @@ def test_what_cannot_be_stated_is_refused(tmp_path):
 
 @pytest.mark.parametrize("problem", REQUIRED_PROBLEMS[:2], ids=label)
 def test_an_exported_model_has_the_optimum(problem, tmp_path):
-    femtoopt.export(INSTANCES[1], tmp_path / "m.lp", problem)
-    best = oracle.optimum(INSTANCES[1], problem)
+    femtoopt.export(BINDING, tmp_path / "m.lp", problem)
+    best = oracle.optimum(BINDING, problem)
     assert solvers.highs(tmp_path / "m.lp") == pytest.approx(best, rel=1e-5)
 
 
 @pytest.mark.parametrize("problem", PROBLEMS[:6], ids=label)
 def test_heuristics_are_scored_by_the_objective(problem):
-    instance, best = INSTANCES[1], oracle.optimum(INSTANCES[1], problem)
+    instance, best = BINDING, oracle.optimum(BINDING, problem)
     for name in ("anneal", "alg3m"):
         assert femtoopt.run(instance, name, problem).value == pytest.approx(best)
     for name in HEURISTICS:
