@@ -125,11 +125,13 @@ class _Searching:
         if boxes.bound <= chords.bound:
             return 0.6 if self._instance.cells <= _FEW_CELLS else 0.2
         gap = relative_gap(boxes.objective, chords.bound)
+        if self._form.share_weight.any() and np.isinf(self._form.budget_mw).all():
+            return 0.02  # nothing ties the subchannels, so pricing finds the allocations too
         return 0.04 + 0.9 * max(1 - chords.doubt / gap, 0.0) ** 2 if 0 < gap < math.inf else 0.5
 
     def _branch(self, control: Control, first: bool) -> None:
         control = control.without_reports() if self._chords.bound < self._boxes.bound else control
-        if not first or self._instance.noise_mw.size > _MANY_LINKS:
+        if not (first and self._boxes.fits) or self._instance.noise_mw.size > _MANY_LINKS:
             self._anneal(control.within(control.seconds_left / 4))
         if self._branches:
             self._boxes.work(control, self._box_effort)
