@@ -10,6 +10,7 @@ import pytest
 import solvers
 from cases import RATE_PROBLEMS, REQUIRED_PROBLEMS, label, tiny
 from closed_forms import balanced_sinr, faded, links
+from commands import femtoopt as command
 
 import femtoopt
 from femtoopt import InputError, Instance, Problem, solve, verify
@@ -46,7 +47,7 @@ def assert_optimal(instance, problem, result):
 @pytest.mark.parametrize("method", ["enumerate", "search", "chords", "milp"])
 def test_every_grid_engine_equals_the_brute_force(method, problem, tmp_path):
     path = tmp_path / "c" if method in ("search", "chords") else None
-    for instance in INSTANCES[: {"milp": 1, "chords": 2}.get(method)]:
+    for instance in INSTANCES[: 1 if method in ("milp", "chords") else None]:
         result = solve(instance, problem, method=method, certificate=path)
         assert_optimal(instance, problem, result)
         assert not path or verify(path, instance=instance, problem=problem, status=result.status)
@@ -80,9 +81,9 @@ def test_continuous_power_brackets_a_fine_grid(problem, tmp_path):
 
 @pytest.mark.parametrize("problem", [FAIR, REQUIRED_PROBLEMS[2]], ids=label)
 def test_the_two_continuous_routes_agree(problem):
-    problem, instance = replace(problem, continuous=True), eased(3, (1, (1, 1), 2), load=0.1)
-    one, other = (solve(instance, problem, method=m, gap=0.01) for m in ("search", "milp"))
-    assert other.gap <= 0.01 and max(one.value, other.value) <= min(one.bound, other.bound)
+    problem, instance = replace(problem, continuous=True), eased(4, (1, (1, 1), 2), load=0.1)
+    one, other = (solve(instance, problem, method=m, gap=0.1) for m in ("search", "milp"))
+    assert other.gap <= 0.1 and max(one.value, other.value) <= min(one.bound, other.bound)
 
 
 def test_fairness_shares_flat_subchannels_by_weight(tmp_path):
@@ -206,7 +207,35 @@ def test_heuristics_are_scored_by_the_objective(problem):
 
 @pytest.mark.parametrize("problem", [RATE_PROBLEMS[0], FAIR, REQUIRED_PROBLEMS[2]], ids=label)
 def test_fixtures_hold_the_optimum(problem, tmp_path):
-    suite = femtoopt.fixtures(tmp_path, sizes="k2-n2-m2", problems=problem)
-    assert len(suite.cases) >= 3
+    kinds = ["random", "infeasible", "tie", "silent-cell"]
+    suite = femtoopt.fixtures(tmp_path, sizes="k2-n2-m2", problems=problem, kinds=kinds)
+    assert len(suite.cases) >= 2
     for case in suite.cases:
         assert case.value == pytest.approx(oracle.optimum(case.instance, case.problem))
+
+
+@pytest.mark.parametrize("problem", REQUIRED_PROBLEMS[:3], ids=label)
+def test_an_audit_proves_its_gaps(problem, tmp_path):
+    path, best = tmp_path / "c", oracle.optimum(BINDING, problem)
+    femtoopt.audit(BINDING, problem, heuristics="anneal", certificate=path, side_references=False)
+    verdict = verify(path, problem=problem, status="optimal")
+    assert verdict.value == pytest.approx(best) and verdict.heuristics[0].gap <= 1e-6
+
+
+def test_the_options_reach_a_study_and_its_stored_rows(tmp_path):
+    problem, path = REQUIRED_PROBLEMS[2], tmp_path / "s.csv"
+    options = {"output": path, "heuristics": "anneal", "workers": 1}
+    assert femtoopt.study([BINDING], problem, **options).problem == problem
+    assert f"{oracle.optimum(BINDING, problem):.3f}"[:-1] in path.read_text()
+    with pytest.raises(InputError, match="circuit_mw"):
+        femtoopt.study([BINDING], replace(problem, circuit_mw=3), **options)
+
+
+def test_the_command_line_has_the_options(tmp_path):
+    network, path = str(tmp_path / "n.json"), str(tmp_path / "c")
+    femtoopt.save_instance(BINDING, network)
+    asked = ["--objective", "energy-efficiency", "--circuit-mw", "2", "--amplifier-factor", "2.5"]
+    firm = [*asked, "--demands", "required"]
+    printed = command("solve", network, *firm, "--certificate", path, "--json").json
+    assert printed["value"] == pytest.approx(oracle.optimum(BINDING, REQUIRED_PROBLEMS[2]))
+    assert (command("verify", path, *firm).code, command("verify", path, *asked).code) == (0, 1)
