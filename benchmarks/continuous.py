@@ -73,19 +73,18 @@ def scip_runs(name, objective, limit):
 
 
 def published(arguments):
-    """All draws up to 12 links and five each at 15 and 20, to 0.01 bit."""
+    """Every draw at every size, to 0.01 bit."""
     gains = np.load(arguments.outside / "sum-rate-gains.npy")
     with (arguments.outside / "sum-rate-optima.csv").open() as file:
         rows = list(csv.DictReader(file))
     print("links  confirmed  mean s  most s  authors' mean s")
-    for count in (*range(2, 13), 15, 20):
-        chosen = [row for row in rows if int(row["links"]) == count][: None if count <= 12 else 5]
+    for count in sorted({int(row["links"]) for row in rows}):
+        chosen = [row for row in rows if int(row["links"]) == count]
         runs = [confirm(gains[int(r["draw"]), :count, :count], r, arguments.limit) for r in chosen]
         good, seconds = np.array(runs).T
         theirs = np.mean([float(row["authors_seconds"]) for row in chosen])
-        each = "" if count <= 12 else "  each: " + " ".join(f"{s:.3f}" for s in seconds)
         times = f"{seconds.mean():<7.4f} {seconds.max():<7.3f} {theirs:.4f}"
-        print(f"{count:5}  {good.sum():3.0f} of {len(good):2}  {times}{each}")
+        print(f"{count:5}  {good.sum():3.0f} of {len(good):2}  {times}")
         yield good.all()
 
 
