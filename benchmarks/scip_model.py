@@ -43,6 +43,10 @@ def solve_scip(instance, form, control, formulation="split"):
 
 def build(instance, form, formulation):
     """The model, its relative powers [subchannel, cell] and binaries [subchannel, cell, user]."""
+    if instance.sinr_cap_db is not None or not np.allclose(
+        np.diff(form.fractions, 2), 0, atol=1e-15
+    ):
+        raise ValueError("the SCIP model has no sinr_cap_db, and only equally spaced levels")
     model, ceiling = Model(), ceilings(instance, form)
     model.hideOutput()
     power, holds = _add_choices(model, instance, form)
@@ -90,8 +94,8 @@ def _add_choices(model, instance, form):
         model.addCons(used <= 1)
         model.addCons(power[n, k] <= used)
         if form.levels:
-            level = model.addVar(vtype="I", ub=form.levels - 1)
-            model.addCons(level == (form.levels - 1) * power[n, k])
+            level = model.addVar(vtype="I", ub=len(form.levels) - 1)
+            model.addCons(level == (len(form.levels) - 1) * power[n, k])
             model.addCons(used <= level)
     return power, holds
 
@@ -148,6 +152,6 @@ def _allocation(model, instance, form, power, holds):
     read = np.vectorize(lambda x: x if isinstance(x, int) else best[x], otypes=[float])
     user, relative = read(holds).argmax(axis=2), np.clip(read(power), 0, 1)
     if form.levels:
-        level = np.rint(relative * (form.levels - 1)).astype(np.int64)
+        level = np.rint(relative * (len(form.levels) - 1)).astype(np.int64)
         return grid_allocation(instance, form.levels, user, level)
     return Allocation(user, relative * instance.max_power_mw)

@@ -53,7 +53,7 @@ def isolate(
     own = own._replace(combine=SUM, weight=np.ones(1), score_floor=np.full(1, -np.inf))
     # Where power is free, full power is never worse, and the levels between can be left out.
     free = own.power_cost[0] == 0 and own.budget_mw[0] >= alone.max_power_mw.sum()
-    return alone, own._replace(levels=2) if free else own
+    return alone, own.with_levels(2) if free else own
 
 
 def best_response(
@@ -67,7 +67,7 @@ def best_response(
     """`allocation` with the best strategy for `cell` in its place, and a bound on its score."""
     alone, own = isolate(instance, form, cell, allocation.power_mw)
     start = Allocation(allocation.user[:, [cell]], allocation.power_mw[:, [cell]])
-    if own.levels == 2 != form.levels:
+    if own.levels != form.levels:
         start = Allocation(start.user, alone.max_power_mw)
     best, bound = engine(alone, own, control, start)
     return Outcome(best and FixedNeighbours(instance, cell, allocation).around(best), bound)

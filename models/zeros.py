@@ -4,7 +4,6 @@ import numpy as np
 
 from femtoopt.network import Bools, Floats, Instance
 from femtoopt.network.canonical import MIN, PRODUCT, CanonicalForm, counted_users
-from femtoopt.network.grid import level_fractions
 from femtoopt.network.rates import link_rates_kbps
 
 FAINT_SHARE = 1e-150
@@ -14,7 +13,7 @@ FAINT_SHARE = 1e-150
 def audible(instance: Instance, form: CanonicalForm) -> Bools:
     """[subchannel, cell, user]: whether the user can get any rate there, within the budget."""
     cap_mw = instance.max_power_mw
-    first_mw = cap_mw * level_fractions(form.levels)[1] * (1 - 1e-11) if form.levels else 0.0
+    first_mw = cap_mw * form.fractions[1] * (1 - 1e-11) if form.levels else 0.0
     sends = (cap_mw > 0) & (form.budget_mw > 0) & (first_mw <= form.budget_mw)
     return np.asarray((np.einsum("nkjk->nkj", instance.gain) > 0) & sends[:, :, None])
 
@@ -43,7 +42,7 @@ def least_positive_scores(instance: Instance, form: CanonicalForm) -> Floats:
         return np.zeros(instance.cells)
     # A rate is concave in its own power, so the first level gets at least its part of the top's.
     share = link_rates_kbps(instance, instance.max_power_mw) / form.unit_kbps
-    share *= 0.99 * level_fractions(form.levels)[1]
+    share *= 0.99 * form.fractions[1]
     sounds = audible(instance, form) & counted_users(form)
     least = np.minimum(np.where(sounds, share, np.inf).min(axis=(0, 2)), 1.0)
     terms = np.column_stack([form.share_weight, form.capped_weight, form.base, form.alpha_cap])

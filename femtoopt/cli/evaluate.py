@@ -20,7 +20,7 @@ def command(
     problem: Problem,
     as_json: options.Json = False,
 ) -> None:
-    """Score an allocation and list its rates.
+    """Score an allocation and list its rates and SINRs.
 
     Exits with 1 if it breaks a constraint. Powers off the grid break none.
     """
@@ -36,4 +36,4 @@ def _show(evaluation: Evaluation) -> None:
     grid = "on the grid" if evaluation.on_grid else "off the grid"
     say(f"{evaluation.objective} {number(evaluation.value)}: {feasible}, {grid}")
     show_list(evaluation.violations)
-    show_cells(evaluation.cells)
+    show_cells(evaluation.cells, with_sinrs=True)

@@ -1,7 +1,7 @@
 """`femtoopt generate`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,7 +37,8 @@ def command(
     rate_kbps: Annotated[
         float | None, option("KBPS", "Every demand.  [default: random; none on links]")
     ] = None,
-    levels: Annotated[int | None, option("L", "Power levels.  [default: 4; d2d 2]")] = None,
+    levels: Annotated[Any, options.levels_option(" [default: 4; d2d 2]")] = None,
+    sinr_cap_db: options.SinrCap = None,
     floors: Annotated[int | None, option("N", "Of a building.  [default: 1]")] = None,
     deployment: Annotated[
         float | None, option("P", "Chance that an apartment has a femtocell.  [default: 0.2]")

@@ -1,6 +1,6 @@
 """`femtoopt import`"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -63,7 +63,8 @@ def command(
     ] = None,
     weight: Annotated[str | None, option("W,...", "Users' weights in sum-rate; likewise.")] = None,
     snr_gap: Annotated[float, option("GAP", "Linear, not in dB.")] = 1.0,
-    levels: Annotated[int, option("L", "Power levels on the grid.")] = 4,
+    sinr_cap_db: options.SinrCap = None,
+    levels: Annotated[Any, options.levels_option()] = 4,
     subchannels: Annotated[
         int | None, option("N", "Repeat gains that have no subchannel axis.")
     ] = None,

@@ -28,6 +28,22 @@ def option(metavar: str, help: str, *flags: str, **settings: Any) -> Any:
     return typer.Option(*flags, metavar=metavar, help=help, **settings)
 
 
+def levels_option(help: str = "") -> Any:
+    """`--levels`, whose value is a whole number or a list of fractions."""
+    forms = "Power levels: their number, or a list such as 0,0.1,1 or off,-10dB,0dB."
+    return option("L", f"{forms} {help}".strip(), "--levels", parser=_typed_levels)
+
+
+def _typed_levels(text: object) -> object:
+    from femtoopt.proof.fields import Unreadable
+    from femtoopt.proof.levels import typed_levels
+
+    try:
+        return typed_levels(str(text))
+    except Unreadable as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 InstanceArgument = Annotated[
     str,
     typer.Argument(metavar="INSTANCE", help="An instance file, or a bundled one such as paper-1."),
@@ -55,7 +71,8 @@ Disagreement = Annotated[
     option("D[,D...]", "nash: one utility, one a cell, or full-power.  [default: 0]"),
 ]
 Offset = Annotated[float, option("C", "nash: added to each factor.")]
-Levels = Annotated[int | None, option("L", "Power levels on the grid, instead of the instance's.")]
+Levels = Annotated[Any, levels_option("They replace the instance's.")]
+SinrCap = Annotated[float | None, option("DB", "An SINR above this gives no more rate.")]
 Continuous = Annotated[bool, typer.Option("--continuous", help="Allow any power up to the cap.")]
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from femtoopt.cli.options import levels_option
 from femtoopt.cli.output import Json, answer, fail, say, with_options
 from femtoopt.network import InputError
 
@@ -30,7 +31,7 @@ def command(
         list[str] | None, _must("--disagreement", "D[,D...]", "have this disagreement point.")
     ] = None,
     offset: Annotated[float | None, _must("--offset", "C", "have this offset.")] = None,
-    levels: Annotated[int | None, _must("--levels", "L", "have this many power levels.")] = None,
+    levels: Annotated[Any, levels_option("The proof must have these.")] = None,
     continuous: Annotated[
         bool | None, typer.Option("--continuous/--grid", help="The proof must have such powers.")
     ] = None,

@@ -6,7 +6,7 @@ from typing import Any
 
 from femtoopt.cli.output import say, table
 from femtoopt.network import Allocation, Instance
-from femtoopt.network.evaluation import CellReport
+from femtoopt.network.evaluation import CellReport, UserReport
 from femtoopt.report.document import Table
 from femtoopt.report.save import write_report
 from femtoopt.report.text import MISSING, number
@@ -17,21 +17,27 @@ MOST_CELL_COLUMNS = 5
 MOST_LISTED = 10
 
 
-def show_cells(cells: Sequence[CellReport]) -> None:
+def show_cells(cells: Sequence[CellReport], with_sinrs: bool = False) -> None:
     """A row a user, or a row a cell where the users are many."""
+
+    def sinrs(*users: UserReport) -> list[str]:
+        return [_sinr_range(users)] if with_sinrs else []
+
     say()
+    heading = ["SINR dB"] if with_sinrs else []
     if sum(len(cell.users) for cell in cells) > MOST_USERS:
         met = [f"{sum(user.met for user in cell.users)} of {len(cell.users)}" for cell in cells]
-        rows = [[*_cell_columns(cell), count] for cell, count in zip(cells, met, strict=True)]
-        table(["cell", "alpha", "power mW", "demands met"], rows)
+        counted = zip(cells, met, strict=True)
+        rows = [[*_cell_columns(cell), *sinrs(*cell.users), count] for cell, count in counted]
+        table(["cell", "alpha", "power mW", *heading, "demands met"], rows)
         return
     rows = []
     for cell in cells:
         for user in cell.users:
             lead = _cell_columns(cell) if user is cell.users[0] else ["", "", ""]
             rates = number(user.rate_kbps), number(user.demand_kbps or None)
-            rows.append([*lead, user.name, *rates, "" if user.met else "short"])
-    table(["cell", "alpha", "power mW", "user", "rate kbps", "demand kbps", ""], rows)
+            rows.append([*lead, user.name, *sinrs(user), *rates, "" if user.met else "short"])
+    table(["cell", "alpha", "power mW", "user", *heading, "rate kbps", "demand kbps", ""], rows)
 
 
 def show_allocation(instance: Instance, allocation: Allocation) -> None:
@@ -77,6 +83,15 @@ def report_saver(paths: Sequence[Path] | None) -> Callable[[Any], None]:
             write_report(result, path)
 
     return save
+
+
+def _sinr_range(users: Sequence[UserReport]) -> str:
+    """The lowest and the highest over the subchannels that they hold."""
+    sinr_db = [each for user in users for each in user.sinr_db]
+    if not sinr_db:
+        return MISSING
+    low, high = f"{min(sinr_db):.2f}", f"{max(sinr_db):.2f}"
+    return low if low == high else f"{low} to {high}"
 
 
 def _cell_columns(cell: CellReport) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from femtoopt.files.atomic import write_json
-from femtoopt.files.schema import INSTANCE_FORMAT, ChoiceRecord
+from femtoopt.files.schema import INSTANCE_FORMATS, ChoiceRecord
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import validated
 from femtoopt.network import NO_USER, Allocation, InputError, Instance, unknown_name
@@ -59,7 +59,7 @@ def _unwrapped(document: object, instance: Instance) -> Mapping[str, Any]:
     if not isinstance(document, Mapping):
         raise InputError(f"the allocation is {shown(document)}; allowed: an object, by cell name")
     if isinstance(kind := document.get("format"), str):
-        if kind == INSTANCE_FORMAT or "allocation" not in document:
+        if kind in INSTANCE_FORMATS or "allocation" not in document:
             raise InputError(f"format is {shown(kind)}; allowed: {_ALLOWED}")
         if not re.fullmatch(r"femtoopt-[a-z-]+/1", kind):
             raise InputError(f"format is {shown(kind)}; allowed: version 1 of {_ALLOWED}")

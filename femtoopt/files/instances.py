@@ -10,10 +10,11 @@ import numpy as np
 
 from femtoopt.files import schema
 from femtoopt.files.atomic import write_json
-from femtoopt.files.schema import INSTANCE_FORMAT, CellRecord, InstanceRecord, UserRecord
+from femtoopt.files.schema import INSTANCE_FORMATS, CellRecord, InstanceRecord, UserRecord
 from femtoopt.files.text import naming, read_json, shown
 from femtoopt.files.validation import check_format, validated
 from femtoopt.network import Floats, InputError, Instance, unknown_name
+from femtoopt.network.levels import levels_to_json
 from femtoopt.network.limits import check_size
 
 InstanceSource = Instance | str | Path
@@ -62,14 +63,22 @@ def instance_from_dict(document: Any, source: str | Path = "instance") -> Instan
     """The instance in a parsed JSON document. Messages name `source`."""
     with naming(source):
         if isinstance(document, dict) and "format" in document:
-            document = document | {"format": schema.fixed_word(document["format"], INSTANCE_FORMAT)}
-        check_format(document, INSTANCE_FORMAT)
-        return _build(validated(InstanceRecord, document))
+            version = schema.fixed_word(document["format"], *INSTANCE_FORMATS)
+            document = document | {"format": version}
+        check_format(document, *INSTANCE_FORMATS)
+        record = validated(InstanceRecord, document)
+        if record.format != (needed := INSTANCE_FORMATS[1]) and _needs_version_2(record):
+            raise InputError(
+                f"format is {record.format!r}; allowed: {needed!r}, since the file has "
+                "sinr_cap_db or a list of power_levels"
+            )
+        return _build(record)
 
 
 def instance_to_dict(instance: Instance) -> dict[str, Any]:
     """The JSON document of an instance, without the keys that have their default."""
-    document: dict[str, Any] = {"format": INSTANCE_FORMAT, "name": instance.name}
+    version, cap_db = INSTANCE_FORMATS[_needs_version_2(instance)], instance.sinr_cap_db
+    document: dict[str, Any] = {"format": version, "name": instance.name}
     if instance.description is not None:
         document["description"] = instance.description
     return document | {
@@ -77,9 +86,14 @@ def instance_to_dict(instance: Instance) -> dict[str, Any]:
         "bandwidth_hz": instance.bandwidth_hz,
         "noise_mw": _compact(instance.noise_mw[:, 0, 0]),
         "snr_gap": instance.snr_gap,
-        "power_levels": instance.power_levels,
+        **({} if cap_db is None else {"sinr_cap_db": cap_db}),
+        "power_levels": levels_to_json(instance.power_levels),
         "cells": [_cell_to_dict(instance, cell) for cell in range(instance.cells)],
     }
+
+
+def _needs_version_2(network: Instance | InstanceRecord) -> bool:
+    return network.sinr_cap_db is not None or not isinstance(network.power_levels, int)
 
 
 def _build(record: InstanceRecord) -> Instance:

@@ -16,9 +16,10 @@ from pydantic import (
 
 from femtoopt.files.atomic import write_json
 from femtoopt.network import limits
-from femtoopt.network.limits import LARGEST, MAX_LEVELS, MAX_SUBCHANNELS, SMALLEST
+from femtoopt.network.limits import LARGEST, MAX_LEVELS, MAX_SUBCHANNELS, MOST_DB, SMALLEST
 
-INSTANCE_FORMAT = "femtoopt-instance/1"
+INSTANCE_FORMATS = ("femtoopt-instance/1", "femtoopt-instance/2")
+"""The second adds `sinr_cap_db`, and `power_levels` as a list."""
 
 
 def _whole(value: object) -> object:
@@ -52,6 +53,13 @@ Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST, allow_inf_nan=False)]
 Numbers = Annotated[list[Number], Field(fail_fast=True)]
 PerSubchannel = Annotated[
     Annotated[Number, Tag("number")] | Annotated[Numbers, Tag("list")],
+    Discriminator(_number_or_list),
+]
+Decibels = Annotated[float, Field(ge=-MOST_DB, le=MOST_DB, allow_inf_nan=False)]
+LevelCount = Annotated[int, Field(ge=2, le=MAX_LEVELS), BeforeValidator(_whole)]
+Fractions = Annotated[list[Annotated[float, Field(ge=0, le=1)]], Field(fail_fast=True)]
+PowerLevels = Annotated[
+    Annotated[LevelCount, Tag("number")] | Annotated[Fractions, Tag("list")],
     Discriminator(_number_or_list),
 ]
 Service = Annotated[
@@ -97,8 +105,8 @@ class CellRecord(Record):
 class InstanceRecord(Record):
     """A femtoopt instance: a multi-cell OFDMA network."""
 
-    format: Annotated[Literal["femtoopt-instance/1"], _any_case(INSTANCE_FORMAT)] = Field(
-        description=repr(INSTANCE_FORMAT)
+    format: Annotated[str, _any_case(*INSTANCE_FORMATS)] = Field(
+        description="{!r}, or {!r} with sinr_cap_db or a list of levels".format(*INSTANCE_FORMATS)
     )
     name: Name
     description: str | None = Field(default=None, description="text")
@@ -108,8 +116,13 @@ class InstanceRecord(Record):
     bandwidth_hz: Positive = Field(description=f"{_POSITIVE}, for one subchannel")
     noise_mw: PerSubchannel = Field(description=_EACH)
     snr_gap: Positive = Field(default=1, description=f"{_POSITIVE}, linear and not in dB")
-    power_levels: Annotated[int, Field(ge=2, le=MAX_LEVELS), BeforeValidator(_whole)] = Field(
-        default=4, description=f"a whole number from 2 to {MAX_LEVELS}"
+    sinr_cap_db: Decibels | None = Field(
+        default=None, description=f"a number from -{MOST_DB} to {MOST_DB}, or null for no cap"
+    )
+    power_levels: PowerLevels = Field(
+        default=4,
+        description=f"a whole number from 2 to {MAX_LEVELS}, "
+        "or a list of rising fractions of the cap from 0 to 1",
     )
     cells: list[CellRecord] = _objects("cells", limits.MAX_CELLS)
 

@@ -16,13 +16,14 @@ _Record = TypeVar("_Record", bound=Record)
 _UNIT = re.compile(r"_(db[mw]?|[mk]?w|[kmg]?hz|[kmg]?bps)(_?(per_?)?hz)?$")
 
 
-def check_format(document: object, expected: str) -> None:
+def check_format(document: object, *versions: str) -> None:
     """Refuse a document of another kind or version, before its keys are looked at."""
+    expected = " or ".join(map(repr, versions))
     if not isinstance(document, dict):
-        raise InputError(f"the JSON is {shown(document)}; allowed: an object, format {expected!r}")
-    if document.get("format") != expected:
+        raise InputError(f"the JSON is {shown(document)}; allowed: an object, format {expected}")
+    if document.get("format") not in versions:
         found = shown(document["format"]) if "format" in document else "missing"
-        raise InputError(f"format is {found}; allowed: {expected!r}")
+        raise InputError(f"format is {found}; allowed: {expected}")
 
 
 def validated(record: type[_Record], document: Any) -> _Record:

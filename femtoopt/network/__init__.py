@@ -11,6 +11,7 @@ from femtoopt.network.allocation import NO_USER, Allocation
 from femtoopt.network.arrays import Bools, Floats, Ints
 from femtoopt.network.errors import InputError, TooLargeError, unknown_name
 from femtoopt.network.instance import Instance
+from femtoopt.network.levels import Levels
 from femtoopt.network.problem import Problem, as_problem
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "Instance",
     "Ints",
+    "Levels",
     "Problem",
     "TooLargeError",
     "as_problem",

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femtoopt.network import Bools, Floats, Instance
+from femtoopt.network.levels import Levels, level_fractions
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 
 SUM = 0
@@ -33,14 +34,14 @@ UNDERFLOW = math.ulp(0.0)
 
 
 class CanonicalForm(NamedTuple):
-    """One problem on one instance. The arrays are [cell] or [cell, user]."""
+    """One problem on one instance. The arrays are [cell] or [cell, user], but for the first."""
 
     combine: int
     sign: float
     scale: float
     """A typical size of the objective, for scaling a model. It decides no status and no gap."""
-    levels: int
-    """0 for continuous power."""
+    fractions: Floats
+    """[level]: its power over the cap. Empty for continuous power."""
     offset: float
     # [cell, user]
     unit_kbps: Floats
@@ -63,6 +64,14 @@ class CanonicalForm(NamedTuple):
     budget_mw: Floats
     """Constraint: power_mw <= budget_mw, which includes the tolerance. Infinite for none."""
 
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The grid, as the functions of `grid.py` take it. Kernels read `fractions`."""
+        return tuple(self.fractions.tolist())
+
+    def with_levels(self, levels: Levels) -> "CanonicalForm":
+        return self._replace(fractions=level_fractions(levels))
+
     def subset(self, cells: Sequence[int], users: int) -> "CanonicalForm":
         """The form for `Instance.subset(cells)`, whose user axis has length `users`.
 
@@ -73,20 +82,20 @@ class CanonicalForm(NamedTuple):
             if array.ndim == 2
             else array[list(cells)]
             for name, array in self._asdict().items()
-            if isinstance(array, np.ndarray)
+            if isinstance(array, np.ndarray) and name != "fractions"
         }
         form = self._replace(**arrays)
         return form._replace(combine=SUM) if form.combine == MIN and not form.weight.any() else form
 
 
-def blank_form(instance: Instance, levels: int) -> CanonicalForm:
+def blank_form(instance: Instance, levels: Levels) -> CanonicalForm:
     """The form whose objective is always 0, with the budgets as its only constraints."""
     cells, users = instance.rate_kbps.shape
     return CanonicalForm(
         combine=SUM,
         sign=1.0,
         scale=1.0,
-        levels=levels,
+        fractions=level_fractions(levels or ()),
         offset=0.0,
         unit_kbps=np.where(instance.rate_kbps > 0, instance.rate_kbps, instance.bandwidth_hz / 1e3),
         data=np.zeros((cells, users), dtype=np.bool_),

@@ -1,16 +1,16 @@
 """What an allocation achieves, recomputed from the instance."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from femtoopt.network import Allocation, Floats, Instance, Problem, canonical
+from femtoopt.network import Allocation, Floats, Instance, Ints, Problem, canonical
 from femtoopt.network.canonical import UNDERFLOW, CanonicalForm, cell_score, objective_of
 from femtoopt.network.grid import grid_allocation, grid_levels
 from femtoopt.network.limits import CAP_TOLERANCE, DEMAND_MET, LEAST_BOUND
 from femtoopt.network.objectives import build_form
-from femtoopt.network.rates import user_rates_kbps
+from femtoopt.network.rates import held_sinrs, user_rates_kbps
 
 
 class Assessment(NamedTuple):
@@ -33,6 +33,13 @@ class UserReport:
     rate_kbps: float
     demand_kbps: float
     met: bool
+    subchannels: tuple[int, ...] = ()
+    """Those on which it receives a signal, counted from 1."""
+    sinr_db: tuple[float, ...] = ()
+    """On each of those, before the SINR cap and the SNR gap."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "subchannels": list(self.subchannels), "sinr_db": list(self.sinr_db)}
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class CellReport:
     users: tuple[UserReport, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "users": [asdict(user) for user in self.users]}
+        return {**vars(self), "users": [user.to_dict() for user in self.users]}
 
 
 @dataclass(frozen=True)
@@ -68,9 +75,7 @@ def assess(instance: Instance, form: CanonicalForm, allocation: Allocation) -> A
     In a grid problem, an allocation on the grid is scored at its exact levels. Otherwise the
     tolerance around level 0 would carry a rate that no bound on the grid accounts for.
     """
-    level = grid_levels(instance, form.levels, allocation.power_mw) if form.levels else None
-    if level is not None:
-        allocation = grid_allocation(instance, form.levels, allocation.user, level)
+    allocation = _as_scored(instance, form, allocation)
     rate_kbps = user_rates_kbps(instance, allocation)
     share, power_mw = rate_kbps / form.unit_kbps, allocation.power_mw.sum(axis=0)
     cells = range(instance.cells)
@@ -118,13 +123,23 @@ def evaluate_allocation(instance: Instance, problem: Problem, allocation: Alloca
     form = build_form(instance, problem)
     assessment = assess(instance, form, allocation)
     levels = problem.levels or instance.power_levels
+    sinr = held_sinrs(instance, _as_scored(instance, form, allocation))
+    by_cell = enumerate(zip(allocation.user.T, sinr.T, strict=True))
     return Evaluation(
         objective=problem.objective,
         value=value_of(form, assessment.objective),
         feasible=assessment.feasible,
         on_grid=grid_levels(instance, levels, allocation.power_mw) is not None,
-        cells=tuple(_cell_report(instance, assessment, cell) for cell in range(instance.cells)),
+        cells=tuple(_cell_report(instance, assessment, cell, *held) for cell, held in by_cell),
         violations=tuple(_violations(instance, form, allocation, assessment)),
+    )
+
+
+def _as_scored(instance: Instance, form: CanonicalForm, allocation: Allocation) -> Allocation:
+    levels = form.levels
+    level = grid_levels(instance, levels, allocation.power_mw) if levels else None
+    return (
+        allocation if level is None else grid_allocation(instance, levels, allocation.user, level)
     )
 
 
@@ -132,19 +147,24 @@ def _over_cap(instance: Instance, allocation: Allocation) -> Any:
     return allocation.power_mw > instance.max_power_mw * (1 + CAP_TOLERANCE)
 
 
-def _cell_report(instance: Instance, assessment: Assessment, cell: int) -> CellReport:
+def _cell_report(
+    instance: Instance, assessment: Assessment, cell: int, holder: Ints, sinr: Floats
+) -> CellReport:
+    """`holder` and `sinr` are [subchannel]."""
     rates, demands = assessment.rate_kbps[cell].tolist(), instance.rate_kbps[cell].tolist()
-    users = tuple(
-        UserReport(name, rate, demand, demand == 0 or rate / demand >= DEMAND_MET)
-        for name, rate, demand in zip(instance.user_names[cell], rates, demands, strict=False)
-    )
+    users = []
+    for j, name in enumerate(instance.user_names[cell]):
+        met = demands[j] == 0 or rates[j] / demands[j] >= DEMAND_MET
+        held = np.flatnonzero((holder == j) & (sinr > 0))
+        links = tuple((held + 1).tolist()), tuple((10 * np.log10(sinr[held])).tolist())
+        users.append(UserReport(name, rates[j], demands[j], met, *links))
     shares = [
         user.rate_kbps / user.demand_kbps
         for user, voice in zip(users, instance.voice[cell], strict=False)
         if user.demand_kbps > 0 and not voice
     ]
     power_mw = float(assessment.power_mw[cell])
-    return CellReport(instance.cell_names[cell], min(shares, default=1.0), power_mw, users)
+    return CellReport(instance.cell_names[cell], min(shares, default=1.0), power_mw, tuple(users))
 
 
 def _violations(

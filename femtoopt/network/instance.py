@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from femtoopt.network.arrays import Bools, Floats, Ints, frozen
 from femtoopt.network.errors import InputError
-from femtoopt.network.limits import LARGEST, SMALLEST, check_levels, check_size
+from femtoopt.network.levels import Levels, checked_levels
+from femtoopt.network.limits import LARGEST, MOST_DB, SMALLEST, check_size
 
 # Each array's axes (n: subchannel, k: cell, j: user, t: transmitter), and its value for padding.
 _ARRAYS = {
@@ -37,7 +38,8 @@ class Instance:
     user_names: tuple[tuple[str, ...], ...]
     bandwidth_hz: float
     snr_gap: float
-    power_levels: int
+    power_levels: Levels
+    """The number of equally spaced levels, or else a tuple of fractions of the cap."""
     gain: Floats
     """[subchannel, cell, user, transmitter]: linear power gains."""
     max_power_mw: Floats
@@ -56,11 +58,14 @@ class Instance:
     """[subchannel, cell, user]"""
     interference_mw: Floats
     """[subchannel, cell, user]: from outside the network."""
+    sinr_cap_db: float | None = None
+    """An SINR above this gives no more rate. None for no cap."""
 
     def __post_init__(self) -> None:
         shape = _gain_shape(self.gain)
         _check_names(self, shape)
-        check_levels("power_levels", self.power_levels)
+        object.__setattr__(self, "power_levels", checked_levels("power_levels", self.power_levels))
+        object.__setattr__(self, "sinr_cap_db", _checked_cap_db(self.sinr_cap_db))
         for field in ("bandwidth_hz", "snr_gap"):
             object.__setattr__(self, field, _positive(field, getattr(self, field)))
         for field in _ARRAYS:
@@ -84,7 +89,9 @@ class Instance:
         cell_weight: ArrayLike = 1.0,
         user_weight: ArrayLike = 1.0,
         snr_gap: float = 1.0,
-        power_levels: int = 4,
+        power_levels: Levels = 4,
+        sinr_cap_db: float | None = None,
+        sinr_target_db: ArrayLike | None = None,
         name: str = "instance",
         description: str | None = None,
         cell_names: Sequence[str] | None = None,
@@ -94,6 +101,9 @@ class Instance:
 
         The other arrays broadcast to the shapes of the attributes with their names. A cell has as
         many users as `user_names` gives it; entries past those are ignored.
+
+        With one subchannel, `sinr_target_db` [cell, user] can stand for `rate_kbps`: each user then
+        demands the rate at that SINR, or nothing at minus infinity.
         """
         _, cells, users, _ = _gain_shape(gain)
         if cell_names is None:
@@ -112,7 +122,9 @@ class Instance:
             "interference_mw": interference_mw,
         }
         names = tuple(cell_names), tuple(map(tuple, user_names))
-        return cls(name, description, *names, bandwidth_hz, snr_gap, power_levels, **arrays)
+        plain = bandwidth_hz, snr_gap, power_levels
+        instance = cls(name, description, *names, *plain, **arrays, sinr_cap_db=sinr_cap_db)
+        return instance if sinr_target_db is None else _with_targets(instance, sinr_target_db)
 
     @property
     def subchannels(self) -> int:
@@ -188,6 +200,24 @@ def _positive(field: str, value: float) -> float:
     return float(number)
 
 
+def _checked_cap_db(value: float | None) -> float | None:
+    if value is None:
+        return None
+    number = _numbers("sinr_cap_db", value)
+    if number.ndim or number.dtype == np.bool_ or not abs(float(number)) <= MOST_DB:
+        raise InputError(f"sinr_cap_db is {value!r}; allowed: -{MOST_DB} to {MOST_DB} dB, or none")
+    return float(number)
+
+
+def _with_targets(instance: Instance, target_db: ArrayLike) -> Instance:
+    from femtoopt.network.targets import with_sinr_targets  # it imports this module
+
+    if instance.rate_kbps.any():
+        raise InputError("both rate_kbps and sinr_target_db are given; allowed: one of them")
+    by_user = _broadcast("sinr_target_db", target_db, "kj", instance.gain.shape)
+    return with_sinr_targets(instance, by_user, "sinr_target_db")
+
+
 def _check_names(instance: Instance, shape: tuple[int, ...]) -> None:
     _, cells, users, _ = shape
     for field in ("cell_names", "user_names"):
@@ -211,17 +241,21 @@ def _check_distinct(what: str, names: Sequence[str]) -> None:
         raise InputError(f"{what} {name!r} is used {count} times; allowed: once")
 
 
-def _checked_array(instance: Instance, field: str, gain_shape: tuple[int, ...]) -> Any:
-    axes, padding = _ARRAYS[field]
+def _broadcast(field: str, values: ArrayLike, axes: str, gain_shape: tuple[int, ...]) -> Floats:
     shape = tuple(gain_shape["nkjt".index(axis)] for axis in axes)
-    given = _numbers(field, getattr(instance, field))
+    given = _numbers(field, values)
     try:
-        array = np.array(np.broadcast_to(given, shape), dtype=np.float64)
+        return np.array(np.broadcast_to(given, shape), dtype=np.float64)
     except ValueError:
         names = ", ".join(_AXIS_NAMES[axis] for axis in axes)
         raise InputError(
             f"{field} has shape {given.shape}; allowed: one that broadcasts to [{names}] = {shape}"
         ) from None
+
+
+def _checked_array(instance: Instance, field: str, gain_shape: tuple[int, ...]) -> Any:
+    axes, padding = _ARRAYS[field]
+    array = _broadcast(field, getattr(instance, field), axes, gain_shape)
     if "j" in axes:
         absent = np.arange(gain_shape[2]) >= instance.user_counts[:, None]
         array[(slice(None),) * axes.index("k") + (absent,)] = padding

@@ -18,12 +18,16 @@ MAX_CELLS = 500
 MAX_SUBCHANNELS = 2048
 MAX_USERS = 64
 MAX_LEVELS = 256
+LEAST_LEVEL_STEP = 1e-9
+"""Of the cap. It is far above `CAP_TOLERANCE`, so that no power is on two levels."""
 MAX_GAINS = 10_000_000
 """Of subchannels x cells x users of the largest cell x cells."""
 
 # Inside this range no product or ratio in a rate or an objective overflows a double.
 SMALLEST = 1e-40
 LARGEST = 1e40
+MOST_DB = 300
+"""An SINR cap or target lies within this of 0 dB."""
 
 
 def check_size(subchannels: int, cells: int, users: int) -> None:
@@ -41,9 +45,3 @@ def check_size(subchannels: int, cells: int, users: int) -> None:
         raise TooLargeError(
             f"subchannels x cells x users x cells is {gains:,}; allowed: at most {MAX_GAINS:,}"
         )
-
-
-def check_levels(field: str, levels: object) -> None:
-    """Refuse a number of power levels that makes no grid."""
-    if isinstance(levels, bool) or not isinstance(levels, int) or not 2 <= levels <= MAX_LEVELS:
-        raise InputError(f"{field} is {levels!r}; allowed: a whole number from 2 to {MAX_LEVELS}")

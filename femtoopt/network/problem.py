@@ -7,7 +7,8 @@ from numbers import Real
 from typing import Any
 
 from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.limits import LARGEST, check_levels
+from femtoopt.network.levels import Levels, checked_levels, levels_to_json
+from femtoopt.network.limits import LARGEST
 
 VOICE_MODES = ("required", "zero", "soft")
 
@@ -25,15 +26,15 @@ class Problem:
     """`nash`: one value, or one a cell."""
     offset: float = 0.0
     """`nash`: added to each factor."""
-    levels: int | None = None
-    """Overrides the instance's `power_levels`."""
+    levels: Levels | None = None
+    """Overrides the instance's `power_levels`: their number, or a list of fractions of the cap."""
     continuous: bool = False
 
     def __post_init__(self) -> None:
         if self.voice not in VOICE_MODES:
             raise unknown_name("voice mode", self.voice, VOICE_MODES)
         if self.levels is not None:
-            check_levels("levels", self.levels)
+            object.__setattr__(self, "levels", checked_levels("levels", self.levels))
         object.__setattr__(self, "rho", _not_negative("rho", self.rho))
         object.__setattr__(self, "offset", _not_negative("offset", self.offset))
         given: Any = self.disagreement
@@ -45,7 +46,7 @@ class Problem:
         """The keyword arguments that build this problem again, as JSON values."""
         disagreement = self.disagreement
         listed = list(disagreement) if isinstance(disagreement, Sequence) else disagreement
-        return {**vars(self), "disagreement": listed}
+        return {**vars(self), "disagreement": listed, "levels": levels_to_json(self.levels)}
 
 
 def as_problem(problem: Problem | str) -> Problem:

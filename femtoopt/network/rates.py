@@ -1,13 +1,16 @@
 """Shannon rates under interference: the one home of the formula, apart from the checker's."""
 
+import functools
 import math
 from collections.abc import Sequence
+from decimal import Context, Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from femtoopt.network import Allocation, Floats, Instance
-from femtoopt.network.grid import level_fractions, pattern_levels
+from femtoopt.network.grid import pattern_levels
+from femtoopt.network.levels import Levels, level_count, level_fractions
 
 
 def kbps_per_nat(instance: Instance) -> float:
@@ -15,30 +18,46 @@ def kbps_per_nat(instance: Instance) -> float:
     return instance.bandwidth_hz / 1000 / math.log(2)
 
 
+def most_sinr(instance: Instance) -> float:
+    """The SINR cap over the SNR gap, to compare with the SINRs of `link_gains`. It may be inf."""
+    cap_db = instance.sinr_cap_db
+    return math.inf if cap_db is None else _from_db(cap_db) / instance.snr_gap
+
+
+@functools.lru_cache
+def _from_db(db: float) -> float:
+    """To the nearest double. In doubles, the power would magnify the rounding of db / 10."""
+    digits = Context(prec=40)
+    return float(digits.power(10, digits.divide(Decimal(db), 10)))
+
+
 def rate_kbps(instance: Instance, sinr: Floats) -> Floats:
     """The rate at an SINR that has been divided by the SNR gap, as those of `link_gains` are."""
+    if instance.sinr_cap_db is not None:
+        sinr = np.minimum(sinr, most_sinr(instance))
     rates_kbps: Floats = kbps_per_nat(instance) * np.log1p(sinr)
     return rates_kbps
 
 
 def nats(sinr: float) -> float:
-    """The same for one link, over `kbps_per_nat`. `kernels` holds it compiled."""
+    """The same for one link, over `kbps_per_nat` and with no cap. `kernels` holds it compiled."""
     # log is much faster than log1p, and as good away from 0.
     return math.log(1 + sinr) if sinr > 0.01 else math.log1p(sinr)
 
 
 class Links(NamedTuple):
-    """For kernels: share = share_per_nat * nats(own * mW / (1 + cross @ mW))."""
+    """For kernels: share = share_per_nat * nats(min(own * mW / (1 + cross @ mW), most_sinr))."""
 
     own: Floats
     cross: Floats
     """As `link_gains` gives them."""
     share_per_nat: Floats
     """[cell, user]"""
+    most_sinr: float
 
 
 def links_of(instance: Instance, unit_kbps: Floats) -> Links:
-    return Links(*link_gains(instance), kbps_per_nat(instance) / unit_kbps)
+    return Links(*link_gains(instance), kbps_per_nat(instance) / unit_kbps, most_sinr(instance))
 
 
 def link_gains(instance: Instance) -> tuple[Floats, Floats]:
@@ -78,20 +97,31 @@ def user_rates_kbps(instance: Instance, allocation: Allocation) -> Floats:
     return rates_kbps
 
 
-def table_entries(instance: Instance, levels: int, cells: Sequence[int] | None = None) -> int:
+def held_sinrs(instance: Instance, allocation: Allocation) -> Floats:
+    """[subchannel, cell]: the SINR of the holder, before the cap and the SNR gap. 0 for nobody."""
+    (n, cell), user = np.indices(allocation.user.shape), allocation.user
+    received_mw = instance.gain[n, cell, user] * allocation.power_mw[:, None, :]
+    signal_mw = received_mw[n, cell, cell] * (user >= 0)
+    received_mw[n, cell, cell] = 0
+    floor_mw = instance.noise_mw[n, cell, user] + instance.interference_mw[n, cell, user]
+    sinr: Floats = signal_mw / (floor_mw + received_mw.sum(axis=2))
+    return sinr
+
+
+def table_entries(instance: Instance, levels: Levels, cells: Sequence[int] | None = None) -> int:
     """The size of `pattern_rates_kbps`, here or on a subset, for callers to check beforehand."""
     cells = range(instance.cells) if cells is None else cells
-    patterns: int = levels ** len(cells)
+    patterns: int = level_count(levels) ** len(cells)
     users = max(len(instance.user_names[cell]) for cell in cells)
     return instance.subchannels * patterns * len(cells) * users
 
 
-def pattern_powers_mw(instance: Instance, levels: int) -> Floats:
+def pattern_powers_mw(instance: Instance, levels: Levels) -> Floats:
     """[subchannel, pattern, cell]"""
     relative = level_fractions(levels)[pattern_levels(instance.cells, levels)]
     return instance.max_power_mw[:, None, :] * relative
 
 
-def pattern_rates_kbps(instance: Instance, levels: int) -> Floats:
+def pattern_rates_kbps(instance: Instance, levels: Levels) -> Floats:
     """[subchannel, pattern, cell, user]: the rate of every link under every pattern."""
     return link_rates_kbps(instance, pattern_powers_mw(instance, levels))

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints, TooLargeError
-from femtoopt.network.grid import level_fractions, level_powers_mw
+from femtoopt.network.grid import level_powers_mw
+from femtoopt.network.levels import Levels, level_count, level_fractions
 from femtoopt.network.limits import BUDGET_TOLERANCE
 from femtoopt.network.rates import link_gains, rate_kbps
 
@@ -103,19 +104,19 @@ class Strategies:
         return share
 
 
-def count_strategies(instance: Instance, cell: int, levels: int) -> int:
+def count_strategies(instance: Instance, cell: int, levels: Levels) -> int:
     """The length of a cell's list, were there no budget."""
-    options = 1 + len(instance.user_names[cell]) * (levels - 1)
+    options = 1 + len(instance.user_names[cell]) * (level_count(levels) - 1)
     count: int = options ** int((instance.max_power_mw[:, cell] > 0).sum())
     return count
 
 
-def count_entries(instance: Instance, levels: int) -> int:
+def count_entries(instance: Instance, levels: Levels) -> int:
     """Over the cells, the sum of own strategies x the others' vectors, were there no budgets."""
     live = (instance.max_power_mw > 0).sum(axis=0).tolist()
-    vectors: int = levels ** sum(live)
+    vectors: int = level_count(levels) ** sum(live)
     return sum(
-        count_strategies(instance, cell, levels) * (vectors // levels ** live[cell])
+        count_strategies(instance, cell, levels) * (vectors // level_count(levels) ** live[cell])
         for cell in range(instance.cells)
     )
 
@@ -125,17 +126,17 @@ def show_count(count: int) -> str:
     return f"{count:,}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
 
 
-def list_strategies(instance: Instance, cell: int, levels: int) -> Strategies:
+def list_strategies(instance: Instance, cell: int, levels: Levels) -> Strategies:
     """One cell's list. The caller has checked `count_strategies`."""
-    users = len(instance.user_names[cell])
+    users, base = len(instance.user_names[cell]), level_count(levels)
     live = np.flatnonzero(instance.max_power_mw[:, cell] > 0)
-    option = np.hstack([np.zeros((users, 1)), np.kron(np.eye(users), np.arange(1, levels))])
+    option = np.hstack([np.zeros((users, 1)), np.kron(np.eye(users), np.arange(1, base))])
     option = option.astype(np.int64)
     level, level_mw = option.sum(axis=0), level_powers_mw(instance, levels)[:, cell]
     bundle, copies = np.zeros((users, 1), dtype=np.int64), np.ones(1, dtype=np.int64)
     power_mw, load = np.zeros(1), np.zeros(1)
     for n in live:
-        bundle = (bundle[:, :, None] * levels + option[:, None, :]).reshape(users, -1)
+        bundle = (bundle[:, :, None] * base + option[:, None, :]).reshape(users, -1)
         copies = np.outer(copies, np.where(level > 0, 1, users)).ravel()
         power_mw = np.add.outer(power_mw, level_mw[n, level]).ravel()
         load = np.add.outer(load, level_fractions(levels)[level] / len(live)).ravel()
@@ -148,7 +149,7 @@ def list_strategies(instance: Instance, cell: int, levels: int) -> Strategies:
     return Strategies(instance, cell, level_mw, own, cross, live, code, first, vector, *listed)
 
 
-def list_all(instance: Instance, levels: int, most: int = MAX_LISTED) -> list[Strategies]:
+def list_all(instance: Instance, levels: Levels, most: int = MAX_LISTED) -> list[Strategies]:
     """Every cell's list, unless strategies x users come to more than `most`."""
     counts = [count_strategies(instance, cell, levels) for cell in range(instance.cells)]
     size = sum(count * len(names) for count, names in zip(counts, instance.user_names, strict=True))

@@ -4,7 +4,8 @@ With g the SINR of a milliwatt, each user's powers solve
 
     minimise sum(p)  subject to  sum(log(1 + g p)) >= demand,  0 <= p <= cap
 
-and the KKT equations give p = clip(level - 1 / g, 0, cap) for one water level per user.
+and the KKT equations give p = clip(level - 1 / g, 0, cap) for one water level per user. Under an
+SINR cap, more power than reaches it is of no use, so `useful_caps_mw` lowers the caps to that.
 """
 
 import bisect
@@ -15,7 +16,7 @@ import numpy as np
 
 from femtoopt.network import Allocation, Bools, Floats, Instance, Ints
 from femtoopt.network.limits import DEMAND_MET
-from femtoopt.network.rates import kbps_per_nat, nats, rate_kbps
+from femtoopt.network.rates import kbps_per_nat, most_sinr, nats, rate_kbps
 
 # Under this SINR per milliwatt, no allowed cap serves any allowed demand, and 1 / g overflows.
 _USELESS_GAIN = 1e-250
@@ -39,7 +40,7 @@ class LeastPower(NamedTuple):
     rate_price: Floats
     """[user]: the multiplier of its demand in mW per kbps; infinite out of reach."""
     cap_price: Floats
-    """[subchannel]: the multiplier of p <= cap."""
+    """[subchannel]: the multiplier of p <= cap, with the cap of `useful_caps_mw`."""
     zero_price: Floats
     """[subchannel]: the multiplier of p >= 0."""
     residuals: Residuals
@@ -53,6 +54,18 @@ def sinr_per_mw(instance: Instance, cell: int, power_mw: Floats) -> Floats:
     heard_mw += instance.noise_mw[:, cell] + instance.interference_mw[:, cell]
     gain: Floats = instance.gain[:, cell, :, cell] / (instance.snr_gap * heard_mw)
     return gain
+
+
+def useful_caps_mw(instance: Instance, gain: Floats, user: Ints, cap_mw: Floats) -> Floats:
+    """[subchannel]: the lesser of `cap_mw` and the power at which the holder has the SINR cap.
+
+    `gain` is [subchannel, user], and `user` [subchannel] says who holds each subchannel.
+    """
+    if instance.sinr_cap_db is None:
+        return cap_mw
+    held_gain, most = gain[np.arange(len(user)), user], most_sinr(instance)
+    passes = (user >= 0) & (held_gain * cap_mw > most)
+    return np.minimum(np.divide(most, held_gain, out=cap_mw.copy(), where=passes), cap_mw)
 
 
 def fill_to_rate(gain: Floats, cap_mw: Floats, demand: float) -> tuple[Floats, float]:
@@ -126,7 +139,7 @@ def least_power(instance: Instance, cell: int, allocation: Allocation) -> LeastP
     """
     user, cap_mw = allocation.user[:, cell], instance.max_power_mw[:, cell]
     gain = sinr_per_mw(instance, cell, allocation.power_mw)
-    demand_kbps = instance.rate_kbps[cell]
+    cap_mw, demand_kbps = useful_caps_mw(instance, gain, user, cap_mw), instance.rate_kbps[cell]
     power_mw, level_mw = fill_demands(gain, cap_mw, user, demand_kbps / kbps_per_nat(instance))
     reached = np.isfinite(level_mw)
 

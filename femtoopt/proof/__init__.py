@@ -6,6 +6,7 @@ with NumPy and python-flint. docs/certificates.md specifies the format and argue
 To audit the checker, read:
 
     fields          reading JSON strictly
+    levels          the grid of power levels
     network         the instance and its allocations
     rounding        outward-rounded arithmetic, and rates enclosed by Arb
     zeros           what makes an objective exactly 0

@@ -7,6 +7,7 @@ import sys
 from . import fields
 from .certificate import STATUSES, opened
 from .expectation import Expectation
+from .levels import typed_levels
 from .network import Instance, read_instance
 from .statement import OBJECTIVES, VOICE_MODES, Problem
 from .verify import check_certificate
@@ -17,6 +18,8 @@ def main() -> int:
     given = vars(_parser().parse_args())
     problem = {name: given[name] for name in Problem._fields if given[name] is not None}
     try:
+        if "levels" in problem:
+            problem["levels"] = typed_levels(problem["levels"])
         instance = None if given["instance"] is None else _instance_in(given["instance"])
         expected = Expectation(instance, problem, given["status"], given["max_gap"])
         verdict = check_certificate(given["certificate"], expected, None, not given["no_compile"])
@@ -42,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     about.add_argument("--rho", type=float)
     about.add_argument("--disagreement", type=_numbers, metavar="D[,D...]")
     about.add_argument("--offset", type=float)
-    about.add_argument("--levels", type=int)
+    about.add_argument("--levels", metavar="L[,L...]")
     about.add_argument("--continuous", action="store_true", default=None)
     about.add_argument("--grid", action="store_false", default=None, dest="continuous")
     about.add_argument("--status", choices=STATUSES)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .fields import FalseProof, Floats
+from .levels import exact_fractions
 from .network import Allocation, Instance
 from .rounding import SLACK, rate_bound_kbps
 from .statement import Problem, in_minimum, least_utilities
@@ -75,13 +76,15 @@ def _admitted_powers(
     if problem.continuous:
         columns = allocation.power_mw.T.tolist()
         return allocation.power_mw, [_sum(map(Fraction, each)) for each in columns]
-    steps = (problem.levels or instance.power_levels) - 1
-    level = np.rint(allocation.power_mw / np.where(cap_mw > 0, cap_mw, 1.0) * steps)
-    level_mw: Floats = cap_mw * (level / steps)
+    exact = exact_fractions(problem.levels or instance.power_levels)
+    grid = np.array(exact, dtype=np.float64)
+    relative = allocation.power_mw / np.where(cap_mw > 0, cap_mw, 1)
+    level = np.searchsorted((grid[1:] + grid[:-1]) / 2, relative)
+    level_mw: Floats = cap_mw * grid[level]
     if (np.abs(allocation.power_mw - level_mw) > tolerance_mw).any():
         raise FalseProof("a power is not on the grid")
     cells = map(zip, cap_mw.T.tolist(), level.T.tolist())
-    return level_mw, [_sum(Fraction(cap) * int(at) for cap, at in each) / steps for each in cells]
+    return level_mw, [_sum(Fraction(cap) * exact[at] for cap, at in each) for each in cells]
 
 
 def _rates(instance: Instance, allocation: Allocation, power_mw: Floats, widening: float) -> _Rates:

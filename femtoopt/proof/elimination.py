@@ -13,6 +13,7 @@ import numpy as np
 
 from . import fields, utility_bounds
 from .fields import FalseProof, Floats, Ints, Unreadable
+from .levels import Grid
 from .network import Instance
 from .patterns import at_least_mw, most_shares, share_table
 from .rounding import down, up
@@ -85,12 +86,12 @@ def _check_size(entries: int) -> None:
         )
 
 
-def _bin_powers_mw(instance: Instance, levels: int, bins: int) -> tuple[Floats, Floats]:
+def _bin_powers_mw(instance: Instance, levels: Grid, bins: int) -> tuple[Floats, Floats]:
     """[subchannel, cell, bin]: the lowest power in each bin, and the highest."""
-    if bins > levels:
-        raise FalseProof(f"the elimination has {bins} bins for {levels} levels")
-    edges = np.arange(bins + 1) * levels // bins
-    lowest, highest = edges[:-1] / (levels - 1), (edges[1:] - 1) / (levels - 1)
+    if bins > len(levels):
+        raise FalseProof(f"the elimination has {bins} bins for {len(levels)} levels")
+    edges = np.arange(bins + 1) * len(levels) // bins
+    lowest, highest = np.take(levels, edges[:-1]), np.take(levels, edges[1:] - 1)
     return instance.max_power_mw[:, :, None] * lowest, instance.max_power_mw[:, :, None] * highest
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from . import fields
 from .certificate import STATUSES, Header
 from .fields import FalseProof
-from .network import MAX_LEVELS, Instance
+from .levels import read_levels
+from .network import Instance
 from .statement import OBJECTIVES, VOICE_MODES, Problem
 
 
@@ -27,7 +28,7 @@ class Expectation:
         fields.one_of("the objective", given["objective"], OBJECTIVES)
         fields.one_of("the voice mode", given["voice"], VOICE_MODES)
         if given["levels"] is not None:
-            fields.whole("levels", given["levels"], 2, MAX_LEVELS)
+            read_levels("levels", given["levels"])
         if self.status is not None:
             fields.one_of("the status", self.status, STATUSES)
         if self.max_gap is not None:
@@ -63,7 +64,7 @@ class Expectation:
 def _spelt_out(problem: dict[str, Any], instance: Instance) -> dict[str, Any]:
     """The fields, such that two ways to say the same are equal."""
     if "levels" in problem:
-        problem["levels"] = problem["levels"] or instance.power_levels
+        problem["levels"] = read_levels("levels", problem["levels"] or instance.power_levels)
     point = problem.get("disagreement")
     if isinstance(point, list) and len(point) in (1, instance.cells) and len(set(point)) == 1:
         problem["disagreement"] = point[0]

@@ -8,12 +8,14 @@ import numpy as np
 
 from . import fields
 from .fields import Bools, Floats, Ints, Unreadable, inside, shown
+from .levels import Levels, read_levels
 
-INSTANCE_FORMAT = "femtoopt-instance/1"
+INSTANCE_FORMATS = ("femtoopt-instance/1", "femtoopt-instance/2")
 
 # Within these limits no product or ratio in a rule overflows a double.
 SMALLEST, LARGEST = 1e-40, 1e40
-MAX_CELLS, MAX_SUBCHANNELS, MAX_USERS, MAX_LEVELS, MAX_GAINS = 500, 2048, 64, 256, 10_000_000
+MAX_CELLS, MAX_SUBCHANNELS, MAX_USERS, MAX_GAINS = 500, 2048, 64, 10_000_000
+MOST_DB = 300
 
 # Each array's axes: subchannel, cell, user and transmitter.
 _AXES = {
@@ -38,7 +40,8 @@ class Instance:
     user_names: list[list[str]]
     bandwidth_hz: float
     snr_gap: float
-    power_levels: int
+    sinr_cap_db: float | None
+    power_levels: Levels
     gain: Floats
     max_power_mw: Floats
     total_power_mw: Floats
@@ -82,7 +85,8 @@ class Instance:
 
     def is_same_network(self, other: "Instance") -> bool:
         """Whether every number, and the name of every cell and user, is the same."""
-        plain = ("cell_names", "user_names", "bandwidth_hz", "snr_gap", "power_levels")
+        plain = ["cell_names", "user_names", "bandwidth_hz", "power_levels"]
+        plain += ["snr_gap", "sinr_cap_db"]
         return all(getattr(self, name) == getattr(other, name) for name in plain) and all(
             np.array_equal(getattr(self, name), getattr(other, name)) for name in _AXES
         )
@@ -98,8 +102,10 @@ class Allocation(NamedTuple):
 
 def read_instance(document: Any) -> Instance:
     required = "format", "name", "subchannels", "bandwidth_hz", "noise_mw", "cells"
-    top = fields.record(document, required, description=None, snr_gap=1, power_levels=4)
-    fields.one_of("format", top["format"], [INSTANCE_FORMAT])
+    defaults = {"description": None, "snr_gap": 1, "sinr_cap_db": None, "power_levels": 4}
+    top = fields.record(document, required, **defaults)
+    needs_version_2 = top["sinr_cap_db"] is not None or isinstance(top["power_levels"], list)
+    fields.one_of("format", top["format"], INSTANCE_FORMATS[needs_version_2:])
     cells = [_cell_record(cell) for cell in fields.listing("cells", top["cells"], 1, MAX_CELLS)]
     instance = _blank_instance(top, cells)
     noise_mw = _by_subchannel("noise_mw", top["noise_mw"], instance.subchannels)
@@ -139,9 +145,14 @@ def _blank_instance(top: dict[str, Any], cells: list[dict[str, Any]]) -> Instanc
         user_names=[_names("user", cell["users"]) for cell in cells],
         bandwidth_hz=fields.number("bandwidth_hz", top["bandwidth_hz"], SMALLEST, LARGEST),
         snr_gap=fields.number("snr_gap", top["snr_gap"], SMALLEST, LARGEST),
-        power_levels=fields.whole("power_levels", top["power_levels"], 2, MAX_LEVELS),
+        sinr_cap_db=_cap_db(top["sinr_cap_db"]),
+        power_levels=read_levels("power_levels", top["power_levels"]),
         **arrays | {"voice": arrays["voice"] > 0},
     )
+
+
+def _cap_db(value: Any) -> float | None:
+    return None if value is None else fields.number("sinr_cap_db", value, -MOST_DB, MOST_DB)
 
 
 def _names(kind: str, records: list[dict[str, Any]]) -> list[str]:

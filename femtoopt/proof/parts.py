@@ -12,6 +12,7 @@ from .chords.rule import check_chords
 from .continuous.walk import check_boxes
 from .elimination import check_elimination
 from .fields import FalseProof, one_of
+from .levels import grid_of
 from .rounding import down
 from .statement import in_minimum, least_positive_objective, rules_of
 from .tree import check_tree
@@ -33,7 +34,7 @@ def check_bound(
     total, done = sum(part.numbers for part in header.parts), 0
     disagreement = np.full(instance.cells, problem.disagreement, dtype=np.float64)
     checkers = CONTINUOUS_RULES if problem.continuous else GRID_RULES
-    levels = 0 if problem.continuous else problem.levels or instance.power_levels
+    levels = () if problem.continuous else grid_of(problem.levels or instance.power_levels)
     for part in header.parts:
         check = checkers[one_of("rule", part.rule, checkers)]
         # Silencing the other cells only raises these cells' rates.

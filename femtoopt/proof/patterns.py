@@ -12,6 +12,7 @@ import numpy as np
 from . import utility_bounds
 from .compiling import compilable, inlined
 from .fields import Bools, Floats, Ints
+from .levels import Grid
 from .network import Instance
 from .rounding import SLACK, down, rate_bound_kbps, sum_up, up
 from .statement import IDLE, Rules
@@ -50,9 +51,9 @@ class Options(NamedTuple):
     """[subchannel, pattern]"""
 
 
-def level_powers_mw(cap_mw: Floats, levels: int) -> Floats:
+def level_powers_mw(cap_mw: Floats, levels: Grid) -> Floats:
     """[..., level], to the nearest double but for two roundings."""
-    return cap_mw[..., None] * (np.arange(levels) / (levels - 1))
+    return cap_mw[..., None] * np.array(levels)
 
 
 def at_least_mw(power_mw: Floats) -> Floats:
@@ -89,7 +90,7 @@ def all_patterns(instance: Instance, levels: int) -> tuple[Ints, Ints]:
     return level[np.argsort(repeats, axis=1, kind="stable")], (~repeats).sum(axis=1)
 
 
-def options_of(instance: Instance, rules: Rules, levels: int, level: Ints, count: Ints) -> Options:
+def options_of(instance: Instance, rules: Rules, levels: Grid, level: Ints, count: Ints) -> Options:
     """These patterns with every choice of users, but for those that only worsen a total."""
     subchannels, patterns, cells = level.shape
     users, level_mw = instance.max_users, level_powers_mw(instance.max_power_mw, levels)

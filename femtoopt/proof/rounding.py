@@ -6,6 +6,7 @@ The result of one IEEE operation is within half a unit in the last place of the 
 
 import math
 from collections.abc import Callable
+from decimal import Context, Decimal
 from typing import Any, TypeVar
 
 import numpy as np
@@ -62,6 +63,15 @@ def long_product_up(mantissa: float, exponent: int) -> float:
     return math.inf if exponent > 1000 else up(math.ldexp(mantissa, exponent))
 
 
+def sinr_cap_bound(instance: Instance, outward: Callable[[float], float]) -> float:
+    """The SINR cap over the SNR gap, rounded by `up` or `down`. Infinite if there is no cap."""
+    if instance.sinr_cap_db is None:
+        return math.inf
+    digits = Context(prec=40)  # each step is correctly rounded to these
+    exponent = digits.multiply(digits.divide(Decimal(instance.sinr_cap_db), 10), digits.ln(10))
+    return outward(float(digits.divide(digits.exp(exponent), Decimal(instance.snr_gap))))
+
+
 def rate_bound_kbps(
     instance: Instance,
     link: tuple[Any, Any, Any],
@@ -83,6 +93,7 @@ def rate_bound_kbps(
         heard_mw = inward(heard_mw + inward(gain * inward(inward(power_mw))))
     signal_mw = outward(instance.gain[(*link, link[1])] * outward(outward(own_mw)))
     sinr = outward(signal_mw / inward(instance.snr_gap * heard_mw))
+    sinr = np.minimum(sinr, sinr_cap_bound(instance, up if widening > 0 else down))
     silent = (instance.gain[(*link, link[1])] == 0) | (own_mw == 0) | (sinr <= 0)
     rates_kbps = np.zeros(sinr.shape)
     rates_kbps[~silent] = _shannon_kbps(instance.bandwidth_hz, sinr[~silent], widening)

@@ -17,7 +17,8 @@ import numpy as np
 
 from . import fields
 from .fields import Bools, Floats, Ints, Unreadable
-from .network import LARGEST, MAX_LEVELS, Instance
+from .levels import Grid, Levels, read_levels
+from .network import LARGEST, Instance
 from .rounding import SLACK, down, up
 from .zeros import audible, can_all_be_served, least_positive_kbps
 
@@ -38,7 +39,7 @@ class Problem(NamedTuple):
     rho: float = 15.0
     disagreement: float | list[float] = 0.0
     offset: float = 0.0
-    levels: int | None = None
+    levels: Levels | None = None
     continuous: bool = False
 
     @property
@@ -102,7 +103,7 @@ def read_problem(document: Any, instance: Instance) -> Problem:
         rho=fields.number("rho", given["rho"], 0, LARGEST),
         disagreement=point,
         offset=fields.number("offset", given["offset"], 0, LARGEST),
-        levels=None if levels is None else fields.whole("levels", levels, 2, MAX_LEVELS),
+        levels=None if levels is None else read_levels("levels", levels),
         continuous=given["continuous"],
     )
 
@@ -117,10 +118,10 @@ def least_utilities(disagreement: Floats) -> Floats:
     return np.maximum(down(disagreement - up(1e-9)), 0.0)
 
 
-def rules_of(instance: Instance, problem: Problem, levels: int, disagreement: Floats) -> Rules:
+def rules_of(instance: Instance, problem: Problem, levels: Grid, disagreement: Floats) -> Rules:
     """The rules for the cells of `instance`, which have `disagreement` [cell].
 
-    `levels` is 0 for continuous power.
+    `levels` is empty for continuous power.
     """
     objective, cells = problem.objective, instance.cells
     soft = objective in UTILITY_OBJECTIVES and problem.voice == "soft"
@@ -184,7 +185,7 @@ def _roles(instance: Instance, problem: Problem) -> tuple[Ints, Floats]:
     return role, np.where(role == SOFT, up(1 / np.maximum(voice.sum(axis=1), 1))[:, None], 0.0)
 
 
-def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
+def _starved(instance: Instance, role: Ints, levels: Grid) -> Bools:
     """[cell]: its DATA, REQUIRED and GATE users cannot each hold a subchannel that they hear.
 
     Then some DATA user has no rate, or else the cell misses a demand: its alpha counts for nothing.
@@ -195,7 +196,7 @@ def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
     return np.array(starved)
 
 
-def least_positive_objective(instance: Instance, rules: Rules, levels: int) -> float:
+def least_positive_objective(instance: Instance, rules: Rules, levels: Grid) -> float:
     """On the grid, no objective lies between 0 and this. It is 0 where nothing is known."""
     if not levels or rules.pays or (rules.product and (rules.offset or rules.disagreement.any())):
         return 0.0

@@ -59,7 +59,7 @@ class Path(NamedTuple):
 
 def check_tree(task: Task) -> None:
     """Raise `FalseProof` unless the tree shows that no objective is above the target."""
-    instance, levels = task.instance, task.levels
+    instance, levels = task.instance, len(task.levels)
     if task.details:
         raise FalseProof("a tree has no details")
     subchannels, cells, users = instance.noise_mw.shape
@@ -84,7 +84,7 @@ def walk_tree(task: Task, box: Floats, level: Ints, count: Ints) -> None:
         saved_box=np.zeros((MAX_DEPTH, 2, cells)),
         saved_count=np.zeros((MAX_DEPTH, subchannels), dtype=np.int64),
         saved_marks=np.zeros((MAX_DEPTH, 3), dtype=np.int64),
-        orbits=orbits_of(instance, rules, levels),
+        orbits=orbits_of(instance, rules, len(levels)),
     )
     node_numbers = path.multipliers.size + _BRANCH_NUMBERS
     outcome, unread = GOING, np.zeros(0)

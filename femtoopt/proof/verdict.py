@@ -48,7 +48,10 @@ def in_words(verdict: Verdict, header: Header, identified: bool) -> str:
     problem = header.problem
     named = (f"{name} {getattr(problem, name)}" for name in problem.parameters)
     levels = problem.levels or header.instance.power_levels
-    powers = "any powers" if problem.continuous else f"{levels} power levels"
+    grid = f"{levels} power levels" if isinstance(levels, int) else f"the power levels {levels}"
+    powers = "any powers" if problem.continuous else grid
+    if header.instance.sinr_cap_db is not None:
+        powers += f" and an SINR cap of {header.instance.sinr_cap_db!r} dB"
     which = "the given instance," if identified else "the network in this file, named"
     question = ", ".join([problem.objective, *named])
     words = f"Proved for {which} {verdict.instance!r} ({question}), with {powers}: "

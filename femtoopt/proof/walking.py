@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from .certificate import Numbers
 from .compiling import inlined
 from .fields import FalseProof, Floats, Ints
+from .levels import Grid
 from .network import Instance
 from .statement import Rules
 
@@ -18,7 +19,7 @@ class Task(NamedTuple):
 
     instance: Instance
     rules: Rules
-    levels: int
+    levels: Grid
     target: float
     numbers: Numbers
     details: dict[str, Any]

@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from .fields import Bools, Floats
+from .levels import Grid
 from .network import Instance
 from .rounding import SLACK, down, rate_bound_kbps
 
 
-def audible(instance: Instance, levels: int) -> Bools:
-    """[subchannel, cell, user]: whether the user can get any rate. `levels` is 0 off the grid."""
+def audible(instance: Instance, levels: Grid) -> Bools:
+    """[subchannel, cell, user]: whether the user can get any rate."""
     sends = (instance.max_power_mw > 0) & (instance.total_power_mw > 0)
     if levels:
-        first_mw = instance.max_power_mw / (levels - 1)
+        first_mw = instance.max_power_mw * levels[1]
         sends &= first_mw * (1 - 2 * SLACK) <= instance.total_power_mw * (1 + 1e-9)
     return np.asarray((instance.own_gain > 0) & sends[:, :, None])
 
@@ -36,14 +37,14 @@ def can_all_be_served(hears: Bools) -> bool:
     return all(seat(user, set()) for user in range(len(choices)))
 
 
-def least_positive_kbps(instance: Instance, levels: int) -> Floats:
+def least_positive_kbps(instance: Instance, levels: Grid) -> Floats:
     """[cell, user]: on the grid, a rate above 0 is at least this. Infinite if there is none."""
     least, hears = np.full(instance.rate_kbps.shape, math.inf), audible(instance, levels)
     for cell in range(instance.cells):
         n, user = np.nonzero(hears[:, cell])
         others = np.flatnonzero(instance.gain[:, cell].any(axis=(0, 1))).tolist()
         others_mw = {other: instance.max_power_mw[n, other] for other in others if other != cell}
-        first_mw = down(instance.max_power_mw[n, cell] / (levels - 1))
+        first_mw = down(instance.max_power_mw[n, cell] * levels[1])
         kbps = rate_bound_kbps(instance, (n, cell, user), first_mw, others_mw, -SLACK)
         np.minimum.at(least[cell], user, kbps)
     return least

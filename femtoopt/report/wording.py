@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from femtoopt.network import Instance, Problem
+from femtoopt.network import Instance, Levels, Problem
 from femtoopt.network.objectives import build_form
 from femtoopt.network.result import Result
 from femtoopt.report.text import number, percent
@@ -24,7 +24,8 @@ def count(amount: int, noun: str) -> str:
 
 def describe_size(instance: Instance) -> str:
     cells, users = count(instance.cells, "cell"), count(int(instance.user_counts.sum()), "user")
-    return f"{cells}, {count(instance.subchannels, 'subchannel')}, {users}"
+    cap = "" if instance.sinr_cap_db is None else f", SINR cap {instance.sinr_cap_db:g} dB"
+    return f"{cells}, {count(instance.subchannels, 'subchannel')}, {users}{cap}"
 
 
 def describe_instance(instance: Instance) -> list[str]:
@@ -56,10 +57,17 @@ def describe_objective(problem: Problem, with_voice: bool = True) -> str:
         details += [f"disagreement {point}", f"offset {problem.offset:g}"]
     if with_voice and problem.objective in ("sum-alpha", "max-min", "nash"):
         details.append(f"voice {problem.voice}")
-    grid = f"on a grid of {problem.levels} power levels" if problem.levels else "on the grid"
-    powers = "with continuous power" if problem.continuous else grid
+    powers = "with continuous power" if problem.continuous else _describe_grid(problem.levels)
     parameters = f" ({', '.join(details)})" if details else ""
     return f"{quantity(problem.objective)}{parameters} {powers}"
+
+
+def _describe_grid(levels: Levels | None) -> str:
+    if levels is None:
+        return "on the grid"
+    if isinstance(levels, int):
+        return f"on a grid of {levels} power levels"
+    return f"on the power levels {', '.join(f'{each:g}' for each in levels)} of the cap"
 
 
 def quantity(objective: str) -> str:

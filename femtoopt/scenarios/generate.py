@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from femtoopt.network import Bools, Floats, InputError, Instance, unknown_name
-from femtoopt.network.limits import LARGEST, SMALLEST, check_levels, check_size
+from femtoopt.network.levels import Levels, checked_levels
+from femtoopt.network.limits import LARGEST, SMALLEST, check_size
 from femtoopt.runtime.arguments import check_between, check_whole
 from femtoopt.scenarios import d2d, femtocells, gaussian, hexagonal, paper
 from femtoopt.scenarios.buildings import BUILDINGS
@@ -58,7 +59,8 @@ def generate(
     users: int | None = None,
     voice_users: int = 0,
     rate_kbps: float | None = None,
-    levels: int | None = None,
+    levels: Levels | None = None,
+    sinr_cap_db: float | None = None,
     floors: int | None = None,
     deployment: float | None = None,
     activation: float | None = None,
@@ -83,7 +85,8 @@ def generate(
         users: The number of users in each cell.
         voice_users: How many of those are voice users.
         rate_kbps: Every user's demand. By default it is random, or none in `gaussian` and `d2d`.
-        levels: The number of power levels on the grid.
+        levels: The number of power levels on the grid, or a list of fractions of the cap.
+        sinr_cap_db: The SINR above which a rate rises no further. By default there is none.
         floors: Buildings: the number of floors.
         deployment: Buildings without `cells`: the chance that an apartment has a femtocell.
         activation: Buildings without `cells`: the chance that a femtocell is on.
@@ -100,7 +103,7 @@ def generate(
     users = options["users"]
     voice = np.arange(users) >= users - check_whole("voice_users", voice_users, 0, users)
     if levels is not None:
-        check_levels("power_levels", levels)
+        checked_levels("power_levels", levels)
     if rate_kbps is not None:
         rate_kbps = check_between("rate_kbps", rate_kbps, 0, LARGEST)
     places_rng, channel_rng, demand_rng = np.random.default_rng(seed).spawn(3)
@@ -111,6 +114,7 @@ def generate(
         **draft.arrays,
         rate_kbps=_random_demands(demand_rng, draft, voice) if rate_kbps is None else rate_kbps,
         voice=voice,
+        sinr_cap_db=sinr_cap_db,
         name=f"{scenario}-s{seed}",
         description=f"Generated: scenario {scenario}, seed {seed}.",
     )

@@ -82,6 +82,7 @@ def _dials(schedule: Floats, stage: int, stages: int) -> tuple[float, float]:
 @inlined
 def _share(net: Network, n: int, cell: int, user: int, level: int, heard: float) -> float:
     sinr = net.links.own[n, cell, user] * net.level_mw[n, cell, level] / heard
+    sinr = min(sinr, net.links.most_sinr)
     return float(net.links.share_per_nat[cell, user] * nats(sinr)) if level else 0.0
 
 

@@ -99,7 +99,7 @@ def _heard(net: Network, state: State, subchannel: int, cell: int, user: int) ->
 
 @inlined
 def _link(net: Network, n: int, cell: int, user: int, sent_mw: float, heard: float) -> float:
-    sinr = net.links.own[n, cell, user] * sent_mw / heard
+    sinr = min(net.links.own[n, cell, user] * sent_mw / heard, net.links.most_sinr)
     return float(net.links.share_per_nat[cell, user] * nats(sinr))
 
 
@@ -170,7 +170,7 @@ def _try_change(
     was_user, was_level = state.choice[USER, n, cell], state.choice[LEVEL, n, cell]
     kind = below(state.random, 3) if was_level else 2
     user = was_user if kind == 0 else below(state.random, net.users[cell])
-    level = was_level if kind == 1 else _other_level(state, was_level, shape.form.levels)
+    level = was_level if kind == 1 else _other_level(state, was_level, len(shape.form.fractions))
     if user == was_user and level == was_level:
         return
     sent_mw, share = net.level_mw[n, cell, level], state.share[cell]

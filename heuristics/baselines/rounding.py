@@ -57,7 +57,7 @@ def round_to_grid(
     """The best of rounding down, to the nearest level and up, as far as the budgets allow."""
     level_mw = level_powers_mw(instance, form.levels)
     low = (level_mw <= power_mw[:, :, None] * (1 + _SLACK)).sum(axis=2) - 1
-    (n, cell), high = np.indices(low.shape), np.minimum(low + 1, form.levels - 1)
+    (n, cell), high = np.indices(low.shape), np.minimum(low + 1, len(form.levels) - 1)
     low_mw, high_mw = level_mw[n, cell, low], level_mw[n, cell, high]
     step_mw = high_mw - low_mw
     part = (power_mw - low_mw) / np.where(step_mw > 0, step_mw, np.inf)

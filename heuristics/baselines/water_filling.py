@@ -16,7 +16,7 @@ from femtoopt.network import Allocation, Floats, Instance, Ints, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.objectives import build_form
 from femtoopt.network.rates import kbps_per_nat, rate_kbps
-from femtoopt.network.waterfilling import fill_demands, fill_to_budget, sinr_per_mw
+from femtoopt.network.waterfilling import fill_demands, fill_to_budget, sinr_per_mw, useful_caps_mw
 from femtoopt.runtime.control import Control
 
 # Users that may change for ever keep the powers from settling.
@@ -59,7 +59,10 @@ def run(
 def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user: Ints) -> Floats:
     """[subchannel]: one cell's powers, where a milliwatt gives the SINR `gain`."""
     cap_mw, budget_mw = instance.max_power_mw[:, cell], instance.total_power_mw[cell]
-    held_gain = gain[np.arange(len(user)), user]
+    held_gain, cap_mw = (
+        gain[np.arange(len(user)), user],
+        useful_caps_mw(instance, gain, user, cap_mw),
+    )
     if form.share_weight[cell].any():
         return fill_to_budget(held_gain, cap_mw, form.share_weight[cell, user], budget_mw)
 

@@ -2,8 +2,12 @@
 
 Each iteration gives every subchannel to the user with the most weighted rate on it, and then
 updates receivers, weights and amplitudes in closed form. No step lowers the weighted sum rate.
+
+The closed forms know no SINR cap. Under one, the iterations are the same, and the powers that end
+above the cap are then lowered to it.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +18,7 @@ from femtoopt.heuristics.run import Run, broadcasts, is_traced, trace_point
 from femtoopt.network import Allocation, Floats, Instance, Ints, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.objectives import build_form
-from femtoopt.network.rates import link_gains, rate_kbps
+from femtoopt.network.rates import held_sinrs, link_gains, most_sinr, rate_kbps
 from femtoopt.runtime.control import Control
 
 TOLERANCE = 1e-8
@@ -22,6 +26,8 @@ TOLERANCE = 1e-8
 _USUAL_ITERATIONS = 1000
 _RUN_WORK = 500_000_000
 _BISECTIONS = 50
+_MOST_TRIMS = 100
+_CAP_NOTE = "Its iterations seek the sum rate without the SINR cap; the result is scored with it."
 
 
 class PowerLimits(NamedTuple):
@@ -44,6 +50,8 @@ def run(
     form = build_form(instance, problem)
     limits = PowerLimits(instance.max_power_mw, instance.total_power_mw)
     ended = ascend(instance, form, limits, control, tolerance, max_iterations)
+    if instance.sinr_cap_db is not None:
+        ended = replace(ended, allocation=_within_sinr_cap(instance, ended.allocation))
     return rounded_run(instance, form, ended, control)
 
 
@@ -59,20 +67,33 @@ def ascend(
     tolerance = check_inside("tolerance", tolerance, 0, 1)
     limit = iteration_limit(max_iterations, _USUAL_ITERATIONS, _RUN_WORK / instance.gain.size)
     own, cross = link_gains(instance)
-    power_mw = top_powers_mw(instance)
-    user, sum_kbps = _schedule(instance, own, cross, power_mw)
+    power_mw, is_capped = top_powers_mw(instance), instance.sinr_cap_db is not None
+    uncapped = replace(instance, sinr_cap_db=None) if is_capped else instance
+    user, sum_kbps = _schedule(uncapped, own, cross, power_mw)
     trace = [trace_point(instance, form, 0, Allocation(user, power_mw))]
     done, converged = 0, False
     while not (converged or done == limit or control.stopped):
         pull, drag = _surrogate(instance, own, cross, user, power_mw)
         power_mw, before, done = _best_powers(limits, pull, drag), sum_kbps, done + 1
-        user, sum_kbps = _schedule(instance, own, cross, power_mw)
+        user, sum_kbps = _schedule(uncapped, own, cross, power_mw)
         converged = sum_kbps - before <= tolerance * sum_kbps
         if is_traced(done) or converged or done == limit or control.stopped:
             trace.append(trace_point(instance, form, done, Allocation(user, power_mw)))
     last, messages = Allocation(user, power_mw), broadcasts(instance, instance.cells * done)
-    notes = sum_rate_notes(form)
+    notes = sum_rate_notes(form) + (_CAP_NOTE,) * is_capped
     return Run(last, None, done, converged, tuple(trace), messages=messages, notes=notes)
+
+
+def _within_sinr_cap(instance: Instance, allocation: Allocation) -> Allocation:
+    """Lower the powers that pass the SINR cap, and choose users again. The sum rate never falls."""
+    user, power_mw = allocation.user, allocation.power_mw
+    cap = most_sinr(instance) * instance.snr_gap
+    for _ in range(_MOST_TRIMS):
+        excess = held_sinrs(instance, Allocation(user, power_mw)) / cap
+        if excess.max() <= 1 + TOLERANCE:
+            break
+        power_mw = power_mw / np.maximum(excess, 1)
+    return Allocation(_schedule(instance, *link_gains(instance), power_mw)[0], power_mw)
 
 
 def _schedule(

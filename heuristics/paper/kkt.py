@@ -8,7 +8,7 @@ from femtoopt.heuristics.run import Run, broadcasts
 from femtoopt.network import NO_USER, Allocation, Bools, Floats, Instance, Ints
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.rates import kbps_per_nat, user_rates_kbps
-from femtoopt.network.waterfilling import fill_demands, sinr_per_mw
+from femtoopt.network.waterfilling import fill_demands, sinr_per_mw, useful_caps_mw
 from femtoopt.runtime.control import Control
 
 MAX_ROUNDS = 500
@@ -66,7 +66,8 @@ def with_trim(instance: Instance, run: Run, control: Control, trimmed: Bools) ->
         for cell in range(instance.cells):
             if not control.stopped:
                 gain, own_mw = sinr_per_mw(instance, cell, power_mw), power_mw[:, cell]
-                least_mw, _ = fill_demands(gain, own_mw, user[:, cell], demand_nats[cell])
+                cap_mw = useful_caps_mw(instance, gain, user[:, cell], own_mw)
+                least_mw, _ = fill_demands(gain, cap_mw, user[:, cell], demand_nats[cell])
                 least_mw = np.where(trimmed[cell, user[:, cell]], least_mw, own_mw)
                 moves += not is_settled(own_mw, least_mw)
                 power_mw[:, cell] = least_mw
@@ -84,7 +85,8 @@ def _respond(instance: Instance, cell: int, user: Ints, power_mw: Floats) -> boo
     """Move a cell to its least power. It stays if its caps or its budget allow no such move."""
     gain = sinr_per_mw(instance, cell, power_mw)
     demand_nats = instance.rate_kbps[cell] / kbps_per_nat(instance)
-    least_mw, level_mw = fill_demands(gain, instance.max_power_mw[:, cell], user, demand_nats)
+    cap_mw = useful_caps_mw(instance, gain, user, instance.max_power_mw[:, cell])
+    least_mw, level_mw = fill_demands(gain, cap_mw, user, demand_nats)
     budget_mw = instance.total_power_mw[cell] * (1 + BUDGET_TOLERANCE / 2)
     if np.isinf(level_mw).any() or least_mw.sum() > budget_mw:
         return False

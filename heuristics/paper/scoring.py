@@ -83,4 +83,4 @@ def _link_share(scorer: Scorer, level: Ints, n: int, cell: int, user: int) -> fl
     for other in range(len(scorer.users)):
         heard += links.cross[n, cell, user, other] * scorer.level_mw[n, other, level[n, other]]
     signal = links.own[n, cell, user] * scorer.level_mw[n, cell, level[n, cell]]
-    return float(links.share_per_nat[cell, user] * nats(signal / heard))
+    return float(links.share_per_nat[cell, user] * nats(min(signal / heard, links.most_sinr)))

@@ -26,7 +26,7 @@ def enumeration_steps(instance: Instance, form: CanonicalForm) -> float:
     usable = (instance.max_power_mw > 0).sum(axis=0).tolist()
     # On each subchannel a cell is silent, or has a level and a user.
     steps = sum(
-        form.levels ** (sum(usable) - own) * (1 + (form.levels - 1) * users) ** own
+        len(form.levels) ** (sum(usable) - own) * (1 + (len(form.levels) - 1) * users) ** own
         for own, users in zip(usable, instance.user_counts.tolist(), strict=True)
     )
     return float(steps) if steps <= MAX_STEPS else math.inf
@@ -107,7 +107,7 @@ def _table(instance: Instance, form: CanonicalForm) -> PatternTable:
         raise InputError("method 'enumerate' needs a grid; allowed with continuous power: search")
     if enumeration_steps(instance, form) == math.inf:
         raise TooLargeError(
-            f"enumerating {instance.name!r} means {form.levels}^"
+            f"enumerating {instance.name!r} means {len(form.levels)}^"
             f"{np.count_nonzero(instance.max_power_mw)} power profiles, each with up to "
             f"{instance.max_users}^{instance.subchannels} assignments a cell; allowed: "
             f"{MAX_STEPS:.0e} steps and a table of {MAX_TABLE_ENTRIES:,} rates. Use method 'search'"

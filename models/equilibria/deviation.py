@@ -15,7 +15,7 @@ from femtoopt.models.highs.solver import BOUND_ERROR, run_highs
 from femtoopt.network import Allocation, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.games import Game
-from femtoopt.network.grid import level_fractions
+from femtoopt.network.levels import Levels, level_fractions
 from femtoopt.network.limits import BUDGET_TOLERANCE, DEMAND_MET
 from femtoopt.network.objectives import build_form
 from femtoopt.runtime.control import Control
@@ -32,7 +32,7 @@ class Reply(NamedTuple):
 
 
 def best_deviation(
-    game: Game, levels: int, cell: int, allocation: Allocation, control: Control
+    game: Game, levels: Levels, cell: int, allocation: Allocation, control: Control
 ) -> Reply:
     """The best strategy of `cell`, or what is known of it when `control` stops."""
     form = build_form(game.instance, Problem(voice="zero", levels=levels))

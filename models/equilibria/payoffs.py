@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from femtoopt.network import Floats, Ints, TooLargeError
 from femtoopt.network.games import Game
+from femtoopt.network.levels import Levels, level_count
 from femtoopt.network.strategies import Strategies, count_entries, list_all, show_count
 
 MAX_ENTRIES = 36_000_000
@@ -99,14 +100,14 @@ class PayoffTables:
         return total
 
 
-def build_tables(game: Game, levels: int) -> PayoffTables:
+def build_tables(game: Game, levels: Levels) -> PayoffTables:
     """Tabulate a game, or refuse it at once."""
     instance = game.instance
     if (entries := count_entries(instance, levels)) > MAX_ENTRIES:
-        users = instance.user_counts.tolist()
-        profiles = math.prod((count * levels) ** instance.subchannels for count in users)
+        users, size = instance.user_counts.tolist(), level_count(levels)
+        profiles = math.prod((count * size) ** instance.subchannels for count in users)
         raise TooLargeError(
-            f"{instance.name!r} has {show_count(profiles)} profiles at {levels} levels, and its "
+            f"{instance.name!r} has {show_count(profiles)} profiles at {size} levels, and its "
             f"payoff tables {show_count(entries)} entries (a cell's strategies x the others' power "
             f"vectors); allowed: at most {MAX_ENTRIES:,} entries. Fewer levels may fit"
         )

@@ -11,10 +11,11 @@ import pyomo.core as pyo
 
 from femtoopt.models.formulations.terms import param, total
 from femtoopt.network import Instance
+from femtoopt.network.levels import Levels, level_count
 from femtoopt.network.rates import pattern_powers_mw, pattern_rates_kbps
 
 
-def build(alone: Instance, levels: int) -> Any:
+def build(alone: Instance, levels: Levels) -> Any:
     """The model of a cell `alone`, whose interference includes its neighbours."""
     model = pyo.ConcreteModel(name="cell_max_min")
     add_sets(model, alone, levels)
@@ -28,9 +29,10 @@ def build(alone: Instance, levels: int) -> Any:
     return model
 
 
-def add_sets(model: Any, alone: Instance, levels: int) -> None:
+def add_sets(model: Any, alone: Instance, levels: Levels) -> None:
     """subchannels n, users j with their demands, and the levels l above silence"""
-    model.subchannels, model.levels = pyo.RangeSet(alone.subchannels), pyo.RangeSet(levels - 1)
+    model.subchannels = pyo.RangeSet(alone.subchannels)
+    model.levels = pyo.RangeSet(level_count(levels) - 1)
     model.users = pyo.Set(initialize=alone.user_names[0])
     model.links = model.subchannels * model.users * model.levels
     model.demand_kbps = param(model.users, alone.rate_kbps)
@@ -40,7 +42,7 @@ def add_sets(model: Any, alone: Instance, levels: int) -> None:
     model.voice_users = pyo.Set(initialize=[j for j in demanding if voice[j]])
 
 
-def add_rates(model: Any, alone: Instance, levels: int) -> None:
+def add_rates(model: Any, alone: Instance, levels: Levels) -> None:
     """level_mw[n, l], and link_rate_kbps[n, j, l] against the others' powers"""
     rate_kbps = pattern_rates_kbps(alone, levels)[:, 1:, 0].transpose(0, 2, 1)
     level_mw = pattern_powers_mw(alone, levels)[:, 1:]

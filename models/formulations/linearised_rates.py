@@ -3,7 +3,8 @@
 A rate is log(signal + interference) - log(interference). A *tangent* to the first term, at some
 total, leaves a function that is convex in the interference; its secants between *breakpoints* lie
 above it, and binaries choose among them. The errors fall with the square of the distance between
-the points. Powers are parts of `top_mw`, and rates parts of `top_rate_kbps`.
+the points. Powers are parts of `top_mw`, and rates parts of `top_rate_kbps`. That is never above
+the rate at an SINR cap, so `relative_rate <= 1` is the cap.
 """
 
 from operator import mul

@@ -13,13 +13,14 @@ from femtoopt.models.formulations.cell_max_min import add_budget
 from femtoopt.models.formulations.terms import param
 from femtoopt.network import Instance, Ints
 from femtoopt.network.rates import kbps_per_nat, link_gains
+from femtoopt.network.waterfilling import useful_caps_mw
 
 
 def build(alone: Instance, user: Ints) -> Any:
     """The model of a cell `alone`, in which `user` [subchannel] holds each subchannel."""
     model = pyo.ConcreteModel(name="min_power_kkt")
     add_assignment(model, alone, user)
-    add_powers(model, alone)
+    add_powers(model, alone, user)
     add_demands(model, alone)
     add_budget(model, alone)
     model.objective = pyo.Objective(expr=sum(model.power_mw.values()))  # (1)
@@ -35,9 +36,10 @@ def add_assignment(model: Any, alone: Instance, user: Ints) -> None:
     model.sinr_per_mw = param(model.held, link_gains(alone)[0][held, 0, user[held]])
 
 
-def add_powers(model: Any, alone: Instance) -> None:
-    """(3): 0 <= power_mw[n] <= max_power_mw[n]"""
-    model.max_power_mw = param(model.subchannels, alone.max_power_mw)
+def add_powers(model: Any, alone: Instance, user: Ints) -> None:
+    """(3): 0 <= power_mw[n] <= max_power_mw[n], which is never more than reaches an SINR cap"""
+    cap_mw = useful_caps_mw(alone, link_gains(alone)[0][:, 0], user, alone.max_power_mw[:, 0])
+    model.max_power_mw = param(model.subchannels, cap_mw)
     model.power_mw = pyo.Var(model.subchannels, within=pyo.NonNegativeReals)
     model.cap = pyo.Constraint(model.subchannels)
     for n in model.subchannels:

@@ -14,10 +14,11 @@ from femtoopt.models.bracket import ceilings
 from femtoopt.models.formulations.scaling.mesh import Mesh
 from femtoopt.models.lagrangian.boxes.engine import BoxSearch
 from femtoopt.models.lagrangian.utility_bounds import TINY, cutoff_for
-from femtoopt.network import Allocation, Floats, Instance, TooLargeError
+from femtoopt.network import Allocation, Floats, InputError, Instance, TooLargeError
 from femtoopt.network.canonical import PRODUCT, SUM, CanonicalForm, counted_users
 from femtoopt.network.evaluation import assess
 from femtoopt.network.limits import LEAST_BOUND
+from femtoopt.network.rates import most_sinr
 from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control
 
@@ -26,6 +27,8 @@ MAX_GAINS = 200_000
 LEAST_GAP = 1e-5
 """Closer than this, the margins for HiGHS's tolerances are all that is left."""
 
+_LEAST_SINR_CAP = 1e-3
+"""Under a lower one, the lines of a rate have coefficients too large for HiGHS."""
 _LOADING_SECONDS = 0.6
 _PASSED_OVER = 1e-12
 """One round does not look for a product under this part of the bound, which it then keeps."""
@@ -36,6 +39,11 @@ def check_linearised_size(instance: Instance) -> None:
         raise TooLargeError(
             f"the MILP of {instance.name!r} has {instance.gain.size:,} gains to linearise; "
             f"allowed: at most {MAX_GAINS:,}. Use method 'search'"
+        )
+    if most_sinr(instance) < _LEAST_SINR_CAP:
+        raise InputError(
+            f"sinr_cap_db is {instance.sinr_cap_db:g}; allowed in the continuous MILP: a cap of at "
+            f"least {_LEAST_SINR_CAP:g} times snr_gap. Use method 'search'"
         )
 
 

@@ -7,6 +7,7 @@ from femtoopt.models.bracket import ceilings, outcome_of, plain_start
 from femtoopt.network import Allocation, InputError, Instance, TooLargeError
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.evaluation import feasible_objective
+from femtoopt.network.levels import Levels, level_count
 from femtoopt.network.rates import table_entries
 from femtoopt.network.result import Outcome
 from femtoopt.runtime.control import Control
@@ -19,15 +20,15 @@ _LOADING_SECONDS = 0.6
 _SECONDS_A_LINK = 1e-5
 
 
-def check_milp_size(instance: Instance, levels: int) -> None:
+def check_milp_size(instance: Instance, levels: Levels) -> None:
     """Refuse a pattern MILP that cannot be built."""
     if not levels:
         raise InputError("the pattern MILP needs a grid; allowed: a problem that is not continuous")
     if table_entries(instance, levels) > MAX_LINKS:
         raise TooLargeError(
             f"the pattern MILP of {instance.name!r} has {instance.subchannels} x "
-            f"{levels}^{instance.cells} x {instance.cells} x {instance.max_users} variables "
-            f"(subchannels x patterns x cells x users); allowed: at most {MAX_LINKS:,}. "
+            f"{level_count(levels)}^{instance.cells} x {instance.cells} x {instance.max_users} "
+            f"variables (subchannels x patterns x cells x users); allowed: at most {MAX_LINKS:,}. "
             "Use method 'search'"
         )
 

@@ -24,7 +24,7 @@ def large_bounder(
     instance: Instance, form: CanonicalForm, recorder: Recorder | None, seconds: float
 ) -> DualBounder:
     """Elimination is exact on a sparse graph. Elsewhere it competes only on many cells."""
-    if is_sparse(instance, form.levels, seconds):
+    if is_sparse(instance, len(form.levels), seconds):
         return SparseBound(instance, form, recorder, seconds)
     portfolio = Portfolio(instance, form, recorder)
     if instance.cells > _MANY_CELLS or not fits(instance, form):

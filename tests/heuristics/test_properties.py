@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from contextlib import contextmanager
-from unittest.mock import patch
+from dataclasses import replace
 
 import cases
 import numpy as np
@@ -15,7 +14,6 @@ from hypothesis import strategies as st
 from femtoopt import Problem
 from femtoopt.heuristics.baselines.rounding import round_to_grid, top_powers_mw
 from femtoopt.heuristics.registry import HEURISTICS, heuristic_options, run_heuristic
-from femtoopt.network import grid, rates, strategies
 from femtoopt.network.objectives import build_form
 from femtoopt.network.waterfilling import fill_to_rate
 from femtoopt.runtime.control import Control
@@ -28,20 +26,10 @@ grids = st.lists(st.integers(1, 99), min_size=2, max_size=2, unique=True).map(
 PROBLEM = Problem("penalty", rho=0.05)
 
 
-@contextmanager
-def levels_at(fractions):
-    """Uneven power levels, in place of the even ones."""
-    with (
-        patch.object(grid, "level_fractions", lambda _: fractions),
-        patch.object(rates, "level_fractions", lambda _: fractions),
-        patch.object(strategies, "level_fractions", lambda _: fractions),
-    ):
-        yield
-
-
 @quick
-@given(instances, grids)
-def test_the_searches_find_the_optimum_on_uneven_levels(instance, fractions):
+@given(instances, grids, st.sampled_from([None, -3.0, 2.0]))
+def test_the_searches_find_the_optimum_on_uneven_levels(instance, fractions, cap_db):
+    instance = replace(instance, sinr_cap_db=cap_db)
     powers = (
         instance.max_power_mw * np.reshape(each, (2, 2))
         for each in itertools.product(fractions, repeat=4)
@@ -50,8 +38,9 @@ def test_the_searches_find_the_optimum_on_uneven_levels(instance, fractions):
     totals = (oracle.totals(instance, *each) for each in itertools.product(users, powers))
     best = min(v for each in totals if (v := oracle.value(instance, PROBLEM, *each)) is not None)
     for name in ("alg3m", "anneal"):
-        with levels_at(fractions):
-            run = run_heuristic(name, instance, PROBLEM, 0, Control(), max_iterations=50_000)
+        run = run_heuristic(
+            name, instance, replace(PROBLEM, levels=fractions), 0, Control(), max_iterations=50_000
+        )
         assert oracle.value_of(instance, PROBLEM, run.allocation) == pytest.approx(best)
 
 
@@ -60,8 +49,9 @@ def test_the_searches_find_the_optimum_on_uneven_levels(instance, fractions):
 @given(instances, grids)
 def test_every_heuristic_keeps_to_uneven_levels_and_to_the_budgets(name, instance, fractions):
     options = {"max_iterations": 20} if "max_iterations" in heuristic_options(name) else {}
-    with levels_at(fractions):
-        found = run_heuristic(name, instance, PROBLEM, 0, Control(), **options).allocation
+    found = run_heuristic(
+        name, instance, replace(PROBLEM, levels=fractions), 0, Control(), **options
+    ).allocation
     assert (found.power_mw[..., None] == instance.max_power_mw[..., None] * fractions).any(2).all()
     assert oracle.value_of(instance, PROBLEM, found) is not None
 
@@ -70,8 +60,9 @@ def test_every_heuristic_keeps_to_uneven_levels_and_to_the_budgets(name, instanc
 @given(instances, grids, st.lists(st.floats(0, 1), min_size=4, max_size=4))
 def test_rounding_skips_no_level_and_keeps_the_budgets(instance, fractions, parts):
     power_mw = top_powers_mw(instance) * np.reshape(parts, (2, 2))
-    with levels_at(fractions):
-        rounded = round_to_grid(instance, build_form(instance, PROBLEM), power_mw, Control())
+    rounded = round_to_grid(
+        instance, build_form(instance, replace(PROBLEM, levels=fractions)), power_mw, Control()
+    )
     low, high = np.sort([power_mw, rounded.power_mw], axis=0)[..., None]
     level_mw = instance.max_power_mw[..., None] * fractions
     assert not ((low * (1 + 1e-9) < level_mw) & (level_mw < high * (1 - 1e-9))).any()

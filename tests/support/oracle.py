@@ -10,6 +10,8 @@ def link_rate(instance, n, k, j, powers):
     others = sum(instance.gain[n, k, j, t] * p for t, p in enumerate(powers) if t != k)
     floor = instance.noise_mw[n, k, j] + instance.interference_mw[n, k, j]
     sinr = instance.gain[n, k, j, k] * powers[k] / (instance.snr_gap * (floor + others))
+    if instance.sinr_cap_db is not None:
+        sinr = min(sinr, 10 ** (instance.sinr_cap_db / 10) / instance.snr_gap)
     return float(instance.bandwidth_hz / 1000 * math.log1p(sinr) / math.log(2))
 
 
@@ -72,12 +74,18 @@ def value_of(instance, problem, allocation):
     return value(instance, problem, *totals(instance, allocation.user, allocation.power_mw))
 
 
+def grid_powers(cap, levels):
+    if isinstance(levels, int):
+        return {cap * level / (levels - 1) for level in range(levels)}
+    return {cap * fraction for fraction in levels}
+
+
 def profiles(instance, levels):
     """Every (user, power_mw) on the grid, each as [subchannel][cell]."""
     users = list(itertools.product(*(range(len(names)) for names in instance.user_names)))
     choices = []
     for caps in instance.max_power_mw.tolist():
-        grids = [sorted({cap * level / (levels - 1) for level in range(levels)}) for cap in caps]
+        grids = [sorted(grid_powers(cap, levels)) for cap in caps]
         choices.append(list(itertools.product(users, itertools.product(*grids))))
     for choice in itertools.product(*choices):
         yield tuple(zip(*choice, strict=True))

@@ -47,6 +47,7 @@ def assemble(
         user_weight=facts["weight"][user],
         bandwidth_hz=settings.bandwidth_hz,
         snr_gap=settings.snr_gap,
+        sinr_cap_db=settings.sinr_cap_db,
         power_levels=settings.levels,
         name=name,
         description=description,

@@ -18,7 +18,7 @@ from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
 from femtoopt.files.importing.settings import Power, Quantities, Settings, name_in
 from femtoopt.files.importing.sources import Contents, Reading
 from femtoopt.files.text import listing
-from femtoopt.network import InputError, Instance
+from femtoopt.network import InputError, Instance, Levels
 
 Words = str | Sequence[str] | None
 
@@ -83,7 +83,8 @@ def import_gains(
     rate_kbps: ArrayLike | None = None,
     weight: ArrayLike | None = None,
     snr_gap: float = 1.0,
-    levels: int = 4,
+    sinr_cap_db: float | None = None,
+    levels: Levels = 4,
     subchannels: int | None = None,
     serving: Words = None,
     missing: float | str | None = None,
@@ -118,6 +119,7 @@ def import_gains(
             idle_power_mw=read.power("--idle-power", idle_power),
             bandwidth_hz=bandwidth_hz,
             snr_gap=snr_gap,
+            sinr_cap_db=sinr_cap_db,
             levels=levels,
         )
         return _imported(contents, chosen, paths, name, notes)

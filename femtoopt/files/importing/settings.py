@@ -14,7 +14,7 @@ from femtoopt.files.importing.links import Notes
 from femtoopt.files.importing.numerals import is_numeral
 from femtoopt.files.importing.units import GAIN_UNITS, LEVELS_AS_GAINS, NO_GAIN, power_mw
 from femtoopt.files.text import shown
-from femtoopt.network import Floats, InputError, unknown_name
+from femtoopt.network import Floats, InputError, Levels, unknown_name
 from femtoopt.network.limits import LARGEST, SMALLEST
 
 DEFAULT_BANDWIDTH_HZ = 180e3
@@ -39,7 +39,8 @@ class Settings:
     idle_power_mw: float
     bandwidth_hz: float
     snr_gap: float
-    levels: int
+    sinr_cap_db: float | None
+    levels: Levels
 
 
 def gain_unit(given: str | None, declared: str | None, notes: Notes) -> str:

@@ -105,7 +105,8 @@ def _covers(
     turn = min(max(signal / max(math.expm1(enough_nats), 1e-100) - 1, start), end)
     if up(link_value(sub, cell, user, level, start) * scale) > down(intercept - up(slope * turn)):
         return False
-    others = other_terms(sub, cell, user, level, share_above(sub, cell, user, level, start))
+    most = min(share_above(sub, cell, user, level, start), sub.enough[cell, user])
+    others = other_terms(sub, cell, user, level, most)
     for at in (turn, end):
         priced = up(sub.share_price[cell, user] * share_above(sub, cell, user, level, at))
         if turn < end and up(up(priced + others) * scale) > down(intercept - up(slope * at)):

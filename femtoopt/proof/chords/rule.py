@@ -3,10 +3,11 @@
 import numpy as np
 
 from .. import utility_bounds
+from ..continuous.logarithm import NO_LIMIT, log1p_up
 from ..fields import FalseProof, Floats, Ints, Unreadable
 from ..orbits import first_twin_subchannels
 from ..patterns import level_powers_mw, most_shares
-from ..rounding import SLACK, down, up
+from ..rounding import SLACK, down, sinr_cap_bound, up
 from ..statement import REQUIRED
 from ..tree import MAX_TABLE_ENTRIES, walk_tree
 from ..utility_bounds import HIGH, MOST_PRICE, USERS
@@ -63,12 +64,15 @@ def _priced(task: Task, box: Floats, multipliers: Floats, cuts: Floats) -> Subch
     enough = [utility_bounds.enough_share(rules, box, *link) for link in links]
     share_price = [utility_bounds.share_price(rules, multipliers, *link) for link in links]
     mw_price = [utility_bounds.power_price(rules, multipliers, k) for k in range(len(rules.role))]
+    share_per_nat = up(up(per_nat * up(1 + SLACK)) / rules.unit_kbps)
+    most_sinr = sinr_cap_bound(task.instance, up)
+    capped = up(share_per_nat * log1p_up(most_sinr)) if most_sinr < NO_LIMIT else np.inf
     return Subchannel(
         own=nothing,
         cross=nothing,
         level_mw=nothing,
-        share_per_nat=up(up(per_nat * up(1 + SLACK)) / rules.unit_kbps),
-        enough=np.reshape(enough, rules.role.shape),
+        share_per_nat=share_per_nat,
+        enough=np.minimum(np.reshape(enough, rules.role.shape), capped),
         share_price=np.reshape(share_price, rules.role.shape),
         cut_price=cuts if cuts.any() else cuts[:0],
         mw_price=np.array(mw_price),

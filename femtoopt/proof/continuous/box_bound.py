@@ -48,7 +48,7 @@ def set_link_prices(
             per_nat = network.per_nat[cell, user]
             prices.nat_price[cell, user] = up(share_price(rules, multipliers, cell, user) * per_nat)
             nats = up(enough_share(rules, box, cell, user) / per_nat)
-            prices.enough_sinr[cell, user] = sinr_above(nats)
+            prices.enough_sinr[cell, user] = min(sinr_above(nats), network.most_sinr)
 
 
 @compilable

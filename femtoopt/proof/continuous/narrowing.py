@@ -14,7 +14,7 @@ from flint import arb
 from ..compiling import compilable, inlined
 from ..fields import Bools, Floats
 from ..network import Instance
-from ..rounding import SLACK, down, sum_up, up
+from ..rounding import SLACK, down, sinr_cap_bound, sum_up, up
 from ..statement import Rules
 from ..utility_bounds import HIGH, LOW, narrow_by_totals, needed_share
 from ..zeros import audible
@@ -26,7 +26,7 @@ HUGE = 1e300
 
 
 class Network(NamedTuple):
-    """No share is above per_nat * log(1 + own * mW / (1 + cross @ mW))."""
+    """No share is above per_nat * log(1 + min(own * mW / (1 + cross @ mW), most_sinr))."""
 
     own: Floats
     """[subchannel, cell, user]"""
@@ -36,6 +36,7 @@ class Network(NamedTuple):
     """[cell, user]"""
     silent: Bools
     """[subchannel, cell, user]: the own gain, the cap or the budget is 0, and so is the share."""
+    most_sinr: float
 
 
 class Survey(NamedTuple):
@@ -60,8 +61,8 @@ def network_of(instance: Instance, rules: Rules) -> Network:
     np.einsum("nkjk->nkj", cross)[...] = 0.0
     kbps_per_nat = arb(instance.bandwidth_hz) / 1000 / arb.const_log2() * (1 + arb(SLACK))
     per_nat = up(up(float(kbps_per_nat.upper())) / rules.unit_kbps)
-    silent = ~audible(instance, 0)
-    return Network(np.ascontiguousarray(own), cross, per_nat, np.ascontiguousarray(silent))
+    silent, most_sinr = np.ascontiguousarray(~audible(instance, ())), sinr_cap_bound(instance, up)
+    return Network(np.ascontiguousarray(own), cross, per_nat, silent, most_sinr)
 
 
 def whole_regions(instance: Instance) -> Floats:
@@ -128,7 +129,7 @@ def _take_survey(network: Network, survey: Survey, regions: Floats) -> None:
                 quiet, top = least_heard(network.cross[n, cell, user], regions[n]), 0.0
                 if regions[n, cell, MAY_HOLD + user] and not network.silent[n, cell, user]:
                     sinr = up(up(network.own[n, cell, user] * regions[n, cell, HIGH]) / quiet)
-                    top = up(network.per_nat[cell, user] * log1p_up(sinr))
+                    top = up(network.per_nat[cell, user] * log1p_up(min(sinr, network.most_sinr)))
                 survey.quiet[n, cell, user], survey.top[n, cell, user] = quiet, top
                 total = sum_up(total, top)
             survey.most_share[cell, user] = total

@@ -15,6 +15,7 @@ from femtoopt.models.equilibria.payoffs import PayoffTables, Profile, build_tabl
 from femtoopt.models.equilibria.pure import best_welfare, pure_equilibria
 from femtoopt.network import Allocation, Instance, Problem
 from femtoopt.network.games import Game
+from femtoopt.network.levels import Levels, levels_to_json
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.result import relative_gap
 from femtoopt.network.strategies import profile_allocation
@@ -65,7 +66,7 @@ class Equilibria:
     """The different allocations among them: it does not matter who holds a silent subchannel."""
     pure_listed: tuple[tuple[float, Allocation], ...] = field(repr=False)
     """Some of those, each after its welfare, best first."""
-    levels: int
+    levels: Levels
     rho: float
     seconds: float
     instance: Instance = field(repr=False)
@@ -80,6 +81,7 @@ class Equilibria:
             "format": "femtoopt-equilibria/1",
             "instance": instance.name,
             **{name: getattr(self, name) for name in plain},
+            "levels": levels_to_json(self.levels),
             "pure_nash": self.pure_nash.to_dict(instance) | counts,
             "ce": self.ce.to_dict(instance),
             "cce": self.cce.to_dict(instance),
@@ -91,7 +93,7 @@ def equilibria(
     *,
     game: str = "alpha",
     rho: float = Problem.rho,
-    levels: int | None = None,
+    levels: Levels | None = None,
     listed: int = 20,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: ProgressCallback | None = None,

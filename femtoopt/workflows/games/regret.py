@@ -10,6 +10,7 @@ import numpy as np
 from femtoopt.files.distributions import Distribution, PlaySource, load_distribution
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.network import (
+    Levels,
     NO_USER,
     Allocation,
     Floats,
@@ -95,7 +96,7 @@ def regret(
     *,
     game: str = "alpha",
     rho: float = Problem.rho,
-    levels: int | None = None,
+    levels: Levels | None = None,
     method: str = "auto",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: ProgressCallback | None = None,
@@ -141,7 +142,7 @@ def regret(
     return control.deliver(result)
 
 
-def _method(instance: Instance, levels: int, distribution: Distribution, method: str) -> str:
+def _method(instance: Instance, levels: Levels, distribution: Distribution, method: str) -> str:
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     if method == "milp" and len(distribution) > 1:
@@ -194,7 +195,7 @@ def _by_list(
 
 
 def _by_model(
-    game: Game, levels: int, cell: int, allocation: Allocation, payoff: float, control: Control
+    game: Game, levels: Levels, cell: int, allocation: Allocation, payoff: float, control: Control
 ) -> CellRegret:
     from femtoopt.models.equilibria.deviation import Reply, best_deviation
 

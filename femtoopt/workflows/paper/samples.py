@@ -11,6 +11,7 @@ from femtoopt.heuristics.registry import run_heuristic
 from femtoopt.heuristics.run import Run
 from femtoopt.network import Allocation, Floats, Instance, Problem
 from femtoopt.network.evaluation import assess
+from femtoopt.network.levels import level_count
 from femtoopt.network.limits import OPTIMAL_GAP
 from femtoopt.network.objectives import build_form
 from femtoopt.network.rates import user_rates_kbps
@@ -77,7 +78,7 @@ def sample(seed: int, control: Control) -> Sample:
     best = optimal(_ALPHA)
     optimum = assess(instance, build_form(instance, _ALPHA), best).objective
     exact, near = optimum * (1 - OPTIMAL_GAP), optimum * (1 - NEAR)
-    strategies = (instance.max_users * instance.power_levels) ** instance.subchannels
+    strategies = (instance.max_users * level_count(instance.power_levels)) ** instance.subchannels
     steps = math.ceil(math.log(MISS) / math.log1p(-(strategies**-instance.cells)))
     alg3 = run("alg3", target=exact, patience=PATIENCE, max_iterations=steps)
     default = run("alg3")

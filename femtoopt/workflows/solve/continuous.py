@@ -88,7 +88,7 @@ class _Searching:
         if control.stopped or self.finished(control.gap):
             return
         if self._primal is None:
-            grid = self._form._replace(levels=_PRIMAL_LEVELS)
+            grid = self._form.with_levels(_PRIMAL_LEVELS)
             self._primal = PrimalHeuristic(self._instance, grid, np.random.default_rng(0))
         annealing = control.within(control.seconds_left * 0.7)
         self._search.polish(

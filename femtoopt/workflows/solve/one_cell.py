@@ -29,7 +29,7 @@ class LeastPower:
     rate_price: tuple[float | None, ...]
     """[user]: the multiplier of its demand, in mW a kbps. None out of reach."""
     cap_price: tuple[float, ...]
-    """[subchannel]: the multiplier of power <= cap."""
+    """[subchannel]: the multiplier of power <= cap, or <= the power that reaches an SINR cap."""
     zero_price: tuple[float, ...]
     """[subchannel]: the multiplier of power >= 0."""
     residuals: dict[str, float] = field(hash=False)

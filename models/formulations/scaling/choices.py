@@ -13,6 +13,7 @@ from femtoopt.models.formulations.terms import as_array, linear, total
 from femtoopt.models.highs.grid_engine import check_milp_size
 from femtoopt.network import NO_USER, Allocation, Floats, InputError, Instance, Ints
 from femtoopt.network.grid import grid_allocation, grid_levels, pattern_levels
+from femtoopt.network.levels import Levels, level_count
 from femtoopt.network.rates import link_rates_kbps, pattern_powers_mw
 from femtoopt.runtime.control import Control
 
@@ -26,7 +27,7 @@ class GridChoices:
     link: Any
     """[subchannel, pattern, cell, user]: the variables, with None where there is none."""
 
-    def __init__(self, instance: Instance, levels: int) -> None:
+    def __init__(self, instance: Instance, levels: Levels) -> None:
         check_milp_size(instance, levels)
         self.instance, self.levels = instance, levels
         self.level = pattern_levels(instance.cells, levels)
@@ -71,16 +72,17 @@ class GridChoices:
         """[subchannel, 1]: `values` [subchannel, pattern] at the allocation's patterns."""
         level = grid_levels(self.instance, self.levels, allocation.power_mw)
         assert level is not None
-        pattern: Ints = level @ self.levels ** np.arange(self.instance.cells)[::-1]
+        pattern: Ints = level @ level_count(self.levels) ** np.arange(self.instance.cells)[::-1]
         return np.take_along_axis(values, pattern[:, None], axis=1)
 
 
 class CellChoices(GridChoices):
     """Those of `cell_max_min`, whose variables are `x`. Scaled rows go into `block`."""
 
-    def __init__(self, alone: Instance, levels: int, block: Any) -> None:
+    def __init__(self, alone: Instance, levels: Levels, block: Any) -> None:
         super().__init__(alone, levels)
-        self.model, sends = block, np.ones((alone.subchannels, alone.max_users, levels), dtype=bool)
+        self.model = block
+        sends = np.ones((alone.subchannels, alone.max_users, level_count(levels)), dtype=bool)
         sends[:, :, 0] = False
         self.link = as_array(block.model().x, sends).transpose(0, 2, 1)[:, :, None]
 
@@ -96,7 +98,7 @@ class CellChoices(GridChoices):
 class PatternChoices(GridChoices):
     """Those of `network_milp`, in a new model without an objective."""
 
-    def __init__(self, instance: Instance, levels: int, control: Control | None = None) -> None:
+    def __init__(self, instance: Instance, levels: Levels, control: Control | None = None) -> None:
         super().__init__(instance, levels)
         self.model = model = network_milp.build(instance, self.level, self.distinct, control)
         real = np.arange(instance.max_users) < instance.user_counts[:, None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from femtoopt.network import Allocation, Bools, Floats, Instance
 from femtoopt.network.limits import CAP_TOLERANCE
-from femtoopt.network.rates import link_gains, rate_kbps
+from femtoopt.network.rates import link_gains, most_sinr, rate_kbps
 
 Link = tuple[int, str, str]
 """A subchannel, a cell and a user, as the model names them."""
@@ -58,7 +58,7 @@ class Mesh:
     def tangents(self, link: Link) -> Floats:
         """For each tangent: its slope in the own power, its height, and its step on each piece."""
         own, breakpoints = self._own[self.links[link]], self._breakpoints_of(link)
-        at, most = self._totals_of(link)[:, None], np.log1p(own)
+        at, most = self._totals_of(link)[:, None], self._top_nats(link)
         slope, signal = 1 / (1 + at), np.clip(at - breakpoints, 0, own)
         height = (np.log1p(signal / (1 + breakpoints)) - slope * signal) / most
         steps = np.diff(height, prepend=0.0)
@@ -86,6 +86,10 @@ class Mesh:
                     added |= _insert(self._breakpoints[link], breakpoints, heard, allowed)
         return added
 
+    def _top_nats(self, link: Link) -> float:
+        """The unit of the link's rate. Its lines know no SINR cap: a rate is at most 1 unit."""
+        return float(np.log1p(min(self._own[self.links[link]], most_sinr(self._instance))))
+
     def _breakpoints_of(self, link: Link) -> Floats:
         loudest, points = float(self._cross[self.links[link]].sum()), [0.0]
         for point in sorted(self._breakpoints[link]):
@@ -96,7 +100,7 @@ class Mesh:
     def _totals_of(self, link: Link) -> Floats:
         own, loudest = self._own[self.links[link]], self._cross[self.links[link]].sum()
         first = np.expm1(np.linspace(0, np.log1p(own + loudest), _FIRST_TANGENTS))
-        steepest = own / np.log1p(own) / MOST - 1
+        steepest = own / self._top_nats(link) / MOST - 1
         totals: Floats = np.unique(np.maximum([*first, *self._totals[link]], steepest))
         return totals
 

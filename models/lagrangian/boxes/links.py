@@ -18,7 +18,7 @@ _MOST_NATS = 390.0
 
 
 class PricedLinks(NamedTuple):
-    """SINR = own * mW / (1 + cross @ mW), and share = per_nat * log(1 + SINR)."""
+    """SINR = own * mW / (1 + cross @ mW), and share = per_nat * log(1 + min(SINR, most_sinr))."""
 
     own: Floats
     """[subchannel, cell, user]"""
@@ -26,6 +26,7 @@ class PricedLinks(NamedTuple):
     """[subchannel, cell, user, transmitter]"""
     per_nat: Floats
     """[cell, user]"""
+    most_sinr: float
     cap_mw: Floats
     """[subchannel, cell]"""
     audible: Bools
@@ -44,17 +45,18 @@ class PricedLinks(NamedTuple):
 def new_links(instance: Instance, form: CanonicalForm) -> PricedLinks:
     limits = instance.max_power_mw.copy(), np.ascontiguousarray(audible(instance, form))
     mw_price, (price, nats, sinr, heard) = np.zeros(instance.cells), np.zeros((4, *form.data.shape))
-    own, cross, per_nat = links_of(instance, form.unit_kbps)
-    return PricedLinks(own, cross, per_nat, *limits, mw_price, price, nats, sinr, heard)
+    links = links_of(instance, form.unit_kbps)
+    return PricedLinks(*links, *limits, mw_price, price, nats, sinr, heard)
 
 
 @lean
 def set_limits(utilities: Utilities, links: PricedLinks, box: Floats) -> None:
     cells, users = links.heard.shape
+    most_nats = min(math.log1p(links.most_sinr) * (1 + PAD), _MOST_NATS)
     for cell in range(cells):
         for user in range(users):
             share = utility_bounds.useful_share(utilities, box, cell, user) * (1 + PAD) + TINY
-            most = min(share / links.per_nat[cell, user], _MOST_NATS)
+            most = min(share / links.per_nat[cell, user], most_nats)
             links.enough_nats[cell, user], links.enough_sinr[cell, user] = most, math.expm1(most)
 
 

@@ -21,6 +21,7 @@ from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import cell_score, cell_violation, copy_into, nats, objective_of
 
 _MOST_STEPS = 80
+_MOST_TRIMS = 30
 _MOST_STEP_COST = 3e8
 """Of rows x powers x powers. Past this, an allocation is only scored."""
 _LEAST_MARGIN = 3e-10
@@ -53,6 +54,8 @@ class Polisher(NamedTuple):
     score: Floats
     slopes: Floats
     """[own or interference, cell]: of the holders' shares on one subchannel."""
+    room: Floats
+    """[cell]: how far those shares are below the SINR cap's."""
     steps: Ints
     """[1]: programs solved so far."""
     halt: Ints
@@ -75,6 +78,7 @@ def new_polisher(utilities: Utilities, links: PricedLinks, widest: Floats, halt:
         spent_mw=np.zeros(cells),
         score=np.zeros(cells),
         slopes=np.zeros((2, cells)),
+        room=np.full(cells, np.inf),
         steps=np.zeros(1, dtype=np.int64),
         halt=halt,
     )
@@ -110,12 +114,14 @@ def _offer(polisher: Polisher) -> float:
     """The objective of `trial`, minus infinity if it is infeasible. Keeps the best yet."""
     form, links = polisher.utilities.form, polisher.links
     trial, share, violation = polisher.trial, polisher.share, 0.0
+    for n in range(len(trial) if links.most_sinr < np.inf else 0):
+        _trim(links, n, trial[n])
     for cell in range(len(share)):
         share[cell], spent_mw = 0.0, 0.0
         for n in range(len(trial)):
             user, power_mw = int(trial[n, HOLDER, cell]), trial[n, MW, cell]
             heard = heard_at(links, n, trial[n, MW], cell, user)
-            sinr = links.own[n, cell, user] * power_mw / heard
+            sinr = min(links.own[n, cell, user] * power_mw / heard, links.most_sinr)
             share[cell, user] += links.per_nat[cell, user] * nats(sinr) * (1 - _ROUNDING)
             spent_mw += power_mw * (1 + _ROUNDING)
         score = cell_score(form, cell, share[cell], spent_mw)
@@ -126,6 +132,20 @@ def _offer(polisher: Polisher) -> float:
         polisher.objective[0] = objective
         copy_into(trial, polisher.best)
     return objective
+
+
+@lean
+def _trim(links: PricedLinks, n: int, point: Floats) -> None:
+    """Lower the powers that pass the SINR cap, which lowers no rate."""
+    for _ in range(_MOST_TRIMS):
+        settled = True
+        for cell in range(point.shape[1]):
+            user = int(point[HOLDER, cell])
+            signal = links.most_sinr * heard_at(links, n, point[MW], cell, user)
+            if links.own[n, cell, user] * point[MW, cell] > signal * (1 + 1e-9):
+                point[MW, cell], settled = signal / links.own[n, cell, user], False
+        if settled:
+            return
 
 
 @inlined
@@ -204,15 +224,19 @@ def _set_slopes(polisher: Polisher, n: int) -> None:
         per_total = links.per_nat[cell, user] / (heard + own * point[MW, cell])
         polisher.slopes[0, cell] = per_total * own
         polisher.slopes[1, cell] = -per_total * own * point[MW, cell] / heard
+        if links.most_sinr < np.inf:
+            below = nats(links.most_sinr) - nats(own * point[MW, cell] / heard)
+            polisher.room[cell] = links.per_nat[cell, user] * max(below, 0.0)
 
 
 @inlined
-def _slope(polisher: Polisher, n: int, cell: int, sender: int) -> float:
-    """Of the share of the cell's holder in the sender's power."""
-    if cell == sender:
-        return float(polisher.slopes[0, cell])
-    user = int(polisher.trial[n, HOLDER, cell])
-    return float(polisher.slopes[1, cell] * polisher.links.cross[n, cell, user, sender])
+def _change(polisher: Polisher, n: int, cell: int, sender: int, move_mw: float) -> float:
+    """Of the share of the cell's holder when the sender's power moves, to first order."""
+    slope = polisher.slopes[0, cell]
+    if cell != sender:
+        user = int(polisher.trial[n, HOLDER, cell])
+        slope = polisher.slopes[1, cell] * polisher.links.cross[n, cell, user, sender]
+    return float(min(slope * move_mw, polisher.room[cell]))
 
 
 @inlined
@@ -253,7 +277,7 @@ def _add_move(polisher: Polisher, n: int, sender: int, move_mw: float) -> None:
     column = simplex.new_column(polisher.lp, n * cells + sender, 0.0)
     for cell in range(cells if move_mw else 0):
         user, own_mw = int(polisher.trial[n, HOLDER, cell]), move_mw * (cell == sender)
-        share = _slope(polisher, n, cell, sender) * move_mw
+        share = _change(polisher, n, cell, sender, move_mw)
         master.add_link(form, polisher.layout, polisher.lp, column, cell, user, share, own_mw)
 
 
@@ -272,7 +296,7 @@ def _take_step(polisher: Polisher, first: int, step: int) -> bool:
             move_mw += mass[stays + 2] * moves[_UP_MW, n, cell]
             for other in range(cells):
                 user = int(trial[n, HOLDER, other])
-                polisher.expected[other, user] += _slope(polisher, n, other, cell) * move_mw
+                polisher.expected[other, user] += _change(polisher, n, other, cell, move_mw)
             if move_mw * moves[_LAST_MW, n, cell] < 0 or step > _MOST_STEPS - 15:
                 moves[_RADIUS, n, cell] /= 2
             elif mass[stays] == 0 and move_mw * moves[_LAST_MW, n, cell] > 0:

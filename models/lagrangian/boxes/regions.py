@@ -119,7 +119,7 @@ def take_survey(links: PricedLinks, survey: Survey, regions: Floats) -> None:
                 if regions[n, cell, MAY_HOLD + user] and links.audible[n, cell, user]:
                     signal = links.own[n, cell, user] * regions[n, cell, HIGH]
                     heard = heard_at(links, n, regions[n, :, LOW], cell, user)
-                    top = links.per_nat[cell, user] * nats(signal / heard)
+                    top = links.per_nat[cell, user] * nats(min(signal / heard, links.most_sinr))
                     total += top * (1 + PAD) + TINY
                 survey.top[n, cell, user] = top
             survey.most_share[cell, user] = total

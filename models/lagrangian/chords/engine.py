@@ -45,7 +45,7 @@ _LEAST_MARGIN = 1e-10
 
 
 def fits(instance: Instance, form: CanonicalForm) -> bool:
-    size = instance.gain[0].size * form.levels
+    size = instance.gain[0].size * len(form.levels)
     rows = row_count(form) + CUTS * form.required.sum()
     return bool(instance.cells <= MOST_CELLS and rows <= MOST_ROWS and size <= MOST_LINK_LEVELS)
 
@@ -55,7 +55,7 @@ class ChordBound(DualBounder):
         self, instance: Instance, form: CanonicalForm, recorder: Recorder | None = None
     ) -> None:
         super().__init__(instance, form, recorder)
-        self._pricers = Pricers(instance.cells, instance.max_users, form.levels, recorder)
+        self._pricers = Pricers(instance.cells, instance.max_users, len(form.levels), recorder)
         self._prices: Prices | None = None
         self._trees: dict[int, Tree] = {}
         """For each class, the best that was finished at those prices."""
@@ -118,7 +118,7 @@ class ChordBound(DualBounder):
             assert level is not None
             generation.add(subchannels.class_of, np.stack([level, self.allocation.user.clip(0)], 1))
         margin = min(0.4, float(np.mean([each.last for each in self._margins])))
-        step = 150.0 * self._instance.cells**2 * self._form.levels
+        step = 150.0 * self._instance.cells**2 * len(self._form.levels)
         kicks = int(min(self._work / step / 10, 1e6))
         briefly = control.within(control.seconds_left / 3)
         generation.run(briefly, margin / 30, 3, 400)

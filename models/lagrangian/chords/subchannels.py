@@ -7,7 +7,7 @@ import numpy as np
 from femtoopt.models.lagrangian import utility_bounds
 from femtoopt.models.lagrangian.chords.subproblem import LEVEL, USER, Subproblem
 from femtoopt.models.lagrangian.master import link_prices
-from femtoopt.models.lagrangian.utility_bounds import Utilities
+from femtoopt.models.lagrangian.utility_bounds import PAD, TINY, Utilities
 from femtoopt.models.symmetry import first_twin_subchannels
 from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.grid import level_powers_mw
@@ -35,7 +35,8 @@ class Subchannels:
         first, self.class_of, self.count = np.unique(
             first_twin_subchannels(instance), return_inverse=True, return_counts=True
         )
-        own, cross, self.share_per_nat = links_of(instance, form.unit_kbps)
+        own, cross, self.share_per_nat, most_sinr = links_of(instance, form.unit_kbps)
+        self._capped_share = self.share_per_nat * np.log1p(most_sinr) * (1 + PAD) + TINY
         self.own, self.cross = own[first], np.ascontiguousarray(cross[first])
         self.level_mw = level_powers_mw(instance, form.levels)[first]
         self.useful = np.zeros(form.data.shape)
@@ -44,6 +45,7 @@ class Subchannels:
     def clip(self) -> None:
         for link in np.ndindex(self.useful.shape):
             self.useful[link] = utility_bounds.useful_share(self.utilities, self.box, *link)
+        np.minimum(self.useful, self._capped_share, out=self.useful)
 
     def link_prices(self, prices: Prices) -> tuple[Floats, Floats]:
         """The price of a share [cell, user], and of a mW [cell]."""

@@ -39,7 +39,7 @@ class SparseBound(DualBounder):
         seconds: float = 60.0,
     ) -> None:
         super().__init__(instance, form, recorder)
-        self._plan = make_plan(instance, form.levels, seconds)
+        self._plan = make_plan(instance, len(form.levels), seconds)
         self._tables = Factors(instance, form, self._plan)
         self._dual: Dual | None = None
         self._logs, self._stage, self._value = np.zeros(0), 0, 1.0

@@ -12,7 +12,7 @@ from femtoopt.models.lagrangian.elimination.plan import Plan, bin_levels
 from femtoopt.models.lagrangian.utility_bounds import LINK_PAD, TINY
 from femtoopt.network import Floats, Instance, Ints
 from femtoopt.network.canonical import CanonicalForm
-from femtoopt.network.rates import kbps_per_nat, link_gains
+from femtoopt.network.rates import kbps_per_nat, link_gains, most_sinr
 
 
 class _Step(NamedTuple):
@@ -29,19 +29,21 @@ class Factors:
     def __init__(self, instance: Instance, form: CanonicalForm, plan: Plan) -> None:
         self._bins, self._cells = plan.bins, instance.cells
         self._scopes = [sorted([cell, *heard]) for cell, heard in enumerate(plan.hears)]
-        lowest, self._top_level = bin_levels(form.levels, plan.bins)
+        lowest, self._top_level = bin_levels(len(form.levels), plan.bins)
         own, cross = link_gains(instance)
-        step_mw = instance.max_power_mw.T / (form.levels - 1)
+        low, top = form.fractions[lowest], form.fractions[self._top_level]
+        cap_mw = instance.max_power_mw.T
         self.share, self._power_mw = [], []
         for cell, scope in enumerate(self._scopes):
             heard = np.ones(1)
             for other in plan.hears[cell]:
-                per_level = cross[:, cell, :, other].T * step_mw[other]
-                heard = heard + _along(scope, other, lowest, per_level)
-            signal = _along(scope, cell, self._top_level, own[:, cell].T * step_mw[cell])
+                at_cap = cross[:, cell, :, other].T * cap_mw[other]
+                heard = heard + _along(scope, other, low, at_cap)
+            signal = _along(scope, cell, top, own[:, cell].T * cap_mw[cell])
+            sinr = np.minimum(signal / heard, most_sinr(instance))
             per_nat = kbps_per_nat(instance) * (1 + LINK_PAD) / form.unit_kbps[cell]
-            self.share.append((np.log1p(signal / heard).T * per_nat).T.copy() + TINY)
-            self._power_mw.append(_along(scope, cell, lowest, step_mw[[cell]] * (1 - LINK_PAD))[0])
+            self.share.append((np.log1p(sinr).T * per_nat).T.copy() + TINY)
+            self._power_mw.append(_along(scope, cell, low, cap_mw[[cell]] * (1 - LINK_PAD))[0])
         self._steps = self._schedule(plan.order)
 
     def _schedule(self, order: list[int]) -> list[_Step]:
@@ -124,10 +126,10 @@ class Factors:
         return reach
 
 
-def _along(scope: list[int], cell: int, level: Ints, per_level: Floats) -> Floats:
-    """`per_level` [user, subchannel] times `level` [bin], on the cell's axis of a table."""
-    shape = (len(level) if other == cell else 1 for other in scope)
-    return np.reshape(per_level[:, None, :] * level[:, None], (len(per_level), *shape, -1))
+def _along(scope: list[int], cell: int, fraction: Floats, at_cap: Floats) -> Floats:
+    """`at_cap` [user, subchannel] times `fraction` [bin], on the cell's axis of a table."""
+    shape = (len(fraction) if other == cell else 1 for other in scope)
+    return np.reshape(at_cap[:, None, :] * fraction[:, None], (len(at_cap), *shape, -1))
 
 
 def _priced(share: Floats, price: Floats) -> Floats:

@@ -14,9 +14,9 @@ from femtoopt.models.lagrangian.proof_log import HOLDS, LEVEL, UTILITY
 from femtoopt.models.lagrangian.pseudo_costs import BRANCH_FIELDS, read_branch
 from femtoopt.models.lagrangian.table.orbits import Orbits, new_orbits, take_side
 from femtoopt.models.lagrangian.utility_bounds import TINY, USERS, take_utility_side
-from femtoopt.network import Bools, Floats, Instance, Ints
+from femtoopt.network import Bools, Floats, Instance, Ints, Levels
 from femtoopt.network.canonical import CanonicalForm, counted_users
-from femtoopt.network.grid import level_fractions, pattern_levels
+from femtoopt.network.grid import pattern_levels
 from femtoopt.network.rates import link_rates_kbps
 from femtoopt.runtime.jit import inlined, lean
 from femtoopt.runtime.kernels import copy_into
@@ -55,7 +55,7 @@ class Frames(NamedTuple):
     orbits: Orbits
 
 
-def all_patterns(instance: Instance, levels: int) -> tuple[Ints, Bools]:
+def all_patterns(instance: Instance, levels: Levels) -> tuple[Ints, Bools]:
     """[subchannel or 1, pattern, cell], and which patterns are not plainly the copy of another."""
     level = pattern_levels(instance.cells, levels)[None]
     return level, ~((level > 0) & (instance.max_power_mw[:, None] == 0)).any(axis=2)
@@ -67,7 +67,7 @@ def root_frames(
     """A stack of one frame, whose options are `patterns`, laid out like `all_patterns`."""
     (level, distinct), (orbits, region) = patterns, new_orbits(instance, form)
     support = row_count(form) + instance.subchannels + 1
-    power_mw = instance.max_power_mw[:, None] * level_fractions(form.levels)[level]
+    power_mw = instance.max_power_mw[:, None] * form.fractions[level]
     share = link_rates_kbps(instance, power_mw)
     share *= (1 + TABLE_PAD) / form.unit_kbps
     share += TINY * (

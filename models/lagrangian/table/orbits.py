@@ -37,7 +37,7 @@ def new_orbits(instance: Instance, form: CanonicalForm) -> tuple[Orbits, Ints]:
     twin, user_twin = first_twin_subchannels(instance), first_twin_users(instance, form)
     copies = (twin != np.arange(subchannels)).any() or (user_twin != np.arange(users)).any()
     region = np.zeros((subchannels if copies else 0, cells, _BARRED + users), dtype=np.int16)
-    region[:, :, _HIGHEST] = form.levels - 1
+    region[:, :, _HIGHEST] = len(form.levels) - 1
     chosen = np.zeros(subchannels, dtype=np.bool_), np.zeros(users, dtype=np.bool_)
     return Orbits(twin, user_twin, twin.copy(), *chosen), region
 

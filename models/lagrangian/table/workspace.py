@@ -47,7 +47,7 @@ def new_node_workspace(
         layout=layout,
         lp=lp,
         incumbent=new_incumbent(instance, form, shared),
-        costs=new_pseudo_costs(subchannels, cells, max(users, form.levels)),
+        costs=new_pseudo_costs(subchannels, cells, max(users, len(form.levels))),
         choice=np.zeros((columns, 1 + cells), dtype=np.int64),
         weight=np.zeros(columns),
         mass=np.zeros(frames.support.shape[1]),
