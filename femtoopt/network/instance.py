@@ -122,8 +122,8 @@ class Instance:
             "interference_mw": interference_mw,
         }
         names = tuple(cell_names), tuple(map(tuple, user_names))
-        plain = bandwidth_hz, snr_gap, power_levels
-        instance = cls(name, description, *names, *plain, **arrays, sinr_cap_db=sinr_cap_db)
+        keys = arrays | {"power_levels": power_levels, "sinr_cap_db": sinr_cap_db}
+        instance = cls(name, description, *names, bandwidth_hz, snr_gap, **keys)
         return instance if sinr_target_db is None else _with_targets(instance, sinr_target_db)
 
     @property

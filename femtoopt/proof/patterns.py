@@ -53,7 +53,8 @@ class Options(NamedTuple):
 
 def level_powers_mw(cap_mw: Floats, levels: Grid) -> Floats:
     """[..., level], to the nearest double but for two roundings."""
-    return cap_mw[..., None] * np.array(levels)
+    level_mw: Floats = cap_mw[..., None] * np.array(levels)
+    return level_mw
 
 
 def at_least_mw(power_mw: Floats) -> Floats:

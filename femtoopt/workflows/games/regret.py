@@ -10,12 +10,12 @@ import numpy as np
 from femtoopt.files.distributions import Distribution, PlaySource, load_distribution
 from femtoopt.files.instances import InstanceSource, load_instance
 from femtoopt.network import (
-    Levels,
     NO_USER,
     Allocation,
     Floats,
     InputError,
     Instance,
+    Levels,
     Problem,
     unknown_name,
 )
