@@ -82,7 +82,7 @@ def test_elimination_gives_a_true_bound_and_proves_it(problem, keys, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "continuous"), [("search", False), ("chords", False), ("search", True)]
+    ("method", "continuous"), [("search", False), ("chords", False), ("search", True), ("chords", True)]
 )
 def test_a_proof_under_a_cap_is_refused_without_it(method, continuous, tmp_path):
     instance, path = drawn(2, "cap"), tmp_path / "c"
@@ -153,6 +153,15 @@ def test_water_filling_stops_at_the_cap(method):
     assert filled.value == pytest.approx(best)
 
 
+@pytest.mark.parametrize("problem", [SUM_RATE, Problem("max-min"), Problem("min-power")], ids=label)
+def test_chords_bound_continuous_power_under_a_cap(problem, tmp_path):
+    instance, path = drawn(2, "cap", (1, (1, 1), 3)), tmp_path / "c"
+    free = replace(problem, continuous=True)
+    result = solve(instance, free, method="chords", gap=0.02, time_limit=2, certificate=path)
+    assert certificates.bound_is_true(instance, replace(problem, levels=60), result.bound)
+    assert verify(path).valid and result.gap <= 0.02
+
+
 def test_the_least_power_of_one_cell_stops_at_the_cap():
     instance = one_cell([10, 1], sinr_cap_db=10, rate_kbps=math.log2(11) + 2)
     held = Allocation(np.zeros((2, 1), dtype=int), np.ones((2, 1)))
@@ -180,7 +189,7 @@ def test_wmmse_sends_no_more_than_reaches_the_cap(name):
     run = femtoopt.run(one_cell([5], sinr_cap_db=10), name, replace(SUM_RATE, continuous=True))
     assert run.value == pytest.approx(math.log2(11))
     assert run.allocation.power_mw.item() == pytest.approx(2)
-    assert any("SINR cap" in note for note in run.notes)
+    assert any("SINR cap" in note for note in run.to_dict()["notes"])
 
 
 @pytest.mark.parametrize("method", ["enumerate", "milp"])
