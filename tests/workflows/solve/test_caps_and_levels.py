@@ -35,6 +35,13 @@ def drawn(seed, keys, shape=SHAPE):
     return replace(instance, rate_kbps=instance.rate_kbps * 0.6, **KEYS[keys])
 
 
+def two_links():
+    """The strong link passes the cap at a fraction of its power, and disturbs the weak one."""
+    gain = np.reshape([[20, 0.5], [2, 1.5]], (1, 2, 1, 2))
+    demands = {"rate_kbps": [[250], [200]], "sinr_cap_db": 5}
+    return Instance.from_arrays(gain, max_power_mw=2, noise_mw=1, **demands)
+
+
 def one_cell(gains, **keys):
     """One user, whose rates are in bit/s/Hz."""
     gain = np.reshape(gains, (-1, 1, 1, 1))
@@ -82,7 +89,8 @@ def test_elimination_gives_a_true_bound_and_proves_it(problem, keys, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "continuous"), [("search", False), ("chords", False), ("search", True), ("chords", True)]
+    ("method", "continuous"),
+    [("search", False), ("chords", False), ("search", True), ("chords", True)],
 )
 def test_a_proof_under_a_cap_is_refused_without_it(method, continuous, tmp_path):
     instance, path = drawn(2, "cap"), tmp_path / "c"
@@ -133,13 +141,13 @@ def test_a_zero_is_proved_only_if_the_budget_misses_the_first_level(tmp_path):
 
 @pytest.mark.parametrize("problem", EACH_OBJECTIVE, ids=label)
 def test_continuous_power_under_a_cap_brackets_a_fine_grid(problem, tmp_path):
-    instance, path = drawn(2, "cap", (1, (1, 1), 3)), tmp_path / "c"
+    instance, path = two_links(), tmp_path / "c"
     result = solve(instance, replace(problem, continuous=True), certificate=path)
-    fine = oracle.optimum(instance, replace(problem, levels=60))
+    fine = oracle.optimum(instance, replace(problem, levels=100))
     assert result.gap <= 1e-3 and verify(path).valid
     assert result.value == pytest.approx(oracle.value_of(instance, problem, result.allocation))
-    assert certificates.bound_is_true(instance, replace(problem, levels=60), result.bound)
-    assert result.value == pytest.approx(fine, rel=0.06)
+    assert certificates.bound_is_true(instance, replace(problem, levels=100), result.bound)
+    assert result.value == pytest.approx(fine, rel=0.03)
 
 
 @pytest.mark.parametrize("method", ["search", "milp"])
@@ -155,10 +163,10 @@ def test_water_filling_stops_at_the_cap(method):
 
 @pytest.mark.parametrize("problem", [SUM_RATE, Problem("max-min"), Problem("min-power")], ids=label)
 def test_chords_bound_continuous_power_under_a_cap(problem, tmp_path):
-    instance, path = drawn(2, "cap", (1, (1, 1), 3)), tmp_path / "c"
+    instance, path = two_links(), tmp_path / "c"
     free = replace(problem, continuous=True)
     result = solve(instance, free, method="chords", gap=0.02, time_limit=2, certificate=path)
-    assert certificates.bound_is_true(instance, replace(problem, levels=60), result.bound)
+    assert certificates.bound_is_true(instance, replace(problem, levels=100), result.bound)
     assert verify(path).valid and result.gap <= 0.02
 
 
