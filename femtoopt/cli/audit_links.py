@@ -65,6 +65,7 @@ def command(
         float | None, option("HZ", "Gives rates in kbps.  [default: rates in bit/s/Hz]")
     ] = None,
     snr_gap: Annotated[float, option("GAP", "Linear, not in dB.")] = 1.0,
+    sinr_cap_db: options.SinrCap = None,
     gap: Annotated[float, option("FRACTION", "End each drop's solve at this gap.")] = 0.01,
     time_limit: Annotated[float, option("SECONDS", "For each drop's solve.")] = DEFAULT_TIME_LIMIT,
     heuristic_time_limit: Annotated[float, option("SECONDS", "For one run.")] = DEFAULT_TIME_LIMIT,
@@ -93,7 +94,8 @@ def command(
         raise InputError(f"{max(named, key=named.count)} is given twice; allowed: once")
     read = with_options(read_link_input, locals(), powers=powers or ())()
     heuristics = (read.powers | {name: name for name in heuristic or ()}) or "wmmse"
-    given = {"gain": read.gain, "heuristics": heuristics, "snr_gap": snr_gap, **read.per_link}
+    given = {"gain": read.gain, "heuristics": heuristics, **read.per_link}
+    given |= {"snr_gap": snr_gap, "sinr_cap_db": sinr_cap_db}
     work = with_options(audit_links, locals(), **given)
 
     def show(result: "LinkAudit") -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from femtoopt.cli import options
+from femtoopt.cli.levels import levels_option
 from femtoopt.cli.options import option, output_file
 from femtoopt.cli.output import print_json, say, with_options
 from femtoopt.report.wording import describe_size
@@ -37,7 +38,7 @@ def command(
     rate_kbps: Annotated[
         float | None, option("KBPS", "Every demand.  [default: random; none on links]")
     ] = None,
-    levels: Annotated[Any, options.levels_option(" [default: 4; d2d 2]")] = None,
+    levels: Annotated[Any, levels_option(" [default: 4; d2d 2]")] = None,
     sinr_cap_db: options.SinrCap = None,
     floors: Annotated[int | None, option("N", "Of a building.  [default: 1]")] = None,
     deployment: Annotated[

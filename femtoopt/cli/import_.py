@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from femtoopt.cli import options
+from femtoopt.cli.levels import levels_option
 from femtoopt.cli.options import option
 from femtoopt.cli.output import print_json, say, with_options
 
@@ -67,7 +68,7 @@ def command(
     weight: Annotated[str | None, option("W,...", "Users' weights in sum-rate; likewise.")] = None,
     snr_gap: Annotated[float, option("GAP", "Linear, not in dB.")] = 1.0,
     sinr_cap_db: options.SinrCap = None,
-    levels: Annotated[Any, options.levels_option()] = 4,
+    levels: Annotated[Any, levels_option()] = 4,
     subchannels: Annotated[
         int | None, option("N", "Repeat gains that have no subchannel axis.")
     ] = None,

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from femtoopt.cli.levels import levels_option
 from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
@@ -26,22 +27,6 @@ HEURISTIC_HELP = f"FILE.py:FUNC, or one of {', '.join(HEURISTICS)}."
 def option(metavar: str, help: str, *flags: str, **settings: Any) -> Any:
     """An option with a value. Without `flags`, it is named after its parameter."""
     return typer.Option(*flags, metavar=metavar, help=help, **settings)
-
-
-def levels_option(help: str = "") -> Any:
-    """`--levels`, whose value is a whole number or a list of fractions."""
-    forms = "Power levels: their number, or a list such as 0,0.1,1 or off,-10dB,0dB."
-    return option("L", f"{forms} {help}".strip(), "--levels", parser=_typed_levels)
-
-
-def _typed_levels(text: object) -> object:
-    from femtoopt.proof.fields import Unreadable
-    from femtoopt.proof.levels import typed_levels
-
-    try:
-        return typed_levels(str(text))
-    except Unreadable as error:
-        raise typer.BadParameter(str(error)) from None
 
 
 InstanceArgument = Annotated[

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from femtoopt.cli.options import levels_option
+from femtoopt.cli.levels import levels_option
 from femtoopt.cli.output import Json, answer, fail, say, with_options
 from femtoopt.network import InputError
 

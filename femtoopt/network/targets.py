@@ -9,6 +9,12 @@ from femtoopt.network.limits import MOST_DB
 from femtoopt.network.rates import rate_kbps
 
 
+def check_one_demand(rate_kbps: object, sinr_target_db: object) -> None:
+    """Refuse demands that are given in both forms."""
+    if rate_kbps is not None and sinr_target_db is not None:
+        raise InputError("both --rate-kbps and --sinr-target-db are given; allowed: one of them")
+
+
 def with_sinr_targets(instance: Instance, target_db: Floats, field: str) -> Instance:
     """Each user demands its rate at the SINR `target_db` [cell, user]. -inf is no demand.
 

@@ -130,7 +130,7 @@ EDITS = [
     ('{"north": 3}', "[3, 3]", "gain is a list of 2"),
     ('"weight": 2', '"weight": 2, "weight": 1', "'weight' appears 2 times in the object named"),
     ('"cells": [', '"cells": [3, ', "cell number 1: the entry is 3"),
-    ("instance/1", "instance/2", "format is 'femtoopt-instance/2'; allowed: 'femtoopt-instance/1'"),
+    ("instance/1", "instance/3", "format is 'femtoopt-instance/3'; allowed: 'femtoopt-instance/1'"),
     ("[4, 6]", "[4, 6,]", "not valid JSON at line 13"),
 ]
 

@@ -1,5 +1,6 @@
 """The SINR cap, lists of levels and SINR targets, as users give them and read them back."""
 
+import csv
 import json
 import math
 from dataclasses import replace
@@ -93,6 +94,15 @@ def test_generate_and_import_write_both_keys(tmp_path):
         instance = load_instance(keys[-1])
         assert (instance.sinr_cap_db, instance.power_levels) == (30, tuple(LEVELS))
         keys[-1].unlink()
+
+
+def test_audit_links_takes_both(tmp_path):
+    np.save(gains := tmp_path / "g.npy", np.diag([100.0, 1.0]))
+    keys = "--sinr-cap-db", 10, "--levels", "off,-10dB,0dB", "--max-power", 1, "--noise", 1
+    rows = tmp_path / "rows.csv"
+    assert command("audit-links", gains, *keys, "--workers", 1, "-o", rows).code == 0
+    [row] = csv.DictReader(rows.read_text(encoding="utf-8-sig").splitlines())
+    assert float(row["value"]) == pytest.approx(math.log2(11) + 1)
 
 
 def test_evaluate_shows_sinrs_before_the_cap(tmp_path):

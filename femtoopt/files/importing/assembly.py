@@ -9,11 +9,11 @@ from femtoopt.files.importing.axes import picked
 from femtoopt.files.importing.facts import user_facts
 from femtoopt.files.importing.links import LinkGains, Notes
 from femtoopt.files.importing.settings import Settings
-from femtoopt.files.importing.targets import with_sinr_targets
 from femtoopt.files.importing.units import linear_gains, thermal_noise_mw
 from femtoopt.files.text import listing, shown
 from femtoopt.network import Floats, InputError, Instance, Ints, TooLargeError
 from femtoopt.network.limits import MAX_USERS, check_size
+from femtoopt.network.targets import with_sinr_targets
 
 FEMTOCELL_POWER_MW = 100.0
 
@@ -56,7 +56,9 @@ def assemble(
         user_names=[[links.users[j] for j in own] for own in members],
     )
     target_db = facts.get("sinr_target_db")
-    return instance if target_db is None else with_sinr_targets(instance, target_db[user])
+    if target_db is None:
+        return instance
+    return with_sinr_targets(instance, target_db[user], "--sinr-target-db")
 
 
 def _without_padding(links: LinkGains, settings: Settings, notes: Notes) -> LinkGains:

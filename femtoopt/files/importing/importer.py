@@ -17,9 +17,9 @@ from femtoopt.files.importing.links import Notes, check_values
 from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
 from femtoopt.files.importing.settings import Power, Quantities, Settings, name_in
 from femtoopt.files.importing.sources import Contents, Reading
-from femtoopt.files.importing.targets import check_one_demand
 from femtoopt.files.text import listing
 from femtoopt.network import InputError, Instance, Levels
+from femtoopt.network.targets import check_one_demand
 
 Words = str | Sequence[str] | None
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from femtoopt.files.importing.targets import check_one_demand
 from femtoopt.files.spreadsheets import write_csv
 from femtoopt.network import Problem
+from femtoopt.network.targets import check_one_demand
 from femtoopt.runtime.arguments import check_whole
 from femtoopt.runtime.control import DEFAULT_TIME_LIMIT, Control, ProgressCallback
 from femtoopt.workflows.audit.specs import Builtin, HeuristicSpec, note_unread
@@ -78,7 +78,7 @@ def audit_links(
         restart: Discard the drops of an earlier run with this `output`.
         progress: Is called with each report on the work.
         **options: Fields of `Problem`, such as `objective` and `levels`, and further keywords of
-            `Instance.from_arrays`, such as `snr_gap`.
+            `Instance.from_arrays`, such as `snr_gap` and `sinr_cap_db`.
     """
     started, control = time.perf_counter(), Control(progress=progress)
     check_one_demand(rate_kbps, sinr_target_db)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from femtoopt.files.importing.targets import with_sinr_targets
 from femtoopt.network import Floats, InputError, Instance, Problem, as_problem, unknown_name
 from femtoopt.network.objectives import build_form
 from femtoopt.workflows.links.arrays import by_drop, real_array
@@ -70,9 +69,8 @@ class Networks:
         gain = _checked_gain(self._gain[drop])
         columns = {name: self._column(name, drop, len(gain)) for name in self._per_link}
         cap_mw, weight = columns.pop("max_power_mw"), columns.pop("weight")
-        target_db = columns.pop("sinr_target_db", None)
         others: dict[str, Any] = {**columns, **self._shared}
-        instance = Instance.from_arrays(
+        return Instance.from_arrays(
             gain[None, :, None, :],
             max_power_mw=cap_mw[:, 0],
             cell_weight=weight[:, 0],
@@ -82,7 +80,6 @@ class Networks:
             user_names=[["receiver"]] * len(gain),
             **others,
         )
-        return instance if target_db is None else with_sinr_targets(instance, target_db)
 
     def _for_each_drop(self, name: str, given: Any) -> Any:
         values = np.atleast_2d(real_array(name, given))

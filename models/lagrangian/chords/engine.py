@@ -68,7 +68,7 @@ class ChordBound(DualBounder):
         self._least_margin = _LEAST_MARGIN if form.levels else _LEAST_LIFTED_MARGIN
         self._refiners: dict[int, Refiner] = defaultdict(Refiner)
         self._work, self._spent, self._rate = _LEAST_WORK, 0.0, WORK_A_SECOND
-        self._climb_work = 150.0 * instance.cells**2 * (form.levels or 4)
+        self._climb_work = 150.0 * instance.cells**2 * (len(form.levels) or 4)
         self._search: shortlist.ShortlistSearch | None = None
         self._reach, self._too_far = 0.0, math.inf
 

@@ -27,6 +27,7 @@ def test_a_column_of_targets_replaces_the_tables_demands(write):
     [
         ({"sinr_target_db": 3, "subchannels": 2}, "given for 2 subchannels"),
         ({"sinr_target_db": 3, "rate_kbps": 1}, "allowed: one of them"),
+        ({"sinr_target_db": 3, "sinr_cap_db": 2}, "at most the SINR cap of 2 dB"),
         ({"sinr_target_db": [3, np.nan]}, "--sinr-target-db has nan"),
     ],
 )
