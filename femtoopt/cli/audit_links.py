@@ -95,8 +95,7 @@ def command(
     read = with_options(read_link_input, locals(), powers=powers or ())()
     heuristics = (read.powers | {name: name for name in heuristic or ()}) or "wmmse"
     given = {"gain": read.gain, "heuristics": heuristics, **read.per_link}
-    given |= {"snr_gap": snr_gap, "sinr_cap_db": sinr_cap_db}
-    work = with_options(audit_links, locals(), **given)
+    work = with_options(audit_links, locals(), snr_gap=snr_gap, sinr_cap_db=sinr_cap_db, **given)
 
     def show(result: "LinkAudit") -> None:
         from femtoopt.report.link_tables import link_lead, link_tables

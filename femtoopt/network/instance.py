@@ -110,7 +110,7 @@ class Instance:
             cell_names = [f"FC{cell + 1}" for cell in range(cells)]
         if user_names is None:
             user_names = [[f"u{user + 1}" for user in range(users)]] * cells
-        arrays: dict[str, Any] = {
+        given: dict[str, Any] = {
             "gain": gain,
             "max_power_mw": max_power_mw,
             "total_power_mw": np.inf if total_power_mw is None else total_power_mw,
@@ -120,10 +120,11 @@ class Instance:
             "user_weight": user_weight,
             "noise_mw": noise_mw,
             "interference_mw": interference_mw,
+            "power_levels": power_levels,
+            "sinr_cap_db": sinr_cap_db,
         }
         names = tuple(cell_names), tuple(map(tuple, user_names))
-        keys = arrays | {"power_levels": power_levels, "sinr_cap_db": sinr_cap_db}
-        instance = cls(name, description, *names, bandwidth_hz, snr_gap, **keys)
+        instance = cls(name, description, *names, bandwidth_hz, snr_gap, **given)
         return instance if sinr_target_db is None else _with_targets(instance, sinr_target_db)
 
     @property
