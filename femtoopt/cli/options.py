@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from femtoopt.cli.levels import levels_option
 from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
@@ -55,7 +56,8 @@ Disagreement = Annotated[
     option("D[,D...]", "nash: one utility, one a cell, or full-power.  [default: 0]"),
 ]
 Offset = Annotated[float, option("C", "nash: added to each factor.")]
-Levels = Annotated[int | None, option("L", "Power levels on the grid, instead of the instance's.")]
+Levels = Annotated[Any, levels_option("They replace the instance's.")]
+SinrCap = Annotated[float | None, option("DB", "An SINR above this gives no more rate.")]
 Continuous = Annotated[bool, typer.Option("--continuous", help="Allow any power up to the cap.")]
 
 

@@ -15,6 +15,7 @@ from femtoopt.network import (
     Floats,
     InputError,
     Instance,
+    Levels,
     Problem,
     unknown_name,
 )
@@ -95,7 +96,7 @@ def regret(
     *,
     game: str = "alpha",
     rho: float = Problem.rho,
-    levels: int | None = None,
+    levels: Levels | None = None,
     method: str = "auto",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     progress: ProgressCallback | None = None,
@@ -141,7 +142,7 @@ def regret(
     return control.deliver(result)
 
 
-def _method(instance: Instance, levels: int, distribution: Distribution, method: str) -> str:
+def _method(instance: Instance, levels: Levels, distribution: Distribution, method: str) -> str:
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     if method == "milp" and len(distribution) > 1:
@@ -194,7 +195,7 @@ def _by_list(
 
 
 def _by_model(
-    game: Game, levels: int, cell: int, allocation: Allocation, payoff: float, control: Control
+    game: Game, levels: Levels, cell: int, allocation: Allocation, payoff: float, control: Control
 ) -> CellRegret:
     from femtoopt.models.equilibria.deviation import Reply, best_deviation
 

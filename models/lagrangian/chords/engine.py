@@ -50,8 +50,8 @@ _MOST_STALLS = 3
 
 
 def fits(instance: Instance, form: CanonicalForm) -> bool:
-    size = instance.gain[0].size * (form.levels or _TYPICAL_LEVELS)
-    rows = row_count(form) + CUTS * form.required.sum() * (form.levels > 0)
+    size = instance.gain[0].size * (len(form.levels) or _TYPICAL_LEVELS)
+    rows = row_count(form) + CUTS * form.required.sum() * bool(form.levels)
     return bool(instance.cells <= MOST_CELLS and rows <= MOST_ROWS and size <= MOST_LINK_LEVELS)
 
 
@@ -68,7 +68,7 @@ class ChordBound(DualBounder):
         self._least_margin = _LEAST_MARGIN if form.levels else _LEAST_LIFTED_MARGIN
         self._refiners: dict[int, Refiner] = defaultdict(Refiner)
         self._work, self._spent, self._rate = _LEAST_WORK, 0.0, WORK_A_SECOND
-        self._climb_work = 150.0 * instance.cells**2 * (form.levels or 4)
+        self._climb_work = 150.0 * instance.cells**2 * (len(form.levels) or 4)
         self._search: shortlist.ShortlistSearch | None = None
         self._reach, self._too_far = 0.0, math.inf
 
