@@ -56,7 +56,7 @@ class Pace:
     seconds: float
     relief: float
     """The rise that divides the work by e."""
-    left: dict[int, float]
+    left: dict[int, int]
     """By anchor, for the regions that are not done: their work in the last round."""
     _started: float = field(default_factory=lambda: clock())
     _since: float = 0.0
@@ -66,7 +66,7 @@ class Pace:
     def after(self, anchor: int) -> float:
         """The rise that is due once a region is done, judged by those since the last rise."""
         now = clock() - self._started
-        self._done += self.left.pop(anchor, 0.0)
+        self._done += self.left.pop(anchor, 0)
         if not self._done or now - self._since < 0.12 * self.seconds:
             return 0.0
         needed = (now - self._since) / self._done * sum(self.left.values())

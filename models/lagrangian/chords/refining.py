@@ -43,7 +43,10 @@ class Refiner:
         value, power_mw = found
         level_mw = np.c_[np.zeros(len(power_mw)), power_mw]
         exact = sub._replace(level_mw=level_mw, span_mw=np.repeat(level_mw[:, :, None], 3, axis=2))
-        choice, halted = pattern_choice(np.ones(len(power_mw))), np.ones(1, dtype=np.int64)
+        choice, halted = (
+            pattern_choice(np.ones(len(power_mw), dtype=np.int64)),
+            np.ones(1, dtype=np.int64),
+        )
         overrated = value - improve(exact, choice, self._random, 0, halted) > 0.5 * margin
         if overrated:
             self._overrated_mw.append(power_mw)
