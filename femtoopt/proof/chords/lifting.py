@@ -45,13 +45,13 @@ def _with_levels(sub: Subchannel, top_mw: Floats, anchor: int, numbers: Numbers)
     if not is_index(levels - 2, MAX_LEVELS - 1):
         raise FalseProof(f"a region does not have 2 to {MAX_LEVELS} levels")
     inner, touch = numbers.read_exactly(2 * cells * (int(levels) - 2)).reshape(2, cells, -1)
+    if not ((inner >= 0) & (inner <= 1) & (touch >= 0) & (touch <= 1)).all():
+        raise FalseProof("a level or a tangent is not at a power from 0 to the cap")
     zero = np.zeros((cells, 1))
     level_mw = np.c_[zero, inner, zero + 1] * top_mw[:, None]
-    rises = np.diff(level_mw) > 0
-    if not (rises | (level_mw[:, :-1] == top_mw[:, None])).all() or (inner > 1).any():
+    step_mw, at_top = np.diff(level_mw), level_mw[:, 1:] == top_mw[:, None]
+    if not ((step_mw > 0) | ((step_mw == 0) & at_top)).all():
         raise FalseProof("a cell's levels do not rise from 0 to its cap, and stay there")
-    if not ((touch >= 0) & (touch <= 1)).all():
-        raise FalseProof("a tangent is not at a power from 0 to the cap")
     spans = np.c_[zero, zero, touch], np.c_[zero, touch, zero + 1], np.c_[zero, zero, inner]
     span_mw = np.stack(spans, axis=2) * top_mw[:, None, None]
     if anchor != NO_ANCHOR:  # only its highest level matters, and is scored as it is

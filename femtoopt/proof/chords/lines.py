@@ -55,7 +55,7 @@ def checked_states(sub: Subchannel, scale: float, lines: Floats, may_compile: bo
     gain = np.zeros((cells, levels, count.sum()), dtype=np.int32)
     for sender in range(cells):
         loss = sub.cross[cell, user, sender] * slope * sub.level_mw[sender, :, None]
-        gain[sender][:, state] = -np.floor(np.minimum(loss * (1 - 1e-12), limit))
+        gain[sender][:, state] = -np.floor(np.clip(loss * (1 - 1e-12), 0, limit))
     gain[cell, 0, state], gain[cell, 1:, state] = -limit, intercepts
     gain[np.arange(cells), 1:, count.cumsum() - count] = -limit
     return States(count, gain)

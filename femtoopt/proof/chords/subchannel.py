@@ -68,7 +68,7 @@ def lifted_share(sub: Subchannel, cell: int, user: int, level: int, interference
         # Each term is off by a few roundings. A steeper line is convex too.
         beyond = up(beyond + abs(beyond) * _FEW_ROUNDINGS)
         sinr = up(sinr * (1 + _FEW_ROUNDINGS))
-        fall = up(up(sinr + beyond) / (turn + signal) * (turn - heard) * (1 + _FEW_ROUNDINGS))
+        fall = up(up(sinr + beyond) * ((turn - heard) / (turn + signal)) * (1 + _FEW_ROUNDINGS))
         highest = max(highest, up(up(log1p_up(min(sinr, NO_LIMIT)) + beyond) + fall))
     return float(up(per_nat * highest))
 

@@ -37,6 +37,6 @@ def lifted_nats(
         turn = max(heard, min(enough_until, 1e199))
     for touch_mw in (span[BELOW], span[ABOVE]):
         signal, beyond = own * touch_mw, own * (power_mw - touch_mw) / (turn + own * touch_mw)
-        fall = (signal / turn * (1 + 1e-10) + beyond) / (turn + signal)
-        highest = max(highest, nats(signal / turn) * (1 + 1e-11) + beyond + fall * (turn - heard))
+        fall = (signal / turn * (1 + 1e-10) + beyond) * ((turn - heard) / (turn + signal))
+        highest = max(highest, nats(signal / turn) * (1 + 1e-11) + beyond + fall)
     return highest

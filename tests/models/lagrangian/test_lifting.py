@@ -169,6 +169,17 @@ def test_no_edit_makes_a_false_bound_pass(noise_mw, tmp_path):
             continue
 
 
+@pytest.mark.parametrize("inner", [[1, 0.5, 0.7], [1, -4e9, -2e9], [0.5, 0.5, 1], [0, 0.5, 1]])
+def test_levels_that_do_not_rise_to_the_cap_and_stay_are_refused(inner, tmp_path):
+    """A negative power would turn interference into a gain, and overflow the table."""
+    path = tmp_path / "c"
+    solve(closed_forms.links(np.ones((1, 1))), SUM_RATE, gap=0.1, certificate=path)
+    header, _ = certificates.read(path)
+    header["parts"][0]["rule"] = "chords"
+    proof = [1, 1, 0, 0, 0, 0, 0, -1, 5, *inner, 1, 1, 1]
+    assert "level" in verify(certificates.write(path, header, [proof])).reason
+
+
 def test_the_stored_sample_still_verifies():
     verdict = verify(ROOT / "tests/data/formats/certificate-2-lifted.cert", compiled=False)
     assert verdict.valid and verdict.gap < 0.02
