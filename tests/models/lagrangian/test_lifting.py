@@ -175,7 +175,8 @@ def test_levels_that_do_not_rise_to_the_cap_and_stay_are_refused(inner, tmp_path
     path = tmp_path / "c"
     solve(closed_forms.links(np.ones((1, 1))), SUM_RATE, gap=0.1, certificate=path)
     header, _ = certificates.read(path)
-    header["parts"][0]["rule"] = "chords"
+    header.update(status="unknown", value=None, allocation=None, bound=1.0)
+    header["parts"][0].update(rule="chords", bound=1.0)
     proof = [1, 1, 0, 0, 0, 0, 0, -1, 5, *inner, 1, 1, 1]
     assert "level" in verify(certificates.write(path, header, [proof])).reason
 
