@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from femtoopt.cli.levels import levels_option
 from femtoopt.cli.output import Json as Json
 from femtoopt.files.atomic import check_writable
 from femtoopt.heuristics.registry import HEURISTICS
@@ -60,7 +61,8 @@ CircuitMw = Annotated[
     float | None, option("MW", "energy-efficiency: what each cell draws even when silent.")
 ]
 AmplifierFactor = Annotated[float, option("F", "energy-efficiency: the mW drawn for each mW sent.")]
-Levels = Annotated[int | None, option("L", "Power levels on the grid, instead of the instance's.")]
+Levels = Annotated[Any, levels_option("They replace the instance's.")]
+SinrCap = Annotated[float | None, option("DB", "An SINR above this gives no more rate.")]
 Continuous = Annotated[bool, typer.Option("--continuous", help="Allow any power up to the cap.")]
 
 

@@ -7,7 +7,8 @@ from numbers import Real
 from typing import Any
 
 from femtoopt.network.errors import InputError, unknown_name
-from femtoopt.network.limits import LARGEST, SMALLEST, check_levels
+from femtoopt.network.levels import Levels, checked_levels, levels_to_json
+from femtoopt.network.limits import LARGEST, SMALLEST
 
 VOICE_MODES = ("required", "zero", "soft")
 DEMAND_MODES = ("default", "required")
@@ -29,8 +30,8 @@ class Problem:
     """`nash`: one value, or one a cell."""
     offset: float = 0.0
     """`nash`: added to each factor."""
-    levels: int | None = None
-    """Overrides the instance's `power_levels`."""
+    levels: Levels | None = None
+    """Overrides the instance's `power_levels`: their number, or a list of fractions of the cap."""
     continuous: bool = False
     demands: str = "default"
     """`required` makes every demand a constraint. By `default`, the objective says what it is."""
@@ -49,7 +50,7 @@ class Problem:
         factor = _number("amplifier_factor", self.amplifier_factor, SMALLEST)
         object.__setattr__(self, "amplifier_factor", factor)
         if self.levels is not None:
-            check_levels("levels", self.levels)
+            object.__setattr__(self, "levels", checked_levels("levels", self.levels))
         object.__setattr__(self, "rho", _number("rho", self.rho))
         object.__setattr__(self, "offset", _number("offset", self.offset))
         given: Any = self.disagreement
@@ -63,7 +64,7 @@ class Problem:
         listed = list(disagreement) if isinstance(disagreement, Sequence) else disagreement
         unused = [name for name in _ADDED_LATER if getattr(self, name) == getattr(Problem, name)]
         stated = {name: value for name, value in vars(self).items() if name not in unused}
-        return {**stated, "disagreement": listed}
+        return {**stated, "disagreement": listed, "levels": levels_to_json(self.levels)}
 
 
 def as_problem(problem: Problem | str) -> Problem:

@@ -21,7 +21,8 @@ import numpy as np
 
 from . import fields
 from .fields import Bools, Floats, Ints, Unreadable
-from .network import LARGEST, MAX_LEVELS, SMALLEST, Instance
+from .levels import Grid, Levels, read_levels
+from .network import LARGEST, SMALLEST, Instance
 from .rounding import SLACK, down, up
 from .zeros import audible, can_all_be_served, least_positive_kbps
 
@@ -53,7 +54,7 @@ class Problem(NamedTuple):
     rho: float = 15.0
     disagreement: float | list[float] = 0.0
     offset: float = 0.0
-    levels: int | None = None
+    levels: Levels | None = None
     continuous: bool = False
     demands: str = "default"
     circuit_mw: float | None = None
@@ -144,7 +145,7 @@ def read_problem(document: Any, instance: Instance) -> Problem:
         rho=fields.number("rho", given["rho"], 0, LARGEST),
         disagreement=point,
         offset=fields.number("offset", given["offset"], 0, LARGEST),
-        levels=None if levels is None else fields.whole("levels", levels, 2, MAX_LEVELS),
+        levels=None if levels is None else read_levels("levels", levels),
         continuous=given["continuous"],
         demands=fields.one_of("demands", given["demands"], DEMAND_MODES),
         circuit_mw=circuit_mw,
@@ -168,15 +169,15 @@ def least_utilities(disagreement: Floats) -> Floats:
 def rules_of(
     instance: Instance,
     problem: Problem,
-    levels: int,
+    levels: Grid,
     disagreement: Floats,
     whole: Instance | None = None,
     mw_price: float = 0.0,
 ) -> Rules:
     """The rules for the cells of `instance`, which have `disagreement` [cell].
 
-    `levels` is 0 for continuous power. The cells may be a part of the network `whole`. `mw_price`
-    is what they pay under `energy-efficiency`.
+    `levels` is empty for continuous power. The cells may be a part of the network `whole`.
+    `mw_price` is what they pay under `energy-efficiency`.
     """
     objective, cells = problem.objective, instance.cells
     soft = objective in UTILITY_OBJECTIVES and problem.voice == "soft"
@@ -260,7 +261,7 @@ def _demands(instance: Instance, problem: Problem, role: Ints) -> tuple[Ints, Fl
     return role, unit_kbps, np.where(firm & (role != REQUIRED), floor, 0.0)
 
 
-def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
+def _starved(instance: Instance, role: Ints, levels: Grid) -> Bools:
     """[cell]: its DATA, MEAN, REQUIRED and GATE users cannot each hold a subchannel that they hear.
 
     Then some DATA or MEAN user has no rate, or else the cell misses a demand: its alpha counts for
@@ -272,7 +273,7 @@ def _starved(instance: Instance, role: Ints, levels: int) -> Bools:
     return np.array(starved)
 
 
-def least_positive_objective(instance: Instance, rules: Rules, levels: int) -> float:
+def least_positive_objective(instance: Instance, rules: Rules, levels: Grid) -> float:
     """On the grid, no objective lies between 0 and this. It is 0 where nothing is known."""
     if not levels or rules.pays or (rules.product and (rules.offset or rules.disagreement.any())):
         return 0.0

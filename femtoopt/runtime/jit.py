@@ -44,7 +44,7 @@ class Kernel:
     @property
     def is_ready(self) -> bool:
         """Whether a call will need no compiling."""
-        return self._compiled is not None or self.cache.is_stored or numba.config.DISABLE_JIT
+        return numba.config.DISABLE_JIT or self._compiled is not None or self.cache.is_stored
 
     def __call__(self, *arguments: Any) -> Any:
         if numba.config.DISABLE_JIT or _in_python.get()(self):

@@ -17,9 +17,9 @@ from femtoopt.files.importing.links import Notes, check_values
 from femtoopt.files.importing.plausibility import check_plausibility, own_snr_db
 from femtoopt.files.importing.settings import Power, Quantities, Settings, name_in
 from femtoopt.files.importing.sources import Contents, Reading
-from femtoopt.files.importing.targets import check_one_demand
 from femtoopt.files.text import listing
-from femtoopt.network import InputError, Instance
+from femtoopt.network import InputError, Instance, Levels
+from femtoopt.network.targets import check_one_demand
 
 Words = str | Sequence[str] | None
 
@@ -85,7 +85,8 @@ def import_gains(
     sinr_target_db: ArrayLike | None = None,
     weight: ArrayLike | None = None,
     snr_gap: float = 1.0,
-    levels: int = 4,
+    sinr_cap_db: float | None = None,
+    levels: Levels = 4,
     subchannels: int | None = None,
     serving: Words = None,
     missing: float | str | None = None,
@@ -122,6 +123,7 @@ def import_gains(
             idle_power_mw=read.power("--idle-power", idle_power),
             bandwidth_hz=bandwidth_hz,
             snr_gap=snr_gap,
+            sinr_cap_db=sinr_cap_db,
             levels=levels,
         )
         return _imported(contents, chosen, paths, name, notes)

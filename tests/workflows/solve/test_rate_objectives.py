@@ -30,6 +30,7 @@ def eased(seed, shape=None, load=0.5):
 
 
 BINDING = eased(10, SHAPES[1], load=0.8)
+CAPPED = replace(eased(10, SHAPES[1], load=0.4), sinr_cap_db=1.0, power_levels=(0.0, 0.15, 1.0))
 INSTANCES = [BINDING, *(eased(seed) for seed in range(3))]
 
 
@@ -51,6 +52,14 @@ def test_every_grid_engine_equals_the_brute_force(method, problem, tmp_path):
         result = solve(instance, problem, method=method, certificate=path)
         assert_optimal(instance, problem, result)
         assert not path or verify(path, instance=instance, problem=problem, status=result.status)
+
+
+@pytest.mark.parametrize("problem", PROBLEMS[:6], ids=label)
+@pytest.mark.parametrize("method", ["enumerate", "search", "chords", "milp"])
+def test_so_it_does_with_a_cap_and_a_list_of_levels(method, problem, tmp_path):
+    path = tmp_path / "c" if method in ("search", "chords") else None
+    assert_optimal(CAPPED, problem, solve(CAPPED, problem, method=method, certificate=path))
+    assert not path or verify(path, status="optimal")
 
 
 def test_required_demands_bind_in_these_instances():
