@@ -6,12 +6,14 @@ with NumPy and python-flint. docs/certificates.md specifies the format and argue
 To audit the checker, read:
 
     fields          reading JSON strictly
+    levels          the grid of power levels
     network         the instance and its allocations
     rounding        outward-rounded arithmetic, and rates enclosed by Arb
     zeros           what makes an objective exactly 0
     statement       what the problem means, written apart from the engines
     certificate     the file's layout
     attained        that an allocation is feasible and has its value
+    geometric_mean  bounds on a product of powers
     utility_bounds  the rules about the objective
     patterns        the rules about the subchannels
     compiling       when the rules run as Python, and when numba compiles them

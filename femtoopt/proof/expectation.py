@@ -8,8 +8,9 @@ from typing import Any
 from . import fields
 from .certificate import STATUSES, Header
 from .fields import FalseProof
-from .network import MAX_LEVELS, Instance
-from .statement import OBJECTIVES, VOICE_MODES, Problem
+from .levels import read_levels
+from .network import Instance
+from .statement import DEMAND_MODES, OBJECTIVES, VOICE_MODES, Problem
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,9 @@ class Expectation:
         given = fields.record(dict(self.problem), (), **Problem._field_defaults)
         fields.one_of("the objective", given["objective"], OBJECTIVES)
         fields.one_of("the voice mode", given["voice"], VOICE_MODES)
+        fields.one_of("the demands mode", given["demands"], DEMAND_MODES)
         if given["levels"] is not None:
-            fields.whole("levels", given["levels"], 2, MAX_LEVELS)
+            read_levels("levels", given["levels"])
         if self.status is not None:
             fields.one_of("the status", self.status, STATUSES)
         if self.max_gap is not None:
@@ -41,8 +43,7 @@ class Expectation:
         wanted = _spelt_out({**wanted, **self.problem}, header.instance)
         stated = _spelt_out(header.problem._asdict(), header.instance)
         # A parameter that was given must match even where it has no effect: it may be a mistake.
-        bearing = ["objective", "continuous", *header.problem.parameters]
-        bearing += ["levels"] * (not header.problem.continuous)
+        bearing = header.problem.bearing
         for name in (*bearing, *self.problem):
             if name in wanted and wanted[name] != stated[name]:
                 default = "" if name in self.problem else "the default "
@@ -63,7 +64,7 @@ class Expectation:
 def _spelt_out(problem: dict[str, Any], instance: Instance) -> dict[str, Any]:
     """The fields, such that two ways to say the same are equal."""
     if "levels" in problem:
-        problem["levels"] = problem["levels"] or instance.power_levels
+        problem["levels"] = read_levels("levels", problem["levels"] or instance.power_levels)
     point = problem.get("disagreement")
     if isinstance(point, list) and len(point) in (1, instance.cells) and len(set(point)) == 1:
         problem["disagreement"] = point[0]

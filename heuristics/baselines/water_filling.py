@@ -16,7 +16,7 @@ from femtoopt.network import Allocation, Floats, Instance, Ints, Problem
 from femtoopt.network.canonical import CanonicalForm
 from femtoopt.network.objectives import build_form
 from femtoopt.network.rates import kbps_per_nat, rate_kbps
-from femtoopt.network.waterfilling import fill_demands, fill_to_budget, sinr_per_mw
+from femtoopt.network.waterfilling import fill_demands, fill_to_budget, sinr_per_mw, useful_caps_mw
 from femtoopt.runtime.control import Control
 
 # Users that may change for ever keep the powers from settling.
@@ -59,11 +59,18 @@ def run(
 def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user: Ints) -> Floats:
     """[subchannel]: one cell's powers, where a milliwatt gives the SINR `gain`."""
     cap_mw, budget_mw = instance.max_power_mw[:, cell], instance.total_power_mw[cell]
-    held_gain = gain[np.arange(len(user)), user]
+    held_gain, cap_mw = (
+        gain[np.arange(len(user)), user],
+        useful_caps_mw(instance, gain, user, cap_mw),
+    )
     if form.share_weight[cell].any():
         return fill_to_budget(held_gain, cap_mw, form.share_weight[cell, user], budget_mw)
+    if form.exponent[cell].any():
+        weight = form.exponent[cell, user] / np.bincount(user)[user]
+        return fill_to_budget(held_gain, cap_mw, weight, budget_mw)
 
-    demand, data = instance.rate_kbps[cell], form.data[cell]
+    data = form.data[cell]
+    demand = np.where(data, form.unit_kbps[cell], instance.rate_kbps[cell])
     reach = np.bincount(user, rate_kbps(instance, held_gain * cap_mw), len(demand))
     alpha = (reach[data] / demand[data]).min(initial=form.alpha_cap[cell])
     wanted = np.where(data, alpha * demand, demand) if data.any() else demand
@@ -73,7 +80,7 @@ def _fill(instance: Instance, form: CanonicalForm, cell: int, gain: Floats, user
         return fill_demands(gain, cap_mw, user, fixed + fraction * (wanted - fixed))[0]
 
     # Voice keeps its whole rate for as long as the budget covers it.
-    fixed = np.where(instance.voice[cell], wanted, 0)
+    fixed = np.where(instance.voice[cell] & ~data, wanted, 0)
     if (power_mw := powers(1, fixed)).sum() <= budget_mw:
         return power_mw
     fixed *= powers(0, fixed).sum() <= budget_mw

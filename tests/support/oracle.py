@@ -4,12 +4,15 @@ import itertools
 import math
 
 MINIMISED = ("min-power", "penalty")
+OF_RATES = ("sum-rate", "max-min-rate", "proportional-fair", "energy-efficiency")
 
 
 def link_rate(instance, n, k, j, powers):
     others = sum(instance.gain[n, k, j, t] * p for t, p in enumerate(powers) if t != k)
     floor = instance.noise_mw[n, k, j] + instance.interference_mw[n, k, j]
     sinr = instance.gain[n, k, j, k] * powers[k] / (instance.snr_gap * (floor + others))
+    if instance.sinr_cap_db is not None:
+        sinr = min(sinr, 10 ** (instance.sinr_cap_db / 10) / instance.snr_gap)
     return float(instance.bandwidth_hz / 1000 * math.log1p(sinr) / math.log(2))
 
 
@@ -42,16 +45,33 @@ def value(instance, problem, rates, powers):
         return None
     users = [(k, j, rate) for k in cells for j, rate in enumerate(rates[k])]
     demand, weight = instance.rate_kbps, instance.cell_weight
-    if problem.objective == "sum-rate":
-        return sum(instance.user_weight[k, j] * rate for k, j, rate in users)
+    met = all(rate >= demand[k, j] * (1 - 1e-9) for k, j, rate in users)
+    if problem.demands == "required" and not met:
+        return None
+    if problem.objective in OF_RATES:
+        weighted = [(float(instance.user_weight[k, j]), rate) for k, j, rate in users]
+        return _of_rates(problem, weighted, powers)
     if problem.objective == "min-power":
-        met = all(rate >= demand[k, j] * (1 - 1e-9) for k, j, rate in users)
         return sum(powers) if met else None
     if problem.objective == "penalty":
         short = sum(weight[k] * max(0, demand[k, j] - rate) for k, j, rate in users)
         return sum(weight[k] * powers[k] for k in cells) + problem.rho * short
     utilities = [utility(instance, problem, k, rates[k]) for k in cells]
     return None if None in utilities else _welfare(instance, problem, utilities)
+
+
+def _of_rates(problem, weighted, powers):
+    if problem.objective == "max-min-rate":
+        return min(rate for _, rate in weighted)
+    if problem.objective == "proportional-fair":
+        if any(weight and not rate for weight, rate in weighted):
+            return 0.0
+        logs = sum(weight * math.log(rate) for weight, rate in weighted if weight)
+        return math.exp(logs / sum(weight for weight, _ in weighted))
+    kbps = sum(weight * rate for weight, rate in weighted)
+    if problem.objective == "sum-rate":
+        return kbps
+    return kbps / sum(problem.amplifier_factor * mw + problem.circuit_mw for mw in powers)
 
 
 def _welfare(instance, problem, utilities):
@@ -72,12 +92,18 @@ def value_of(instance, problem, allocation):
     return value(instance, problem, *totals(instance, allocation.user, allocation.power_mw))
 
 
+def grid_powers(cap, levels):
+    if isinstance(levels, int):
+        return {cap * level / (levels - 1) for level in range(levels)}
+    return {cap * fraction for fraction in levels}
+
+
 def profiles(instance, levels):
     """Every (user, power_mw) on the grid, each as [subchannel][cell]."""
     users = list(itertools.product(*(range(len(names)) for names in instance.user_names)))
     choices = []
     for caps in instance.max_power_mw.tolist():
-        grids = [sorted({cap * level / (levels - 1) for level in range(levels)}) for cap in caps]
+        grids = [sorted(grid_powers(cap, levels)) for cap in caps]
         choices.append(list(itertools.product(users, itertools.product(*grids))))
     for choice in itertools.product(*choices):
         yield tuple(zip(*choice, strict=True))

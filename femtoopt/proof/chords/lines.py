@@ -55,7 +55,7 @@ def checked_states(sub: Subchannel, scale: float, lines: Floats, may_compile: bo
     gain = np.zeros((cells, levels, count.sum()), dtype=np.int32)
     for sender in range(cells):
         loss = sub.cross[cell, user, sender] * slope * sub.level_mw[sender, :, None]
-        gain[sender][:, state] = -np.floor(np.minimum(loss * (1 - 1e-12), limit))
+        gain[sender][:, state] = -np.floor(np.clip(loss * (1 - 1e-12), 0, limit))
     gain[cell, 0, state], gain[cell, 1:, state] = -limit, intercepts
     gain[np.arange(cells), 1:, count.cumsum() - count] = -limit
     return States(count, gain)
@@ -111,7 +111,8 @@ def _covers(
     turn = min(max(signal / max(math.expm1(enough_nats), 1e-100) - 1, start), end)
     if up(link_value(sub, cell, user, level, start) * scale) > down(intercept - up(slope * turn)):
         return False
-    others = other_terms(sub, cell, user, level, share_above(sub, cell, user, level, start))
+    most = min(share_above(sub, cell, user, level, start), sub.enough[cell, user])
+    others = other_terms(sub, cell, user, level, most)
     for at in (turn, end):
         priced = up(sub.share_price[cell, user] * share_above(sub, cell, user, level, at))
         if turn < end and up(up(priced + others) * scale) > down(intercept - up(slope * at)):

@@ -119,7 +119,7 @@ def take_survey(links: PricedLinks, survey: Survey, regions: Floats) -> None:
                 if regions[n, cell, MAY_HOLD + user] and links.audible[n, cell, user]:
                     signal = links.own[n, cell, user] * regions[n, cell, HIGH]
                     heard = heard_at(links, n, regions[n, :, LOW], cell, user)
-                    top = links.per_nat[cell, user] * nats(signal / heard)
+                    top = links.per_nat[cell, user] * nats(min(signal / heard, links.most_sinr))
                     total += top * (1 + PAD) + TINY
                 survey.top[n, cell, user] = top
             survey.most_share[cell, user] = total
@@ -156,7 +156,10 @@ def _cap_spending(utilities: Utilities, survey: Survey, regions: Floats, box: Fl
     form, cut = utilities.form, 0.0
     for cell, utility in enumerate(utilities.of_cell):
         most_mw = form.budget_mw[cell]
-        if form.power_cost[cell] > 0:
+        earns = False
+        for weight in form.share_weight[cell]:
+            earns |= weight > 0
+        if form.power_cost[cell] > 0 and not earns:
             most_mw = min(most_mw, -box[LOW, utility] / form.power_cost[cell])
         spare_mw = most_mw * (1 + PAD) - survey.least_mw[cell] + TINY
         for n in range(len(regions)):
