@@ -31,6 +31,11 @@ def load_suite(
     """The cases of a suite from `fixtures` or `hunt`, by default of the bundled one.
 
     A choice that leaves no case is an error, since a test over none would pass.
+
+    Args:
+        folder: The suite's folder.
+        objective: Keep only the cases with this objective.
+        kind: Keep only the cases of this kind, such as `tie`.
     """
     suite = read_suite(BUNDLED / "fixtures" if folder is None else folder)
     cases = [
@@ -59,6 +64,14 @@ def assert_gap(
     On an infeasible case there is no gap, and the heuristic need only return, with None or with
     its best effort, instead of raising or hanging. A case whose stored bound is far from its value
     is solved again.
+
+    Args:
+        heuristic: A built-in's name, "FILE.py:FUNC", or a `function(instance, rng)` that returns
+            users and powers, each [subchannel, cell].
+        case: A case from `load_suite`.
+        max_gap: The largest gap that passes, as a fraction.
+        seed: The seed of the heuristic's random choices.
+        time_limit: Seconds for the heuristic's run.
     """
     __tracebackhide__ = True
     limit, chosen = max(check_max_gap(max_gap), OPTIMAL_GAP), heuristic_spec(heuristic)

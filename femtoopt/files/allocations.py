@@ -20,7 +20,15 @@ _ALLOWED = "an allocation, or the JSON of `solve` or `run`"
 
 
 def load_allocation(source: AllocationSource, instance: Instance) -> Allocation:
-    """An allocation for `instance`, from a file or a mapping that is one or holds one."""
+    """An allocation for `instance`, from a file or a mapping that is one or holds one.
+
+    Args:
+        source: An `Allocation`, a mapping by names, or an allocation or result file.
+        instance: The instance whose cells and users it names.
+
+    Returns:
+        Users and powers, each [subchannel, cell].
+    """
     if isinstance(source, Allocation):
         source.check(instance)
         return source
@@ -32,7 +40,13 @@ def load_allocation(source: AllocationSource, instance: Instance) -> Allocation:
 
 
 def save_allocation(allocation: Allocation, instance: Instance, path: str | Path) -> None:
-    """Write an allocation file, by the names of the instance's cells and users."""
+    """Write an allocation file, by the names of the instance's cells and users.
+
+    Args:
+        allocation: Users and powers, each [subchannel, cell].
+        instance: The instance that it belongs to.
+        path: The JSON file to write.
+    """
     allocation.check(instance)
     write_json(path, allocation.to_dict(instance))
 

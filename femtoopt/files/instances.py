@@ -29,7 +29,11 @@ def bundled_names() -> list[str]:
 
 
 def load_instance(source: InstanceSource) -> Instance:
-    """Read an instance file, or the bundled instance of that name if there is no such file."""
+    """Read an instance file, or the bundled instance of that name if there is no such file.
+
+    Args:
+        source: A path, or `paper-1`, `paper-2` or `paper-3`. An `Instance` is returned as it is.
+    """
     if isinstance(source, Instance):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -55,7 +59,12 @@ def load_instance(source: InstanceSource) -> Instance:
 
 
 def save_instance(instance: Instance, path: str | Path) -> None:
-    """Write an instance file, from which `load_instance` gives back every number exactly."""
+    """Write an instance file, from which `load_instance` gives back every number exactly.
+
+    Args:
+        instance: The instance to save.
+        path: The JSON file to write.
+    """
     write_json(path, instance_to_dict(instance))
 
 

@@ -47,10 +47,13 @@ class Fixture:
     kind: str
     status: str
     value: float | None
+    """The optimum, or None if the case is infeasible."""
     bound: float | None
+    """What the certificate proves that nothing beats."""
     problem: Problem = field(repr=False)
     instance: Instance = field(repr=False)
     allocation: Allocation | None = field(repr=False)
+    """One that has `value`."""
     certificate: Path = field(repr=False)
 
     def __str__(self) -> str:

@@ -35,7 +35,11 @@ class Allocation:
         object.__setattr__(self, "power_mw", frozen(power_mw, np.float64))
 
     def check(self, instance: Instance) -> None:
-        """Refuse an allocation whose shape or users are not those of `instance`."""
+        """Refuse an allocation whose shape or users are not those of `instance`.
+
+        Args:
+            instance: The instance that it should fit.
+        """
         shape = (instance.subchannels, instance.cells)
         if self.user.shape != shape:
             raise InputError(
@@ -45,7 +49,11 @@ class Allocation:
         _require("user", self.user, self.user < instance.user_counts, allowed)
 
     def to_dict(self, instance: Instance) -> dict[str, dict[str, list[Any]]]:
-        """The allocation as files hold it, by the names of cells and users."""
+        """The allocation as files hold it, by the names of cells and users.
+
+        Args:
+            instance: The instance that gives the names.
+        """
         names = zip(instance.cell_names, instance.user_names, strict=True)
         return {
             name: {

@@ -59,12 +59,18 @@ class Evaluation:
 
     objective: str
     value: float
+    """The objective's value, even if the allocation is not feasible."""
     feasible: bool
+    """Whether it meets every constraint."""
     on_grid: bool
+    """Whether every power is one of the levels."""
     cells: tuple[CellReport, ...]
+    """[cell]: each cell's power, alpha and users."""
     violations: tuple[str, ...]
+    """A sentence for each broken constraint."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The evaluation as a JSON document."""
         cells = [cell.to_dict() for cell in self.cells]
         return {**vars(self), "cells": cells, "violations": list(self.violations)}
 

@@ -35,9 +35,13 @@ class Instance:
     name: str
     description: str | None
     cell_names: tuple[str, ...]
+    """[cell]"""
     user_names: tuple[tuple[str, ...], ...]
+    """For each cell, its users' names."""
     bandwidth_hz: float
+    """Of one subchannel."""
     snr_gap: float
+    """It divides the SINR in the rate."""
     power_levels: Levels
     """The number of equally spaced levels, or else a tuple of fractions of the cap."""
     gain: Floats
@@ -99,11 +103,30 @@ class Instance:
     ) -> "Instance":
         """Build an instance from `gain[subchannel, cell, user, transmitter]`.
 
-        The other arrays broadcast to the shapes of the attributes with their names. A cell has as
-        many users as `user_names` gives it; entries past those are ignored.
+        Every array but `gain` broadcasts to its shape, so one number will do.
 
-        With one subchannel, `sinr_target_db` [cell, user] can stand for `rate_kbps`: each user then
-        demands the rate at that SINR, or nothing at minus infinity.
+        Args:
+            gain: Linear power gains [subchannel, cell, user, transmitter].
+            max_power_mw: The caps [subchannel, cell].
+            noise_mw: The noise [subchannel, cell, user].
+            rate_kbps: The demands [cell, user], with 0 for none.
+            bandwidth_hz: The bandwidth of one subchannel.
+            interference_mw: From outside the network [subchannel, cell, user].
+            voice: Whether a user is a voice user [cell, user].
+            total_power_mw: The budgets [cell], if there are any.
+            cell_weight: The weights [cell] in `sum-alpha` and `penalty`.
+            user_weight: The weights [cell, user] in the objectives that weigh rates.
+            snr_gap: It divides the SINR in the rate.
+            power_levels: The number of equally spaced levels, or rising fractions of the cap from 0
+                to 1.
+            sinr_cap_db: A higher SINR gives no more rate.
+            sinr_target_db: With one subchannel, these SINRs [cell, user] can stand for `rate_kbps`.
+                Each user then demands the rate at its SINR, or nothing at minus infinity.
+            name: The instance's name.
+            description: Any text about it.
+            cell_names: The names [cell].
+            user_names: For each cell, its users' names. A cell has as many users as names, and the
+                arrays' entries past those are ignored.
         """
         _, cells, users, _ = _gain_shape(gain)
         if cell_names is None:
@@ -129,10 +152,12 @@ class Instance:
 
     @property
     def subchannels(self) -> int:
+        """The number of subchannels."""
         return int(self.gain.shape[0])
 
     @property
     def cells(self) -> int:
+        """The number of cells."""
         return len(self.cell_names)
 
     @property
@@ -146,7 +171,11 @@ class Instance:
         return np.array([len(names) for names in self.user_names], dtype=np.int64)
 
     def subset(self, cells: Sequence[int]) -> "Instance":
-        """These cells alone, with the others silent."""
+        """These cells alone, with the others silent.
+
+        Args:
+            cells: The indices of the cells to keep.
+        """
         users = max(len(self.user_names[cell]) for cell in cells)
         keep = {"n": range(self.subchannels), "k": cells, "j": range(users), "t": cells}
         changes: dict[str, Any] = {

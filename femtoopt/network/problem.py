@@ -22,17 +22,19 @@ class Problem:
     """An objective with its parameters, and the powers to choose from."""
 
     objective: str = "sum-alpha"
+    """A name such as `sum-alpha`, `sum-rate` or `min-power`."""
     voice: str = "required"
     """How `sum-alpha`, `max-min` and `nash` treat voice demands."""
     rho: float = 15.0
     """`penalty`: mW for each kbps of shortfall."""
     disagreement: float | Sequence[float] = 0.0
-    """`nash`: one value, or one a cell."""
+    """`nash`: one value, or one per cell."""
     offset: float = 0.0
     """`nash`: added to each factor."""
     levels: Levels | None = None
     """Overrides the instance's `power_levels`: their number, or a list of fractions of the cap."""
     continuous: bool = False
+    """Whether a power may take any value up to its cap, and not only the levels."""
     demands: str = "default"
     """`required` makes every demand a constraint. By `default`, the objective says what it is."""
     circuit_mw: float | None = None

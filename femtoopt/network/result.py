@@ -50,11 +50,17 @@ class Result:
     status: str
     """`optimal`, `feasible`, `infeasible` or `unknown`."""
     value: float | None
+    """Of `allocation`, recomputed from the instance."""
     bound: float | None
+    """Nothing feasible is better."""
     gap: float | None
+    """The distance between `value` and `bound`, over the larger of the two."""
     allocation: Allocation | None = field(repr=False)
+    """The best that was found, or None."""
     cells: tuple[CellReport, ...] = field(repr=False)
+    """[cell]: each cell's power, alpha and users under `allocation`."""
     method: str
+    """The method that was used."""
     seconds: float
     problem: Problem = field(repr=False)
     instance: Instance = field(repr=False)

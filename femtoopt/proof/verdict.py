@@ -22,6 +22,7 @@ class Verdict:
     """What a certificate proves. A refused one is falsy, and has no status, value, bound or gap."""
 
     valid: bool
+    """Whether the proof holds."""
     status: str | None
     value: float | None
     bound: float | None
@@ -32,6 +33,7 @@ class Verdict:
     """The name of the instance that was given, or else of the one in the file."""
     problem: dict[str, Any]
     heuristics: tuple[ProvedGap, ...]
+    """The proved gap of each attached allocation."""
     interval: tuple[float, float] | None = None
     """It holds the optimum. None unless an allocation is proved feasible."""
 
@@ -39,6 +41,7 @@ class Verdict:
         return self.valid
 
     def to_dict(self) -> dict[str, Any]:
+        """The verdict as a JSON document."""
         rows, interval = [asdict(row) for row in self.heuristics], self.interval
         return {**asdict(self), "heuristics": rows, "interval": interval and list(interval)}
 

@@ -24,7 +24,11 @@ def plot_front(
 ) -> Figure:
     """Draw `front`, and save the figure if `path` (.pdf, .png or .svg) is given.
 
-    The paper's heuristics are run for it at `seed`, within `time_limit` in all.
+    Args:
+        front: What `femtoopt.front` returned.
+        path: A .pdf, .png or .svg file.
+        seed: The seed at which the paper's heuristics are run for the figure.
+        time_limit: Seconds for all those runs.
     """
     if path is not None:
         figures.figure_format(path)

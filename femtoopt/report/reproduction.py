@@ -17,7 +17,13 @@ _GREY = "#a6a6a6"
 
 
 def save_reproduction(found: Reproduction, folder: str | Path, *, kind: str = "png") -> None:
-    """Write `reproduction.json`, each figure and one of the claims, as `png`, `pdf` or `svg`."""
+    """Write `reproduction.json`, each figure and one of the claims, as `png`, `pdf` or `svg`.
+
+    Args:
+        found: What `reproduce` returned.
+        folder: Where to write the files.
+        kind: The format of the figures.
+    """
     figure_format(f"claims.{kind}")
     folder = make_folder(folder)
     write_json(folder / "reproduction.json", found.to_dict())

@@ -20,6 +20,10 @@ def write_report(findings: "Audit | Study | LinkAudit", path: str | Path) -> Non
 
     `.html` is one page that needs no network, with the other two inside it to download. `.pdf`
     holds the figures, one a page, and `.tex` the tables.
+
+    Args:
+        findings: What `audit`, `study` or `audit_links` returned.
+        path: The file to write.
     """
     from femtoopt.report import figures, latex, page
 

@@ -97,10 +97,41 @@ def import_gains(
 ) -> Imported:
     """Make instances from the gains in .mat, .npy, .npz, HDF5, CSV or xlsx files.
 
-    The keywords are the options of `femtoopt import`. A power is a number of mW, or text such as
-    `"20 dBm"` or `"-169 dBm/Hz"`. `rate_kbps`, `sinr_target_db` and `weight` are one number, one
-    per user, or the name of a variable or column. Whatever had to be assumed is logged, and listed
-    in `warnings`.
+    The keywords are the options of `femtoopt import`. A power is a number of mW, text such as `"20
+    dBm"` or `"-169 dBm/Hz"`, or the name of a variable. Whatever had to be assumed is logged, and
+    listed in the result's `warnings`.
+
+    Args:
+        path: One file, or several to join.
+        variable: The array that holds the gains, or a table's columns of gains.
+        axes: An array's axes in order, from `drop`, `subchannel`, `cell`, `user` and `transmitter`.
+            For a table, `AXIS=COLUMN`, and for several files `AXIS=file`.
+        select: The part to keep, counting from 0, as in `drop=0,subchannel=0:8`.
+        row_shape: The shape of the flattened array in each row, with the last axis fastest.
+        unit: `linear`, `db`, `loss-db` or `amplitude`. By default it follows the name, or is
+            linear.
+        max_power: The cap on one subchannel.
+        total_power: A cell's budget. Given alone, it is also the cap.
+        noise: The noise on one subchannel, or its density.
+        interference: What a user hears from outside the network on one subchannel.
+        idle_power: What a transmitter that serves nobody sends on one subchannel.
+        bandwidth_hz: The bandwidth of one subchannel.
+        rate_kbps: The demands: one number, [user], or the name of a variable or column.
+        sinr_target_db: The demands as SINRs on one subchannel, given in the same ways.
+        weight: The users' weights, given in the same ways.
+        snr_gap: It divides the SINR in the rate, and is linear.
+        sinr_cap_db: A higher SINR gives no more rate.
+        levels: The power levels of the grid: their number, or fractions of the cap.
+        subchannels: How often to repeat gains that have no subchannel axis.
+        serving: [user]: each user's transmitter, instead of its strongest.
+        missing: What an empty or NaN gain means: `none` for no link, or a gain in the file's unit.
+        sheet: The worksheet of an xlsx file.
+        encoding: The encoding of a text table, such as `cp1252`.
+        decimal: A table's decimal mark, a point or a comma.
+        name: The instance's name.
+
+    Returns:
+        The `instances`, one per drop, with an account of how they were read.
     """
     notes: Notes = {}
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else list(map(Path, path))

@@ -64,6 +64,7 @@ class Attempt:
     """`ok`, `off-grid` or `infeasible`; or, with no allocation, `invalid`, `failed`, `timeout`,
     `too-large`, `refused` or `interrupted`."""
     message: str | None
+    """What went wrong, if anything did."""
     seconds: float
     problem: Problem = field(repr=False)
     instance: Instance = field(repr=False)

@@ -51,15 +51,30 @@ def audit(
 ) -> Audit:
     """Run heuristics, solve the problem exactly, and give each heuristic's gap.
 
-    A heuristic is a built-in's name, `"FILE.py:FUNC"` or a `function(instance, rng)`; a mapping
-    names the rows. With no heuristic and no allocation, the paper's four are audited, and `anneal`
-    too if the reference stays open. Each runs at `seeds` seeds from `seed` on, as time allows:
-    by default five, and fewer for a slow one.
+    With no heuristic and no allocation, the paper's four are audited, and `anneal` too if the
+    reference stays open.
 
-    `time_limit` bounds the whole audit, and `heuristic_time_limit` one run. `method`, `gap`,
-    `threads` and `certificate` go to `solve`; a `reference` from an earlier `solve` spares solving
-    again. `side_references=False` leaves out the least power and the other kind of power, grid or
-    continuous. With `method="milp"`, every bound comes from a Pyomo model.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        problem: An objective's name, or a `Problem`.
+        heuristics: One, several, or a mapping that names the rows. Each is a built-in's name,
+            "FILE.py:FUNC", or a `function(instance, rng)` that returns users and powers, each
+            [subchannel, cell].
+        allocations: Allocations or their files, each of which gets a row.
+        seed: The first seed.
+        seeds: How many seeds to run, as time allows. By default five, and fewer for a slow
+            heuristic.
+        method: As in `solve`. With `milp`, every bound comes from a Pyomo model.
+        time_limit: Seconds for the whole audit.
+        heuristic_time_limit: Seconds for one run of a heuristic. By default the runs share the
+            time.
+        gap: As in `solve`, for the reference.
+        threads: By default the machine's cores, at most 8.
+        certificate: A file for the proof of the reference and of each row's gap.
+        reference: The result of an earlier `solve`, which spares solving again.
+        side_references: Whether to solve also for the least power and for the other kind of power,
+            grid or continuous.
+        progress: Is called with each report on the work.
     """
     started = time.perf_counter()
     stages = Stages(Control.start(time_limit, progress=progress))

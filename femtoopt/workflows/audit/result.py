@@ -83,7 +83,9 @@ class Audit(ShownAsTables):
     """Heuristics beside the best that is possible."""
 
     reference: Result
+    """The exact solve against which the gaps are taken."""
     heuristics: tuple[Row, ...]
+    """A row for each heuristic and each given allocation."""
     side_references: Mapping[str, Result] = field(repr=False)
     """Those of `grid`, `continuous`, `grid_least_power` and `continuous_least_power` that bear on
     the rows and are not `reference` itself."""
@@ -99,7 +101,11 @@ class Audit(ShownAsTables):
         return self.reference.problem
 
     def optimum(self, *, continuous: bool) -> Result | None:
-        """The reference for this objective on the grid, or for continuous power."""
+        """The reference for this objective on the grid, or for continuous power.
+
+        Args:
+            continuous: Whether to give the one for continuous power.
+        """
         if continuous == self.problem.continuous:
             return self.reference
         return self.side_references.get("continuous" if continuous else "grid")
@@ -110,7 +116,11 @@ class Audit(ShownAsTables):
         return gap_between(self.optimum(continuous=False), self.optimum(continuous=True))
 
     def exceeding(self, max_gap: float) -> tuple[Row, ...]:
-        """The rows that are not shown to be within `max_gap` of the optimum."""
+        """The rows that are not shown to be within `max_gap` of the optimum.
+
+        Args:
+            max_gap: The limit, as a fraction.
+        """
         limit = max(check_max_gap(max_gap), OPTIMAL_GAP)
         return tuple(row for row in self.heuristics if row.gap is None or row.gap > limit)
 

@@ -27,8 +27,17 @@ def run(
 ) -> Attempt:
     """Run a heuristic and score what it returns, with no reference to hold it against.
 
-    `heuristic` is a built-in's name, `"FILE.py:FUNC"` or a `function(instance, rng)`. `options` go
-    to a built-in. A user's heuristic that fails gives an `Attempt` whose `status` says so.
+    A user's heuristic that fails gives an `Attempt` whose `status` says so.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        heuristic: A built-in's name, "FILE.py:FUNC", or a `function(instance, rng)` that returns
+            users and powers, each [subchannel, cell].
+        problem: An objective's name, or a `Problem`.
+        seed: The seed of the heuristic's random choices.
+        options: A built-in's options, by name.
+        time_limit: Seconds, or None for no limit.
+        progress: Is called with each report on the work.
     """
     stages = Stages(Control.start(time_limit, progress=progress))
     loaded, asked, chosen = load_instance(instance), as_problem(problem), heuristic_spec(heuristic)

@@ -56,12 +56,17 @@ class Bargain:
     """Both bargaining solutions."""
 
     disagreement: tuple[float, ...]
+    """[cell]"""
     pure: Result
+    """The best single allocation."""
     pure_utilities: tuple[float, ...] | None
+    """[cell]: the utilities at `pure`."""
     time_sharing: TimeSharing
+    """The best mix of allocations."""
     seconds: float
 
     def to_dict(self) -> dict[str, Any]:
+        """The solutions as a JSON document."""
         instance, shared = self.pure.instance, self.time_sharing
         slots = [slot.to_dict(instance) for slot in shared.slots]
         utilities = shared.utilities and list(shared.utilities)
@@ -88,7 +93,13 @@ def bargain(
 ) -> Bargain:
     """The allocation on the grid with the highest Nash product, and the best mix of allocations.
 
-    `problem` gives the voice mode, the levels, the disagreement point and the offset.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        problem: It gives the voice mode, the levels, the disagreement point and the offset.
+        method: As in `solve`.
+        time_limit: Seconds, or None for no limit.
+        threads: By default the machine's cores, at most 8.
+        progress: Is called with each report on the work.
     """
     began = time.monotonic()
     control = start_clock(time_limit, threads, progress)
@@ -123,6 +134,11 @@ def full_power_utilities(
 
     No cell gains by leaving that point, so it can serve as `Problem(disagreement=...)`. A cell
     that cannot meet a required voice demand there has the utility 0.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        problem: It gives the voice mode and the levels.
+        time_limit: Seconds, or None for no limit.
     """
     control = Control.start(time_limit)
     instance, voice = load_instance(instance), as_problem(problem).voice

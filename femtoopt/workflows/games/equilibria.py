@@ -57,9 +57,13 @@ class Equilibria:
     game: str
     optimum: float
     pure_nash: WelfareRange
+    """The best and worst welfare of a pure Nash equilibrium."""
     ce: WelfareRange
+    """The same for correlated equilibria."""
     cce: WelfareRange
+    """The same for coarse correlated equilibria."""
     profiles: int
+    """The number of profiles in the game."""
     pure_count: int
     """The profiles that are pure equilibria."""
     pure_distinct: int
@@ -100,7 +104,14 @@ def equilibria(
 ) -> Equilibria:
     """All pure Nash equilibria, `listed` of them in full, and the best and worst CE and CCE.
 
-    `game` is `alpha`, `squared` or `penalty`, and `rho` belongs to the last.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        game: `alpha`, `squared` or `penalty`.
+        rho: The weight of the shortfall in the game `penalty`.
+        levels: Replaces the instance's power levels: their number, or fractions of the cap.
+        listed: How many pure equilibria to give in full.
+        time_limit: Seconds, or None for no limit.
+        progress: Is called with each report on the work.
     """
     started, control = time.monotonic(), Control.start(time_limit, progress=progress)
     loaded, problem = load_instance(instance), Problem(rho=rho, levels=levels)

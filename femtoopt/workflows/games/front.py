@@ -51,6 +51,7 @@ class Front:
     """The undominated points, by the first cell's utility. None at all if nothing is feasible."""
 
     points: tuple[FrontPoint, ...] = field(repr=False)
+    """Each has its `utilities` [cell] and its `allocation`."""
     complete: bool
     """False if the time ended first: points may then be missing."""
     method: str
@@ -59,6 +60,7 @@ class Front:
     instance: Instance = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """The front as a JSON document."""
         return {
             "format": FRONT_FORMAT,
             "instance": self.instance.name,
@@ -108,6 +110,14 @@ def front(
     """The Pareto front of the cells' utilities under the voice mode and levels of `problem`.
 
     `enumerate` walks the grid once. `search` and `milp` make a few constrained solves per point.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        problem: It gives the voice mode and the levels.
+        method: `auto`, `enumerate`, `search` or `milp`.
+        time_limit: Seconds, or None for no limit.
+        threads: By default the machine's cores, at most 8.
+        progress: Is called with each report on the work.
     """
     began = time.monotonic()
     control = start_clock(time_limit, threads, progress)
@@ -141,7 +151,20 @@ def pareto_test(
     threads: int | None = None,
     progress: ProgressCallback | None = None,
 ) -> ParetoTest:
-    """Show that nothing on the grid dominates `allocation`, or find an allocation that does."""
+    """Show that nothing on the grid dominates `allocation`, or find an allocation that does.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        allocation: An `Allocation`, a mapping by names, or an allocation or result file.
+        problem: It gives the voice mode and the levels.
+        method: `auto`, `enumerate`, `search` or `milp`.
+        time_limit: Seconds, or None for no limit.
+        threads: By default the machine's cores, at most 8.
+        progress: Is called with each report on the work.
+
+    Returns:
+        The `status`, and in `dominated_by` the better point if there is one.
+    """
     control = start_clock(time_limit, threads, progress)
     note_beside_front(as_problem(problem), "a Pareto test")
     note_unread_threads(method, threads)

@@ -74,6 +74,7 @@ class Regret:
     regret: float
     """0 at a coarse correlated equilibrium, and for one allocation at a Nash equilibrium."""
     bound: float
+    """No deviation gains more than this."""
     swap_regret: float
     """0 at a correlated equilibrium."""
     welfare: float
@@ -83,6 +84,7 @@ class Regret:
     method: str
     seconds: float
     cells: tuple[CellRegret, ...] = field(repr=False)
+    """[cell]: each cell's regrets and deviations."""
 
     def to_dict(self) -> dict[str, Any]:
         """The regrets as a JSON document."""
@@ -103,8 +105,17 @@ def regret(
 ) -> Regret:
     """What each cell gains by its best deviation on the grid from `play`, which may be off it.
 
-    `play` is an allocation or a distribution: an object, a file, or (probability, allocation)
-    pairs. `enumerate` lists each cell's strategies; `milp` takes one allocation of any size.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        play: An allocation or a distribution: an object, a file, or (probability, allocation)
+            pairs.
+        game: `alpha`, `squared` or `penalty`.
+        rho: The weight of the shortfall in the game `penalty`.
+        levels: Replaces the instance's power levels: their number, or fractions of the cap.
+        method: `auto`; `enumerate`, which lists each cell's strategies; or `milp`, which takes one
+            allocation of any size.
+        time_limit: Seconds, or None for no limit.
+        progress: Is called with each report on the work.
     """
     started, control = time.monotonic(), Control.start(time_limit, progress=progress)
     loaded, problem = load_instance(instance), Problem(rho=rho, levels=levels)

@@ -56,6 +56,7 @@ class LinkAudit(ShownAsTables):
     """Heuristics beside the best that is possible, drop by drop. NaN marks what does not exist."""
 
     heuristics: tuple[LinkSummary, ...]
+    """A summary of each heuristic."""
     problem: Problem
     rate_unit: str
     """`bit/s/Hz`, or `kbps` if a bandwidth was given."""
@@ -74,6 +75,7 @@ class LinkAudit(ShownAsTables):
     best_power_mw: Floats = field(repr=False)
     """[drop, link]"""
     failures: tuple[Failure, ...] = field(repr=False)
+    """Each drop in which a heuristic has no gap, with the reason."""
     references: Mapping[str, int]
     """How many drops have a solve of each status."""
     finished: int
@@ -87,6 +89,7 @@ class LinkAudit(ShownAsTables):
 
     @property
     def drops(self) -> int:
+        """The number of drops."""
         return len(self.bound)
 
     def to_dict(self) -> dict[str, Any]:

@@ -53,7 +53,14 @@ def reproduce(
     time_limit: float | None = None,
     progress: ProgressCallback | None = None,
 ) -> Reproduction:
-    """Run the paper's 15 figures, and test its claims on `instances` random ones from `seed` on."""
+    """Run the paper's 15 figures, and test its claims on `instances` random ones from `seed` on.
+
+    Args:
+        instances: How many random instances to test the claims on.
+        seed: The seed of the first instance.
+        time_limit: Seconds, or None for no limit.
+        progress: Is called with each report on the work.
+    """
     started, control = time.monotonic(), Control.start(time_limit, progress=progress)
     check_whole("instances", instances, 0, 100_000)
     check_whole("seed", seed, 0)

@@ -13,6 +13,11 @@ def evaluate(
     """Score an allocation, given as an object, by names, or as an allocation or result file.
 
     Any powers get their rates: `feasible` and `on_grid` say what else is true of them.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        allocation: An `Allocation`, a mapping by names, or an allocation or result file.
+        problem: An objective's name, or a `Problem`.
     """
     loaded, asked = load_instance(instance), as_problem(problem)
     note_unread_fields(asked.objective, changed_fields(asked))

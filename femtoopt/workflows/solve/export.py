@@ -66,11 +66,15 @@ def export(
 ) -> Export:
     """Write the MILP as `.lp` or `.mps`. Its optimum is the problem's value, in the same units.
 
-    With `minimise`, an objective that is maximised is negated, and an MPS file has no OBJSENSE
-    section, which CBC ignores and GLPK refuses.
-
-    A `nash` or `proportional-fair` model is solved first, within `time_limit`, for the tangent cuts
-    that make it exact.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        path: The file to write. Its ending chooses the format.
+        problem: An objective's name, or a `Problem`.
+        minimise: Negate an objective that is maximised, and give an MPS file no OBJSENSE section,
+            which CBC ignores and GLPK refuses.
+        time_limit: Seconds for solving a `nash` or `proportional-fair` model first, which finds the
+            tangent cuts that make it exact.
+        progress: Is called with each report on the work.
     """
     control, ending = Control.start(time_limit, progress=progress), Path(path).suffix.lower()
     if ending not in _WRITERS:

@@ -28,7 +28,15 @@ class CellResult(Result):
 
 
 def pyomo_model(instance: InstanceSource, problem: Problem | str = "sum-alpha") -> Any:
-    """The whole network's unsolved MILP: of patterns, or of linearised rates if `continuous`."""
+    """The whole network's unsolved MILP: of patterns, or of linearised rates if `continuous`.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        problem: An objective's name, or a `Problem`.
+
+    Returns:
+        A Pyomo `ConcreteModel`.
+    """
     instance, problem = load_instance(instance), as_problem(problem)
     note_unread_fields(problem.objective, changed_fields(problem))
     kind = model_solvers.ContinuousSolver if problem.continuous else model_solvers.GridSolver
@@ -40,7 +48,14 @@ def cell_model(
 ) -> Any:
     """The unsolved MILP of `cell`'s largest alpha on the grid: equations (10) and (11).
 
-    The other cells send as in `allocation`, or to their first users at their caps.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        cell: The cell's name.
+        allocation: How the other cells send. By default they send to their first users at their
+            caps.
+
+    Returns:
+        A Pyomo `ConcreteModel`.
     """
     return model_solvers.CellSolver(fixed_neighbours(instance, cell, allocation)).model
 
@@ -48,7 +63,13 @@ def cell_model(
 def least_power_model(instance: InstanceSource, cell: str, allocation: AllocationSource) -> Any:
     """The unsolved convex model of `cell`'s least continuous power: equations (1) to (4).
 
-    `allocation` gives the cell's assignment and the other cells' powers.
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        cell: The cell's name.
+        allocation: It gives the cell's assignment and the other cells' powers.
+
+    Returns:
+        A Pyomo `ConcreteModel`.
     """
     return model_solvers.PowerSolver(fixed_neighbours(instance, cell, allocation)).model
 
@@ -63,9 +84,15 @@ def solve_model(
 ) -> Result:
     """Solve any of the three models with HiGHS, under the constraints that have been added to it.
 
-    The value is recomputed from the instance, and the variables are left at the best solution.
-    A change that HiGHS cannot honour, such as a disjunction, is refused by name. `gap` is as in
-    `solve`, except that a `least_power_model` is always solved to its optimum.
+    The value is recomputed from the instance, and the variables are left at the best solution. A
+    change that HiGHS cannot honour, such as a disjunction, is refused by name.
+
+    Args:
+        model: What `pyomo_model`, `cell_model` or `least_power_model` returned.
+        time_limit: Seconds, or None for no limit.
+        gap: As in `solve`, except that a `least_power_model` is always solved to its optimum.
+        threads: How many threads HiGHS may use.
+        progress: Is called with each report on the work.
     """
     began, solver = time.monotonic(), _solver(model)
     if gap is None:
@@ -78,7 +105,14 @@ def solve_model(
 
 
 def read_allocation(model: Any) -> Allocation:
-    """The network's allocation in a model whose solution has been loaded, by any solver."""
+    """The network's allocation in a model whose solution has been loaded, by any solver.
+
+    Args:
+        model: What `pyomo_model`, `cell_model` or `least_power_model` returned.
+
+    Returns:
+        Users and powers, each [subchannel, cell].
+    """
     solver = _solver(model)
     own = solver.allocation()
     return solver.neighbours.around(own) if solver.neighbours else own
@@ -89,6 +123,9 @@ def add_tangent_cuts(model: Any) -> bool:
 
     `nash`, `proportional-fair` and continuous power need this.
     With a solver of your own, solve and call this until it returns False.
+
+    Args:
+        model: A model from `pyomo_model`, with a solution loaded.
     """
     return _solver(model).tighten()
 

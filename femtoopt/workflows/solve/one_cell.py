@@ -27,7 +27,7 @@ class LeastPower:
     out_of_reach: tuple[str, ...]
     """The users whose demands the caps do not allow."""
     rate_price: tuple[float | None, ...]
-    """[user]: the multiplier of its demand, in mW a kbps. None out of reach."""
+    """[user]: the multiplier of its demand, in mW per kbps. None out of reach."""
     cap_price: tuple[float, ...]
     """[subchannel]: the multiplier of power <= cap, or <= the power that reaches an SINR cap."""
     zero_price: tuple[float, ...]
@@ -44,7 +44,12 @@ def isolate_cell(
 ) -> Instance:
     """A network of `cell` alone, in which the other cells' powers have become interference.
 
-    They send as in `allocation`, or at their caps. Solving it gives the cell's best response.
+    Solving it gives the cell's best response.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        cell: The cell's name.
+        allocation: How the other cells send. By default they send at their caps.
     """
     return fixed_neighbours(instance, cell, allocation).alone
 
@@ -53,6 +58,14 @@ def least_power(instance: InstanceSource, cell: str, allocation: AllocationSourc
     """The least power that meets `cell`'s demands, with its users and the others' powers as given.
 
     Capped water-filling solves the KKT equations, and `least_power_model` confirms it from below.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        cell: The cell's name.
+        allocation: It gives the cell's assignment and the other cells' powers.
+
+    Returns:
+        The powers [subchannel], with their multipliers.
     """
     instance, k, allocation = neighbours = fixed_neighbours(instance, cell, allocation)
     filled, names = waterfilling.least_power(instance, k, allocation), instance.user_names[k]

@@ -49,10 +49,20 @@ def solve(
 ) -> Result:
     """The best allocation that can be found in `time_limit` seconds, and a bound on all others.
 
-    The search ends early at the relative `gap`: by default the optimum on the grid, and 1e-3 with
-    continuous power. `threads` defaults to the machine's cores, at most 8. `certificate` is a file
-    to write the proof to; it also proves the gap of each feasible allocation in `attach`.
     Ctrl-C raises `Interrupted`, whose `partial` is the result so far.
+
+    Args:
+        instance: An `Instance`, the path of an instance file, or a bundled name such as `paper-1`.
+        problem: An objective's name, or a `Problem`.
+        method: `auto`, `search`, `chords`, `enumerate` or `milp`.
+        time_limit: Seconds, or None for no limit.
+        gap: The search ends early at this relative gap. By default it goes to the optimum on the
+            grid, and to 1e-3 with continuous power.
+        threads: By default the machine's cores, at most 8.
+        certificate: A file to write the proof to.
+        progress: Is called with each report on the work.
+        start: An allocation to start from, or its file.
+        attach: Allocations by name. The certificate also proves the gap of each feasible one.
     """
     started, problem = clock(), as_problem(problem)
     if gap is None:

@@ -28,11 +28,17 @@ def verify(
 ) -> Verdict:
     """Check a certificate, trusting nothing in it.
 
-    The proof must also be about `instance` and `problem`, and show `status` and a gap of at most
-    `max_gap`, where those are given. `problem` may be a mapping of only some of its fields. Without
-    `compiled`, numba is not used even for a long proof.
-
     A false proof gives a verdict that is falsy; a file that cannot be read, an `InputError`.
+
+    Args:
+        certificate: The file to check.
+        instance: If it is given, the proof must be about this instance.
+        problem: If it is given, the proof must be about this problem. A mapping may name only some
+            of the problem's fields.
+        status: If it is given, the proof must show this status.
+        max_gap: If it is given, the proof must show a gap of at most this fraction.
+        compiled: If False, numba is not used even for a long proof.
+        progress: Is called with each report on the work.
     """
 
     def report(done: int, total: int) -> None:

@@ -46,15 +46,26 @@ def study(
 ) -> Study:
     """Run every heuristic on every instance at every seed, and write a row each to `output`.
 
-    `instances` are instances, files, folders of files or bundled names, and `heuristics` are as
-    for `audit`. `time_limit` and `gap` are for each instance's reference, and
-    `heuristic_time_limit` is for one run. The cases run on `workers` processes, by default one a
-    core, or on the Dask `scheduler`.
+    Finished cases are kept in `output` + ".journal", from which the same call resumes. Under other
+    options it refuses. If the code or data behind them may have changed, it sets them aside and
+    runs again.
 
-    Finished cases are kept in `output` + ".journal", from which the same call resumes. Under
-    other options it refuses, unless `restart` discards them. If the code or data behind them may
-    have changed, it sets them aside and runs again. `summarise` runs nothing, and gives the summary
-    of the stored rows, whichever code made them: those of `instances`, or by default all.
+    Args:
+        instances: Instances, files, folders of files or bundled names.
+        problem: An objective's name, or a `Problem`.
+        output: The CSV file for the rows.
+        heuristics: As for `audit`.
+        seed: The first seed.
+        seeds: How many seeds to run.
+        time_limit: Seconds for each instance's reference.
+        heuristic_time_limit: Seconds for one run of a heuristic.
+        gap: As in `solve`, for each instance's reference.
+        workers: How many local processes run the cases; by default one per core.
+        scheduler: The address of a Dask cluster to run on instead.
+        restart: Discard the cases of an earlier run with this `output`.
+        summarise: Run nothing, and give the summary of the stored rows, whichever code made them:
+            those of `instances`, or by default all.
+        progress: Is called with each report on the work.
     """
     started, control, output = time.perf_counter(), Control(progress=progress), Path(output)
     if summarise:

@@ -50,6 +50,7 @@ class Study(ShownAsTables):
     """The summary of a study. Its rows are in the file `csv`."""
 
     heuristics: tuple[Summary, ...]
+    """A summary of each heuristic."""
     problem: Problem
     instances: int
     finished: int
