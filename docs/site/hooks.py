@@ -17,7 +17,7 @@ from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from nbclient import NotebookClient
-from pygments.formatters import HtmlFormatter
+from pygments.formatters import HtmlFormatter  # type: ignore[import-untyped]
 
 ROOT = Path(__file__).parents[2]
 OUTSIDE_LINK = re.compile(r"\]\(\.\./((?:benchmarks|femtoopt)/[^)#]+)")
@@ -60,7 +60,7 @@ def _mathml(formula: re.Match[str]) -> str:
 
 def _notebook_files(path: Path) -> dict[str, str | bytes]:
     """Run a notebook in a scratch folder, and return its page and its images by name."""
-    notebook = nbformat.read(path, as_version=4)
+    notebook = nbformat.read(path, as_version=4)  # type: ignore[no-untyped-call]
     with tempfile.TemporaryDirectory() as folder:
         kernel = AsyncKernelManager()
         if os.name == "posix":  # The kernel warns of TCP without encryption.
