@@ -1,5 +1,7 @@
 """One Lagrangian inequality, whose subchannels are each bounded by a tree of their own."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import utility_bounds
@@ -28,7 +30,8 @@ def check_chords(task: Task) -> None:
     (subchannels, cells, users), box = instance.noise_mw.shape, rules.box.copy()
     if rules.least and target >= 0:  # a least score above the target is at least the next double
         box[HIGH] = np.where(rules.weight > 0, np.minimum(box[HIGH], up(target)), box[HIGH])
-    totals = most_shares(instance, rules), np.zeros(cells)
+    top_mw = instance.max_power_mw * (1.0 if task.levels else 1 + 1.1e-12)  # as `attained` allows
+    totals = most_shares(replace(instance, max_power_mw=top_mw), rules), np.zeros(cells)
     if not utility_bounds.narrow_by_totals(rules, box, *totals, target):
         while numbers.left:  # nothing is left to prove
             numbers.read(1 << 20)

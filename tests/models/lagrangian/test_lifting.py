@@ -11,6 +11,7 @@ from cases import PROBLEMS, ROOT, label, tiny
 from scipy.optimize import minimize
 
 from femtoopt import InputError, Instance, Problem, solve, verify
+from femtoopt.files.instances import instance_to_dict
 from femtoopt.models.lagrangian import portfolio
 from femtoopt.models.lagrangian.boxes import engine as boxes
 from femtoopt.models.lagrangian.chords import breakpoints, engine, pricing
@@ -179,6 +180,17 @@ def test_levels_that_do_not_rise_to_the_cap_and_stay_are_refused(inner, tmp_path
     header["parts"][0].update(rule="chords", bound=1.0)
     proof = [1, 1, 0, 0, 0, 0, 0, -1, 5, *inner, 1, 1, 1]
     assert "level" in verify(certificates.write(path, header, [proof])).reason
+
+
+def test_a_demand_that_only_the_tolerance_on_the_cap_meets_is_not_refuted(tmp_path):
+    path, problem = tmp_path / "c", replace(SUM_RATE, demands="required")
+    solve(closed_forms.links(np.ones((1, 1)), rate_kbps=99), problem, certificate=path)
+    header, _ = certificates.read(path)
+    header["parts"][0]["rule"] = "chords"
+    for kbps, infeasible in ((1.4427e-06, True), (1.4426943209860695e-06, False)):
+        instance = closed_forms.links(np.full((1, 1), 1e-6), noise_mw=1, rate_kbps=kbps)
+        header["instance"] = instance_to_dict(instance)
+        assert verify(certificates.write(path, header, [[]])).valid == infeasible
 
 
 def test_the_stored_sample_still_verifies():
