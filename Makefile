@@ -9,14 +9,14 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/femtoopt compile
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-lowest: | $(BIN)/python
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e ".[test]"
 	$(VENV)/lowest/bin/femtoopt compile
-	$(VENV)/lowest/bin/pytest -q -n 2 --dist loadfile
+	$(VENV)/lowest/bin/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-lint
 	BIN=$(abspath $(BIN)) bash .ci/lint

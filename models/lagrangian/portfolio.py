@@ -15,10 +15,13 @@ from femtoopt.models.lagrangian.elimination.plan import is_sparse
 from femtoopt.models.parts import combined, combined_bound, parts_of, restricted
 from femtoopt.network import Instance, TooLargeError
 from femtoopt.network.canonical import CanonicalForm
+from femtoopt.network.result import relative_gap
 from femtoopt.runtime.control import Control
 
 _FEW_CELLS, _CELLS_TO_CHOOSE, _MANY_CELLS = 8, 36, 40
 _FINALISTS, _FINAL_EFFORT = 5, 4000
+_HOPELESS = 0.22
+"""Where every split leaves this gap, all cells hear all, and no other will do much better."""
 _WIDE_DOUBT = 0.06
 """Pricing that is set to leave this part of the bound in doubt gets a rival."""
 
@@ -109,6 +112,8 @@ class Portfolio(DualBounder):
                 half.offer(restricted(self.allocation, cells))
             tried.append((estimate(halves, 0), groups, halves))
             tried = sorted(tried, key=itemgetter(0))[:_FINALISTS]
+            if len(tried) == _FINALISTS and relative_gap(self.objective, tried[0][0]) > _HOPELESS:
+                return tried[0][1]
         # The lowest of many estimates is often low only because its search was unlucky.
         final = [(estimate(halves, _FINAL_EFFORT), groups) for _, groups, halves in tried]
         return min(final, key=itemgetter(0), default=(0.0, first))[1]

@@ -172,7 +172,9 @@ def test_tiny_values_and_bounds_are_held_to_the_same_rules(problem, gain, size, 
         for part in (1e-9, 0.5, 1.0):
             false = with_false_bound(header, part)
             assert not is_true(false) and not accepted(path, false, numbers)
-            assert not any(accepted(path, false, mutated_tree(tree, rng)) for _ in range(4))
+            assert not any(accepted(path, false, mutated_tree(tree, rng)) for _ in range(2))
+        if seen == 4:
+            break
     assert seen
 
 

@@ -133,7 +133,7 @@ class ChordBound(DualBounder):
 
     def _affordable(self, control: Control) -> float:
         """The work that there is time for on each class."""
-        seconds = min(0.75 * control.seconds_left, 1e5)
+        seconds = min((0.75 if len(self._margins) > 1 else 0.65) * control.seconds_left, 1e5)
         return seconds * self._rate * control.threads / len(self._margins)
 
     def _find_prices(self, control: Control) -> None:

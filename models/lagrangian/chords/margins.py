@@ -78,8 +78,7 @@ class Pace:
 
     def when_late(self) -> float:
         """The rise that is due as the time runs out."""
-        first = 0.9 if self._since or self._done else 0.72
-        if clock() - self._started < self.seconds * (1 - (1 - first) * 0.65**self._warnings):
+        if clock() - self._started < self.seconds * (1 - 0.1 * 0.6**self._warnings):
             return 0.0
         self._warnings += 1
-        return 0.4 * self.relief * self._warnings
+        return 0.3 * self.relief * self._warnings

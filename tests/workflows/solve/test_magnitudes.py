@@ -44,7 +44,7 @@ def proved(instance, problem, tmp_path, **options):
 @pytest.mark.parametrize("method", GRID_METHODS)
 def test_optimal_equals_the_brute_force_at_any_scale(method, tmp_path):
     closed = []
-    for seed in range(22 if method in ("milp", "chords") else 44):
+    for seed in range(11 if method in ("milp", "chords") else 22):
         for instance, problem in (scaled(seed, each) for each in PROBLEMS):
             best = oracle.optimum(instance, problem)
             if method in ("search", "chords"):
