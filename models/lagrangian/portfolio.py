@@ -22,6 +22,8 @@ _FEW_CELLS, _CELLS_TO_CHOOSE, _MANY_CELLS = 8, 36, 40
 _FINALISTS, _FINAL_EFFORT = 5, 4000
 _HOPELESS = 0.22
 """Where every split leaves this gap, all cells hear all, and no other will do much better."""
+_LEAST_PART = 0.2
+"""A half waits while it has less than this part of the doubt in both."""
 _WIDE_DOUBT = 0.06
 """Pricing that is set to leave this part of the bound in doubt gets a rival."""
 
@@ -149,10 +151,13 @@ class _Halves(DualBounder):
 
     def work(self, control: Control, effort: int) -> None:
         quiet = control.without_reports()
-        for index, (cells, member) in enumerate(zip(self._groups, self._members, strict=True)):
+        for cells, member in zip(self._groups, self._members, strict=True):
             member.offer(restricted(self.allocation, cells))
-            if not member.finished(control.gap):
-                member.work(quiet.within(control.seconds_left / (2 - index)), effort // 2)
+        for index, member in enumerate(self._members):
+            doubts = [0.0 if m.finished(control.gap) else m.doubt + 1e-3 for m in self._members]
+            part = doubts[index] / (sum(doubts) or 1.0)
+            if part > _LEAST_PART or (part and member.bound == math.inf):
+                member.work(quiet.within(control.seconds_left * max(part, 0.5)), effort // 2)
         forms, bounds = [form for _, form in self._parts], [m.bound for m in self._members]
         self.bound = combined_bound(self._form, forms, bounds)
         self.doubt = float(np.mean([member.doubt for member in self._members]))

@@ -19,13 +19,15 @@ from femtoopt.models.zeros import audible
 from femtoopt.network import NO_USER, Allocation, Floats, Instance, Ints
 from femtoopt.network.canonical import SUM, CanonicalForm
 from femtoopt.network.rates import link_gains, rate_kbps
-from femtoopt.runtime.control import Control
+from femtoopt.runtime.control import Control, clock
 
 MAX_ROWS = 400
 MAX_PROGRAM_ENTRIES = 500_000
 """Of rows x subchannels x cells. Past either limit, the bound is the one without interference."""
 _MOST_STUCK = 12
 """After so many trees in a row that rounding leaves open, no lower target is tried."""
+_PROOF_BYTES_A_MINUTE = 45e6
+"""A tree that would only narrow the gap is given up at this size. Later minutes add to it."""
 
 
 class BoxSearch(TreeSearch):
@@ -42,6 +44,7 @@ class BoxSearch(TreeSearch):
         self._root_objective = math.nan
         """About the lowest bound that needs no branch."""
         self._stuck = 0
+        self._started = clock()
         self._bound_without_interference()
 
     def polish(self, control: Control, allocation: Allocation | None) -> None:
@@ -51,7 +54,7 @@ class BoxSearch(TreeSearch):
             return
         walk = self._prepared(tree.POLISH, -math.inf, control.gap)
         walk.polisher.trial[:] = _points(allocation)
-        self._run(control, walk, None)
+        self._run(control, walk, None, math.inf)
 
     def work(self, control: Control, effort: int) -> None:
         if not self.fits or self._over(control):
@@ -106,7 +109,9 @@ class BoxSearch(TreeSearch):
         walk.pool[0] = walk.root_pool
         if self.allocation:
             walk.pool[0, :, -1] = _points(self.allocation)
-        proof = self._run(control, walk, self._recorder)
+        most_bytes = _PROOF_BYTES_A_MINUTE * max(1.0, (clock() - self._started) / 60)
+        closes = target == -math.inf
+        proof = self._run(control, walk, self._recorder, math.inf if closes else most_bytes)
         self.spent += max(1, int(walk.state[tree.WORK]))
         self._root_objective = float(walk.figures[tree.ROOT_OBJECTIVE])
         stuck = walk.state[tree.NEXT] == tree.STUCK and not control.stopped
@@ -125,13 +130,15 @@ class BoxSearch(TreeSearch):
         walk.polisher.objective[0] = self.objective
         return walk
 
-    def _run(self, control: Control, walk: Walk, recorder: Recorder | None) -> list[Chunk]:
+    def _run(
+        self, control: Control, walk: Walk, recorder: Recorder | None, most_bytes: float
+    ) -> list[Chunk]:
         """Walk to the end, take the best allocation, and return the proof so far."""
 
         def report() -> None:
             control.report("search", self._form.sign, float(walk.polisher.objective[0]), self.bound)
 
-        [proof] = control.run(lambda halt: _walk_on(walk, halt, recorder), tick=report)
+        [proof] = control.run(lambda halt: _walk_on(walk, halt, recorder, most_bytes), tick=report)
         if walk.polisher.objective[0] > self.objective:
             power_mw, user = walk.polisher.best[:, MW], walk.polisher.best[:, HOLDER]
             held = (power_mw > 0) & (user < self._instance.user_counts)
@@ -139,13 +146,16 @@ class BoxSearch(TreeSearch):
         return proof
 
 
-def _walk_on(walk: Walk, halt: Ints, recorder: Recorder | None) -> list[Chunk]:
+def _walk_on(walk: Walk, halt: Ints, recorder: Recorder | None, most_bytes: float) -> list[Chunk]:
     walk, state, proof = with_halt(walk, halt), walk.state, []
-    while True:
+    while most_bytes >= 0:
         tree.advance(walk)
-        proof += flush(walk.log, recorder)
+        chunks = flush(walk.log, recorder)
+        proof += chunks
+        most_bytes -= sum(chunk.size for chunk in chunks)
         if halt[0] or state[tree.NEXT] >= tree.DONE or state[tree.WORK] >= state[tree.MOST_WORK]:
-            return proof
+            break
+    return proof
 
 
 def _points(allocation: Allocation) -> Floats:

@@ -23,12 +23,17 @@ _SAMPLES = np.linspace(0, 1, 400)
 
 
 class Spacing(NamedTuple):
-    error: float
-    """How much a level near a good point may overrate its cell."""
+    margin: float
+    """The levels near a good point may overrate it by half of this."""
     points_mw: Floats
     """[point, cell]: the good points."""
     narrowing: float
     """A factor on the steps elsewhere."""
+    active: int
+    """How many cells share that error."""
+
+    def widened(self, rise: float) -> "Spacing":
+        return self._replace(margin=self.margin + rise)
 
 
 class Region(NamedTuple):
@@ -85,7 +90,7 @@ def _fractions(sub: Subproblem, anchor: int, spacing: Spacing) -> Floats:
     useful_sinr = np.expm1(np.clip(sub.useful / sub.share_per_nat, 1e-6, math.log(2)))
     gain = (sub.own / useful_sinr * (nat_price > 0)).max(axis=1)
     reach = np.log1p(gain * cap_mw)
-    fine = np.sqrt(8 * spacing.error / np.maximum(nat_price.max(axis=1), 1e-300))
+    fine = np.sqrt(4 * spacing.margin / spacing.active / np.maximum(nat_price.max(axis=1), 1e-300))
     along = reach[:, None] * _SAMPLES
     widest = np.clip(2 * fine, _LEAST_STEP, _MOST_STEP) * spacing.narrowing
     step = np.broadcast_to(widest[:, None], along.shape)

@@ -139,7 +139,7 @@ class ChordBound(DualBounder):
     def _find_prices(self, control: Control) -> None:
         """Generate columns. New multipliers void the trees, so they must be worth that."""
         subchannels, generation = self._subchannels, self._generation
-        self._margins = self._margins or [Margins() for _ in subchannels.count]
+        self._margins = self._margins or [Margins(not self._form.levels) for _ in subchannels.count]
         top = self._box[HIGH] @ self._utilities.weight if self._form.combine == MIN else 0.0
         if self.objective > 0 and self.bound < 0.97 * top:
             # A least score is as good at the bound as above it, so shares can be clipped there.
@@ -199,6 +199,7 @@ class ChordBound(DualBounder):
             for index, margins in enumerate(self._margins):
                 cheap = slack >= 0 and margins.work < _LEAST_WORK and margins.last < 1.1 * least
                 margin = margins.next(self._work, self._least_margin if cheap else least)
+                margin = margins.in_time(margin, least, max(affordable, _LEAST_WORK))
                 now = min(held[index] / size, margins.last) if index in trees else math.inf
                 falls = margin < now * (0.999 if margin == least > slack else 0.93)
                 if falls and (margins.stalls < _MOST_STALLS or index not in trees):
@@ -228,8 +229,10 @@ class ChordBound(DualBounder):
         if len(trees) == 1:
             [(index, tree)] = trees.items()
             before = dict(self._trees[index].work_on) if index in self._trees else {}
-            tree.pace = Pace(control.seconds_left, size / self._margins[index].growth, before)
+            margins = self._margins[index]
+            tree.pace = Pace(control.seconds_left, size * margins.relief(due[index]), before)
             tree.allowed = max(3 * self._work + 20 * _LEAST_WORK, min(room / 4, 30 * self._work))
+            tree.allowed = max(tree.allowed, 2 * margins.least_work(due[index]))
         self._walk(control, trees)
         for index, tree in trees.items():
             if tree.is_done:

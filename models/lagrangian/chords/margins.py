@@ -1,7 +1,8 @@
 """How far above its best known pattern a subchannel's tree stops.
 
 Margins are parts of a typical subchannel's value. The work of a tree is taken to be exponential in
-the fall of its margin.
+the fall of its margin. With continuous power a smaller margin also needs finer levels, so the work
+grows at least like a power of 1 / margin.
 """
 
 import math
@@ -13,10 +14,13 @@ _FIRST = 0.4
 _STEEPEST = 0.3
 """A margin falls to no less than this part of the last, unless it falls all the way."""
 _LEAST_GROWTH = 5.0
+_POWER = 1.25
+"""Measured on device-to-device links, at margins of 1 to 20%."""
 
 
 @dataclass
 class Margins:
+    continuous: bool
     last: float = math.inf
     work: float = 0.0
     """What the last tree took."""
@@ -28,6 +32,24 @@ class Margins:
     def foreseen(self, work: float) -> float:
         """The margin whose tree would take `work`. It may be below 0."""
         return self.last - math.log(max(work / max(self.work, 1.0), 1e-3)) / self.growth
+
+    def in_time(self, margin: float, least: float, affordable: float) -> float:
+        """`margin`, or that of a last tree if there is no time for much more than this one."""
+        if self.least_work(margin) <= affordable / 5:
+            return margin
+        by_levels = self.last * min(self.work / affordable, 1.0) ** (1 / _POWER)
+        return max(float(by_levels), self.foreseen(affordable), least)
+
+    def least_work(self, margin: float) -> float:
+        """What the levels that a margin needs will cost."""
+        if not self.continuous or self.last == math.inf:
+            return 0.0
+        return float(self.work * (self.last / margin) ** _POWER)
+
+    def relief(self, margin: float) -> float:
+        """The rise of a margin that divides the work by about e."""
+        by_levels = max(margin, self.last / 4) if self.continuous else math.inf
+        return min(1 / self.growth, by_levels)
 
     def next(self, work: float, least: float) -> float:
         """A margin to try, with about this much work."""

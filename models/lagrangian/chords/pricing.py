@@ -107,6 +107,7 @@ class Tree:
 
     def raise_by(self, rise: float) -> None:
         self.threshold, self.lead = self.threshold + rise, self.lead + rise
+        self.spacing = self.spacing and self.spacing.widened(rise)
         self.retreats += rise > 0
 
 

@@ -54,5 +54,5 @@ class Refiner:
 
     def _spacing(self, best_mw: Floats, margin: float) -> Spacing:
         points_mw = np.array([best_mw, *self._overrated_mw[-_MOST_POINTS:]])
-        error = 0.5 * margin / max(int(np.count_nonzero(best_mw)), 2)
-        return Spacing(error, points_mw, _NARROWING ** max(len(points_mw) - 2, 0))
+        active = max(int(np.count_nonzero(best_mw)), 2)
+        return Spacing(margin, points_mw, _NARROWING ** max(len(points_mw) - 2, 0), active)

@@ -12,10 +12,14 @@ from scipy.optimize import minimize
 
 from femtoopt import InputError, Instance, Problem, solve, verify
 from femtoopt.files.instances import instance_to_dict
+from femtoopt.files.recorder import recording
 from femtoopt.models.lagrangian import portfolio
 from femtoopt.models.lagrangian.boxes import engine as boxes
 from femtoopt.models.lagrangian.chords import breakpoints, engine, pricing
 from femtoopt.models.lagrangian.chords.lifting import lifted_nats
+from femtoopt.models.lagrangian.chords.margins import Margins
+from femtoopt.network.objectives import build_form
+from femtoopt.runtime.control import Control
 
 SUM_RATE = Problem("sum-rate", continuous=True)
 
@@ -191,6 +195,24 @@ def test_a_demand_that_only_the_tolerance_on_the_cap_meets_is_not_refuted(tmp_pa
         instance = closed_forms.links(np.full((1, 1), 1e-6), noise_mw=1, rate_kbps=kbps)
         header["instance"] = instance_to_dict(instance)
         assert verify(certificates.write(path, header, [[]])).valid == infeasible
+
+
+def test_a_last_tree_is_planned_with_the_cost_of_finer_levels():
+    """With 32 times the work, the levels allow a margin of 32^(-4/5) = 1/16 of the last."""
+    margins = Margins(continuous=True, last=0.16, work=1e9)
+    assert margins.in_time(0.001, 0.001, 32e9) == pytest.approx(0.01)
+    assert margins.in_time(0.08, 0.001, 32e9) == 0.08
+    assert replace(margins, continuous=False).in_time(0.001, 0.001, 32e9) == 0.001
+
+
+def test_only_a_tree_of_boxes_that_closes_may_outgrow_the_limit(monkeypatch, tmp_path):
+    instance = closed_forms.links(spread_links(np.random.default_rng(0)), noise_mw=1.0)
+    control, best = Control.start(60, gap=1e-3), solve(instance, SUM_RATE)
+    monkeypatch.setattr(boxes, "_PROOF_BYTES_A_MINUTE", -1.0)
+    with recording(instance.cells, tmp_path) as recorder:
+        search = boxes.BoxSearch(instance, build_form(instance, SUM_RATE), recorder)
+        assert not search._attempt(control, 1.01 * best.value, 10**9)
+        assert search._attempt(control, -np.inf, 10**9) and search.is_closed(1e-3)
 
 
 def test_the_stored_sample_still_verifies():
