@@ -16,6 +16,8 @@ _STEEPEST = 0.3
 _LEAST_GROWTH = 5.0
 _POWER = 1.25
 """Measured on device-to-device links, at margins of 1 to 20%."""
+_STEEPENING = 1.5
+"""The growth rises as the margin falls, and a last tree that overruns gains nothing."""
 
 
 @dataclass
@@ -38,7 +40,8 @@ class Margins:
         if self.least_work(margin) <= affordable / 5:
             return margin
         by_levels = self.last * min(self.work / affordable, 1.0) ** (1 / _POWER)
-        return max(float(by_levels), self.foreseen(affordable), least)
+        by_growth = self.last - (self.last - self.foreseen(affordable)) / _STEEPENING
+        return max(float(by_levels), by_growth, least)
 
     def least_work(self, margin: float) -> float:
         """What the levels that a margin needs will cost."""

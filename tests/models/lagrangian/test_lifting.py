@@ -205,6 +205,11 @@ def test_a_last_tree_is_planned_with_the_cost_of_finer_levels():
     assert replace(margins, continuous=False).in_time(0.001, 0.001, 32e9) == 0.001
 
 
+def test_a_last_tree_falls_two_thirds_as_far_as_the_growth_so_far_allows():
+    margins = Margins(continuous=True, last=0.6, work=1e9, growth=5.0)
+    assert margins.in_time(0.01, 0.001, np.exp(1.5) * 1e9) == pytest.approx(0.6 - 0.2)
+
+
 def test_only_a_tree_of_boxes_that_closes_may_outgrow_the_limit(monkeypatch, tmp_path):
     instance = closed_forms.links(spread_links(np.random.default_rng(0)), noise_mw=1.0)
     control, best = Control.start(60, gap=1e-3), solve(instance, SUM_RATE)
