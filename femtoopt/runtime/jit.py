@@ -127,7 +127,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         if not self.said:
             self.said = True
             logging.getLogger("femtoopt").warning(
-                "Compiling for this machine, which can take a minute."
+                "Compiling for this machine, which can take a minute or two."
             )
 
     def on_start(self, started: Any) -> None:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
@@ -26,6 +27,8 @@ _LEAST_PART = 0.2
 """A half waits while it has less than this part of the doubt in both."""
 _WIDE_DOUBT = 0.06
 """Pricing that is set to leave this part of the bound in doubt gets a rival."""
+_NEGLIGIBLE = 0.08
+"""A half is done at this part of the gap that the halves leave together. It aims at half that."""
 
 
 def large_bounder(
@@ -66,7 +69,7 @@ class Portfolio(DualBounder):
         whole = self._whole
         if whole and (whole.bound == math.inf or self._is_ahead(whole, control)):
             self._give_turn(whole, control, effort)
-            self._exhausted = whole.finished(control.gap)
+            self._exhausted = whole.finished(0.0)
         elif self._instance.cells > 1:
             if self._halves is None:
                 groups = self._best_bisection(control.within(min(control.seconds_left / 8, 10)))
@@ -150,15 +153,20 @@ class _Halves(DualBounder):
         ]
 
     def work(self, control: Control, effort: int) -> None:
-        quiet = control.without_reports()
+        gap = self._gap_of_halves(control)
+        quiet = replace(control.without_reports(), gap=max(control.gap, gap / 2))
         for cells, member in zip(self._groups, self._members, strict=True):
             member.offer(restricted(self.allocation, cells))
         for index, member in enumerate(self._members):
-            doubts = [0.0 if m.finished(control.gap) else m.doubt + 1e-3 for m in self._members]
+            doubts = [0.0 if m.finished(gap) else m.doubt + 1e-3 for m in self._members]
             part = doubts[index] / (sum(doubts) or 1.0)
             if part > _LEAST_PART or (part and member.bound == math.inf):
                 member.work(quiet.within(control.seconds_left * max(part, 0.5)), effort // 2)
         forms, bounds = [form for _, form in self._parts], [m.bound for m in self._members]
         self.bound = combined_bound(self._form, forms, bounds)
         self.doubt = float(np.mean([member.doubt for member in self._members]))
-        self._exhausted = all(member.finished(control.gap) for member in self._members)
+        gap = self._gap_of_halves(control)
+        self._exhausted = all(member.finished(gap) for member in self._members)
+
+    def _gap_of_halves(self, control: Control) -> float:
+        return max(control.gap, _NEGLIGIBLE * min(relative_gap(self.objective, self.bound), 1.0))

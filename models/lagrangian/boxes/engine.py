@@ -28,6 +28,8 @@ _MOST_STUCK = 12
 """After so many trees in a row that rounding leaves open, no lower target is tried."""
 _PROOF_BYTES_A_MINUTE = 45e6
 """A tree that would only narrow the gap is given up at this size. Later minutes add to it."""
+_FEW_POWERS, _BOXES_TO_CLOSE = 17, 120_000
+"""With so few powers, this many boxes mostly close in the time that chords need to start."""
 
 
 class BoxSearch(TreeSearch):
@@ -63,7 +65,8 @@ class BoxSearch(TreeSearch):
             self._lower_targets(control, effort)
             return
         # Most networks close at once, and a walk without a target also finds allocations.
-        self._attempt(control.within(control.seconds_left / 2), -math.inf, effort)
+        least = _BOXES_TO_CLOSE if self._instance.max_power_mw.size <= _FEW_POWERS else 0
+        self._attempt(control.within(control.seconds_left / 2), -math.inf, max(effort, least))
         self._approach_root(control, effort)
 
     def _approach_root(self, control: Control, effort: int) -> None:

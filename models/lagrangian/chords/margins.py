@@ -18,6 +18,9 @@ _POWER = 1.25
 """Measured on device-to-device links, at margins of 1 to 20%."""
 _STEEPENING = 1.5
 """The growth rises as the margin falls, and a last tree that overruns gains nothing."""
+_LONGEST_LEAP = 20.0
+"""In work, from one continuous tree to the next. A longer leap may leave no bound on the way."""
+_CHEAP = 2e9
 
 
 @dataclass
@@ -37,11 +40,16 @@ class Margins:
 
     def in_time(self, margin: float, least: float, affordable: float) -> float:
         """`margin`, or that of a last tree if there is no time for much more than this one."""
+        leap = max(_LONGEST_LEAP * self.work, _CHEAP)
+        if leap < min(self.least_work(margin), affordable / 3):
+            return self._by_levels(leap)
         if self.least_work(margin) <= affordable / 5:
             return margin
-        by_levels = self.last * min(self.work / affordable, 1.0) ** (1 / _POWER)
         by_growth = self.last - (self.last - self.foreseen(affordable)) / _STEEPENING
-        return max(float(by_levels), by_growth, least)
+        return max(self._by_levels(affordable), by_growth, least)
+
+    def _by_levels(self, work: float) -> float:
+        return float(self.last * min(self.work / work, 1.0) ** (1 / _POWER))
 
     def least_work(self, margin: float) -> float:
         """What the levels that a margin needs will cost."""

@@ -205,6 +205,12 @@ def test_a_last_tree_is_planned_with_the_cost_of_finer_levels():
     assert replace(margins, continuous=False).in_time(0.001, 0.001, 32e9) == 0.001
 
 
+def test_a_tree_does_not_leap_to_a_margin_that_needs_over_twenty_times_the_work():
+    margins = Margins(continuous=True, last=0.16, work=1e9)
+    assert margins.in_time(0.001, 0.001, 1e12) == pytest.approx(0.16 / 20**0.8)
+    assert replace(margins, work=1e6).in_time(0.001, 0.001, 1e12) == 0.001
+
+
 def test_a_last_tree_falls_two_thirds_as_far_as_the_growth_so_far_allows():
     margins = Margins(continuous=True, last=0.6, work=1e9, growth=5.0)
     assert margins.in_time(0.01, 0.001, np.exp(1.5) * 1e9) == pytest.approx(0.6 - 0.2)
