@@ -13,6 +13,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import accumulate
 from pathlib import Path
 
 from field_networks import CONTINUOUS, GRID, draw
@@ -94,7 +95,9 @@ def plot(folder):
         for row in (row for row in rows if row["family"] == family):
             trace = [(at, max(100 * gap, 0.1)) for at, gap in row["trace"] if gap is not None]
             style = "C3x" if row["solver"] == "SCIP" else "C0-"
-            axes.step(*zip(*trace, strict=True), style, where="post", linewidth=1)
+            seconds, gaps = zip(*trace, strict=True)
+            # The last time is the result's own, which leaves out loading the modules.
+            axes.step(list(accumulate(seconds, max)), gaps, style, where="post", linewidth=1)
         axes.axhline(100 * TARGETS[family], color="grey", linestyle=":")
         axes.set(xscale="log", yscale="log", xlim=(0.7, 80), ylim=(0.08, 130))
         axes.set_title(family, fontsize=10)
