@@ -69,6 +69,7 @@ class Portfolio(DualBounder):
         whole = self._whole
         if whole and (whole.bound == math.inf or self._is_ahead(whole, control)):
             self._give_turn(whole, control, effort)
+            # A half may be asked for a smaller gap later, so meeting this one does not exhaust it.
             self._exhausted = whole.finished(0.0)
         elif self._instance.cells > 1:
             if self._halves is None:

@@ -21,6 +21,7 @@ _STEEPENING = 1.5
 _LONGEST_LEAP = 20.0
 """In work, from one continuous tree to the next. A longer leap may leave no bound on the way."""
 _CHEAP = 2e9
+"""A tree of up to this much work is tried whatever the leap."""
 
 
 @dataclass
